@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := $(wildcard src/_core/*.* src/_core/*/*.*)
+
+.PHONY: demo test lint bench wheel-test sanitize clean
+
+demo: $(VENV)/built
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/has-test
+	$(BIN)/pytest
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CORE)
+	$(BIN)/mypy
+
+bench: $(VENV)/has-test
+	$(BIN)/python bench/ratios.py
+
+wheel-test: $(VENV)/has-lint
+	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/wheel-test
+
+sanitize: $(VENV)/has-test
+	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/sanitize
+
+clean:
+	rm -rf $(VENV) build dist stochepi.egg-info
+	find stochepi -name '*.so' -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: setup.py pyproject.toml $(CORE) | $(BIN)/python
+	$(BIN)/python -m pip install --editable .
+	touch $@
+
+# Installing the extra by name finds the package already built, and adds only what it lacks.
+$(VENV)/has-%: $(VENV)/built
+	$(BIN)/python -m pip install --quiet 'stochepi[$*]'
+	touch $@

@@ -1,0 +1,114 @@
+"""Builds src/_core as stochepi._core: translated to C once, compiled once per instruction set.
+
+STOCHEPI_CHECKED=1 builds with Cython's bounds checks and AddressSanitizer.
+"""
+
+import os
+import shutil
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+PACKAGE = "stochepi._core"
+SOURCES = Path("src/_core")
+CHECKED = os.environ.get("STOCHEPI_CHECKED") == "1"
+STAGE = Path("build/checked-sources" if CHECKED else "build/sources")
+MEMORYVIEW_SUPPORT = f"{PACKAGE}._memoryviews"
+
+# These hold no lane loop, so one build serves every processor.
+SCALAR_MODULES = {"_memoryviews", "cofactors", "cpu", "equations", "rows"}
+
+PLATFORM = sysconfig.get_platform()
+MSVC = PLATFORM.startswith("win")
+INSTRUCTION_SETS: dict[str, list[str]] = {"baseline": []}
+if PLATFORM.endswith("x86_64") and not MSVC:
+    INSTRUCTION_SETS["avx2"] = ["-mavx2"]
+    INSTRUCTION_SETS["avx512"] = [
+        *("-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"),
+        "-mprefer-vector-width=512",
+    ]
+
+# No fused multiply-add and no reassociation: every build must round alike.
+COMPILE_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+LINK_FLAGS = []
+if MSVC:
+    COMPILE_FLAGS = ["/O2", "/fp:precise"]
+elif CHECKED:
+    COMPILE_FLAGS += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+    LINK_FLAGS += ["-fsanitize=address"]
+
+
+def translate() -> list[Extension]:
+    """Cython finds a cimport by its package path, so it reads a copy laid out that way."""
+    package = STAGE.joinpath(*PACKAGE.split("."))
+    package.mkdir(parents=True, exist_ok=True)
+    for folder in (package, package.parent):
+        if not (folder / "__init__.py").exists():
+            (folder / "__init__.py").touch()
+    modules = [Extension(MEMORYVIEW_SUPPORT, [])]
+    for source in sorted(SOURCES.rglob("*.p[xy][dix]")):
+        copy = shutil.copy2(source, package)
+        if source.suffix == ".pyx":
+            modules.append(Extension(f"{PACKAGE}.{source.stem}", [copy]))
+    modules[0].sources = [str(package / "_memoryviews.c")]
+    return cythonize(
+        modules,
+        include_path=[str(STAGE)],
+        shared_utility_qualified_name=MEMORYVIEW_SUPPORT,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
+        },
+    )
+
+
+def builds_of(module: Extension) -> list[Extension]:
+    """The extensions compiled from one translated module."""
+    stem = module.name.rpartition(".")[2]
+    (c_file,) = module.sources
+    if stem in SCALAR_MODULES:
+        return [compiled(module.name, c_file, [])]
+    builds = []
+    for name, flags in INSTRUCTION_SETS.items():
+        # A source file each, or the builds would share one object file.
+        (STAGE / name).mkdir(exist_ok=True)
+        copy = shutil.copy2(c_file, STAGE / name)
+        builds.append(compiled(f"{PACKAGE}.{name}.{stem}", copy, flags))
+    return builds
+
+
+def compiled(name: str, c_file: str, flags: list[str]) -> Extension:
+    # A lane loop vectorises only if everything it calls is inlined.
+    inline = "__forceinline" if MSVC else "inline __attribute__((always_inline, unused))"
+    return Extension(
+        name,
+        [str(c_file)],
+        define_macros=[("CYTHON_INLINE", inline)],
+        extra_compile_args=COMPILE_FLAGS + flags,
+        extra_link_args=LINK_FLAGS,
+    )
+
+
+class BuildCore(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def copy_extensions_to_source(self) -> None:
+        for name in INSTRUCTION_SETS:
+            Path(*PACKAGE.split("."), name).mkdir(exist_ok=True)
+        super().copy_extensions_to_source()
+
+
+setup(
+    ext_modules=[build for module in translate() for build in builds_of(module)],
+    cmdclass={"build_ext": BuildCore},
+)

@@ -1,0 +1,132 @@
+"""Sources of Brownian increments for a block of paths."""
+
+from libc.math cimport sqrt
+from libc.stdint cimport uint32_t, uint64_t
+
+from .random cimport (
+    NormalPair, Streams, next_word, on_circle, seed_stream, sqrtf, squared_radius
+)
+from .rows cimport LANES, ROW, Memory, OwnRows
+
+cdef enum:
+    TILE = 256       # the most pairs of normals transformed at once
+    BATCH_ROWS = 96  # more rows of a narrow block than this would not stay in the fastest cache
+
+
+cdef class Brownian:
+    """One row of increments per noise, step after step."""
+
+    cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        """Go to the first step of paths `first` to `first + width` of the run."""
+
+    cdef const double* next_step(self) noexcept nogil:
+        return NULL
+
+
+cdef inline void draw(
+    Streams* streams, OwnRows rows, Py_ssize_t pairs, Py_ssize_t width, float scale
+) noexcept nogil:
+    """Fill 2·pairs rows, for pairs·width ≤ TILE.
+
+    The transform runs over all rows as one flat array, so a narrow block still fills its vectors.
+    It is cut into short loops because one long chain of dependent operations stalls the processor.
+    """
+    cdef uint32_t[TILE] high, low
+    cdef float[TILE] squares, first, second
+    cdef uint64_t word
+    cdef NormalPair z
+    cdef Py_ssize_t pair, i
+    for pair in range(pairs):
+        for i in range(width):
+            word = next_word(streams, i)
+            high[pair * width + i] = <uint32_t>(word >> 32)
+            low[pair * width + i] = <uint32_t>word
+    for i in range(pairs * width):
+        squares[i] = squared_radius(high[i])
+    for i in range(pairs * width):
+        z = on_circle(scale * sqrtf(squares[i]), high[i], low[i])
+        first[i] = z.first
+        second[i] = z.second
+    for pair in range(pairs):
+        for i in range(width):
+            rows[2 * pair * ROW + i] = first[pair * width + i]
+            rows[(2 * pair + 1) * ROW + i] = second[pair * width + i]
+
+
+cdef class Generated(Brownian):
+    """Increments from each path's own stream: step n takes the stream's next ``noises`` normals."""
+
+    cdef uint64_t[2] key
+    cdef uint64_t first_path
+    cdef float scale
+    cdef Memory streams, rows
+    cdef Py_ssize_t width, batch, used
+
+    def __init__(self, Py_ssize_t noises, double dt, key, uint64_t first_path):
+        self.noises = noises
+        self.scale = <float>sqrt(dt)
+        self.key = key
+        self.first_path = first_path
+        self.streams = Memory(1, sizeof(Streams) // sizeof(double))
+        self.rows = Memory(self.batch_rows(1))
+
+    cdef Py_ssize_t batch_rows(self, Py_ssize_t width) noexcept nogil:
+        """Whole steps and whole pairs, so that no normal is thrown away."""
+        cdef Py_ssize_t rows = self.noises * (1 + self.noises % 2)
+        if rows == 0:
+            return 0
+        return rows * max(1, min(<Py_ssize_t>BATCH_ROWS, 2 * TILE // width) // rows)
+
+    cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(width):
+            seed_stream(<Streams*>self.streams.data, i, self.key, self.first_path + first + i)
+        self.width = width
+        self.used = self.batch = self.batch_rows(width)
+
+    cdef void refill(self) noexcept nogil:
+        cdef Streams* streams = <Streams*>self.streams.data
+        cdef Py_ssize_t row = 0, pairs
+        while row < self.batch:
+            pairs = min((self.batch - row) // 2, TILE // self.width)
+            # The two common widths get loops of known length.
+            if self.width == LANES:
+                draw(streams, self.rows.data + row * ROW, pairs, LANES, self.scale)
+            elif self.width == 1:
+                draw(streams, self.rows.data + row * ROW, pairs, 1, self.scale)
+            else:
+                draw(streams, self.rows.data + row * ROW, pairs, self.width, self.scale)
+            row += 2 * pairs
+        self.used = 0
+
+    cdef const double* next_step(self) noexcept nogil:
+        if self.used == self.batch:
+            self.refill()
+        self.used += self.noises
+        return self.rows.data + (self.used - self.noises) * ROW
+
+
+cdef class Supplied(Brownian):
+    """The user's increments, shaped (paths, steps, noises)."""
+
+    cdef const double[:, :, :] increments
+    cdef Memory rows
+    cdef Py_ssize_t first, width, step
+
+    def __init__(self, const double[:, :, :] increments):
+        self.increments = increments
+        self.noises = increments.shape[2]
+        self.rows = Memory(self.noises)
+
+    cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        self.first = first
+        self.width = width
+        self.step = 0
+
+    cdef const double* next_step(self) noexcept nogil:
+        cdef Py_ssize_t i, noise
+        for i in range(self.width):
+            for noise in range(self.noises):
+                self.rows.data[noise * ROW + i] = self.increments[self.first + i, self.step, noise]
+        self.step += 1
+        return self.rows.data

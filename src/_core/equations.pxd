@@ -1,0 +1,26 @@
+from libc.stdint cimport int64_t
+
+
+cdef struct Block:
+    Py_ssize_t first     # the path in lane 0, counted from the start of the run
+    Py_ssize_t width     # lanes in use
+    int64_t step
+    double* rates        # rows by group, then by rate
+    bint shared_rates    # whether all lanes have the same rates, state-dependent ones aside
+    const double* noise  # this step's Brownian increments, a row each
+    double* lowest       # per lane, the least value that a textbook step has produced
+
+
+cdef class Equations:
+    cdef readonly Py_ssize_t groups, compartments, rates, noises
+    cdef readonly Py_ssize_t cost
+    cdef readonly tuple rate_names
+
+    cdef void couple(self, Block* block, const double* x) noexcept nogil
+    cdef void textbook_step(
+        self, Block* block, const double* x, double* out, double h, bint milstein
+    ) noexcept nogil
+    cdef Py_ssize_t flow_step(
+        self, Block* block, const double* x, double* out, double h, bint capped
+    ) noexcept nogil
+    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil

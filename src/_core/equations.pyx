@@ -1,0 +1,26 @@
+"""What the stepping loop asks of a model."""
+
+
+cdef class Equations:
+    """A model's arithmetic on a block of paths. State rows go by group, then by compartment.
+
+    ``compartments`` and ``rates`` count the rows of one group, ``noises`` those of all groups.
+    ``cost`` is roughly the rows touched in a step. An instance serves one thread.
+    """
+
+    cdef void couple(self, Block* block, const double* x) noexcept nogil:
+        """Refresh the rate rows that depend on the state, before a textbook or flow step."""
+
+    cdef void textbook_step(
+        self, Block* block, const double* x, double* out, double h, bint milstein
+    ) noexcept nogil:
+        """One Euler–Maruyama or Milstein step."""
+
+    cdef Py_ssize_t flow_step(
+        self, Block* block, const double* x, double* out, double h, bint capped
+    ) noexcept nogil:
+        """One Euler step of the drift. Counts the compartments asked for more than they hold."""
+        return 0
+
+    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
+        """Solve the Itô equation of the noise alone, in place, keeping every compartment ≥ 0."""

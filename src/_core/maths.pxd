@@ -1,0 +1,96 @@
+# Elementary functions without branches or calls. They vectorise, and unlike libm they give the
+# same bits on every platform.
+
+from libc.math cimport NAN, fabs
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcpy
+
+
+cdef inline uint64_t bits_of(double x) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &x, 8)
+    return bits
+
+
+cdef inline double double_from(uint64_t bits) noexcept nogil:
+    cdef double x
+    memcpy(&x, &bits, 8)
+    return x
+
+
+cdef inline uint32_t bits_of_float(float x) noexcept nogil:
+    cdef uint32_t bits
+    memcpy(&bits, &x, 4)
+    return bits
+
+
+cdef inline float float_from(uint32_t bits) noexcept nogil:
+    cdef float x
+    memcpy(&x, &bits, 4)
+    return x
+
+
+cdef inline double at_least(double x, double floor) noexcept nogil:
+    """NaN gives the floor."""
+    return x if x > floor else floor
+
+
+cdef inline double at_most(double x, double ceiling) noexcept nogil:
+    """NaN gives the ceiling."""
+    return x if x < ceiling else ceiling
+
+
+cdef inline double nearest_integer(double x) noexcept nogil:
+    """For |x| < 2^51: adding 1.5·2^52 rounds the fraction away."""
+    return (x + 6755399441055744.0) - 6755399441055744.0
+
+
+cdef inline double exp(double x) noexcept nogil:
+    """Right to 2 ulp. The argument is clamped to ±700, so the result is never 0, inf or NaN."""
+    x = at_most(at_least(x, -700.0), 700.0)
+    # x = k·ln 2 + r, with the integer k left in the low bits of `shifted`.
+    cdef double shifted = x * 1.4426950408889634 + 6755399441055744.0
+    cdef double k = shifted - 6755399441055744.0
+    cdef double r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
+    # Chebyshev fit of (e^r − 1 − r)/r² on |r| ≤ ln 2 / 2, grouped for a short dependency chain.
+    cdef double r2 = r * r
+    cdef double r4 = r2 * r2
+    cdef double low = (
+        (0.5000000000000001 + r * 0.16666666666666669)
+        + r2 * (0.041666666666624164 + r * 0.008333333333330065)
+    )
+    cdef double high = (
+        (0.0013888888917196719 + r * 0.00019841269863040545)
+        + r2 * (2.4801521322368692e-05 + r * 2.7557268480310024e-06)
+        + r4 * (2.7620075879983367e-07 + r * 2.5100375832561234e-08)
+    )
+    return double_from(bits_of(1.0 + (r + r2 * (low + r4 * high))) + (bits_of(shifted) << 52))
+
+
+cdef inline double log(double x) noexcept nogil:
+    """Right to 2 ulp for a positive, normal, finite x."""
+    # x = m·2^k with m in [√½, √2). Gluing k onto 2^52 converts it without a 64-bit integer
+    # conversion, which only AVX-512 has.
+    cdef uint64_t root_half = 0x3FE6A09E667F3BCDULL
+    cdef uint64_t bits = bits_of(x) + (bits_of(1.0) - root_half)
+    cdef double k = double_from((bits >> 52) | 0x4330000000000000ULL) - 4503599627371519.0
+    cdef double m = double_from((bits & 0x000FFFFFFFFFFFFFULL) + root_half)
+    # ln m = 2·atanh(s); s² < 0.03, so the series can stop at s^19.
+    cdef double s = (m - 1.0) / (m + 1.0)
+    cdef double z = s * s
+    cdef double z2 = z * z
+    cdef double z4 = z2 * z2
+    cdef double series = (
+        (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9))
+        + z4 * ((2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17)) + z4 * (2.0 / 19))
+    )
+    return k * 0.6931471803691238 + (2.0 * s + (s * z * series + k * 1.9082149292705877e-10))
+
+
+cdef inline double power(double x, double y) noexcept nogil:
+    """x^y for y > 0, limited in size to e^±700. A negative x needs a whole y, or gives NaN."""
+    cdef double size = exp(y * log(at_least(fabs(x), 1e-300)))
+    cdef double negative = -size if nearest_integer(y) == y else NAN
+    negative = size if nearest_integer(0.5 * y) == 0.5 * y else negative
+    cdef double other = negative if x < 0.0 else x
+    return size if x > 0.0 else other

@@ -1,0 +1,66 @@
+"""SIRS with delayed incidence, and one noise proportional to every compartment."""
+
+from .saturation cimport fill_damping
+from .terms cimport Drained, FlowStep, drain, geometric_factor, leaving, proportional_change
+
+
+cdef struct Rates:
+    double recruitment, transmission, death, recovery, disease_death, waning
+    double saturation, exponent, noise
+    double present_weight, past  # J = present_weight·I + past, which the delay line keeps
+    double infectious, damping   # J and 1/(1 + αJ^q), from `couple`
+
+
+cdef enum:
+    STATE_DEPENDENT_RATES = 3
+
+
+cdef struct State:
+    double S, I, R
+
+
+cdef struct Noise:
+    double shared
+
+
+cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+    cdef double force = p.transmission * (p.infectious * p.damping)
+    cdef Drained s = drain(step, x.S, force + p.death)
+    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death)
+    cdef Drained r = drain(step, x.R, p.death + p.waning)
+    return State(
+        S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
+        I=i.left + leaving(s, force),
+        R=r.left + leaving(i, p.recovery),
+    )
+
+
+cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+    cdef double change = proportional_change(p.noise, dB.shared, h, milstein)
+    return State(S=x.S * change, I=x.I * change, R=x.R * change)
+
+
+cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
+    cdef double factor = geometric_factor(p.noise * dB.shared, p.noise * p.noise * h)
+    return State(S=x.S * factor, I=x.I * factor, R=x.R * factor)
+
+
+include "lanes.pxi"
+
+
+cdef class Kernel(LaneEquations):
+    cdef void couple(self, Block* block, const double* x) noexcept nogil:
+        cdef Rates p
+        cdef double* infectious = row_of(block, &p, &p.infectious)
+        cdef const double* weight = row_of(block, &p, &p.present_weight)
+        cdef const double* past = row_of(block, &p, &p.past)
+        cdef Py_ssize_t i
+        for i in range(block.width):
+            infectious[i] = weight[i] * x[ROW + i] + past[i]
+        fill_damping(
+            row_of(block, &p, &p.damping),
+            infectious,
+            row_of(block, &p, &p.saturation),
+            row_of(block, &p, &p.exponent),
+            block.width,
+        )

@@ -1,0 +1,75 @@
+"""SEIR in coupled groups, with independent noise proportional to S, E and I."""
+
+from .mixing cimport Mixing
+from .terms cimport Drained, FlowStep, drain, geometric_factor, leaving, proportional_change
+
+
+cdef struct Rates:
+    double recruitment, death_s, death_e, death_i, death_r, progression, recovery
+    double noise_s, noise_e, noise_i
+    double force  # Σj βkj·Ij, from `couple`
+
+
+cdef enum:
+    STATE_DEPENDENT_RATES = 1
+
+
+cdef struct State:
+    double S, E, I, R
+
+
+cdef struct Noise:
+    double S, E, I
+
+
+cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+    cdef Drained s = drain(step, x.S, p.force + p.death_s)
+    cdef Drained e = drain(step, x.E, p.death_e + p.progression)
+    cdef Drained i = drain(step, x.I, p.death_i + p.recovery)
+    cdef Drained r = drain(step, x.R, p.death_r)
+    return State(
+        S=s.left + p.recruitment * step.h,
+        E=e.left + leaving(s, p.force),
+        I=i.left + leaving(e, p.progression),
+        R=r.left + leaving(i, p.recovery),
+    )
+
+
+cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+    return State(
+        S=x.S * proportional_change(p.noise_s, dB.S, h, milstein),
+        E=x.E * proportional_change(p.noise_e, dB.E, h, milstein),
+        I=x.I * proportional_change(p.noise_i, dB.I, h, milstein),
+        R=0.0,
+    )
+
+
+cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
+    return State(
+        S=x.S * geometric_factor(p.noise_s * dB.S, p.noise_s * p.noise_s * h),
+        E=x.E * geometric_factor(p.noise_e * dB.E, p.noise_e * p.noise_e * h),
+        I=x.I * geometric_factor(p.noise_i * dB.I, p.noise_i * p.noise_i * h),
+        R=x.R,
+    )
+
+
+include "lanes.pxi"
+
+
+cdef class Kernel(LaneEquations):
+    cdef Mixing transmission
+
+    def __init__(self, Mixing transmission not None):
+        super().__init__(transmission.groups)
+        self.transmission = transmission
+        self.cost += transmission.entries
+
+    cdef void couple(self, Block* block, const double* x) noexcept nogil:
+        cdef Rates p
+        self.transmission.apply(
+            row_of(block, &p, &p.force),
+            self.rates * ROW,
+            x + 2 * ROW,
+            self.compartments * ROW,
+            block.width,
+        )

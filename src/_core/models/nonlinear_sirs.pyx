@@ -1,0 +1,70 @@
+"""SIRS with incidence SI/(1 + αI^h), and noise on transmission."""
+
+from .saturation cimport fill_damping
+from .terms cimport Drained, FlowStep, Pair, drain, exchange, leaving
+
+
+cdef struct Rates:
+    double recruitment, transmission, death, recovery, disease_death, waning
+    double saturation, exponent, noise
+    double damping  # 1/(1 + αI^h), from `couple`
+
+
+cdef enum:
+    STATE_DEPENDENT_RATES = 1
+
+
+cdef struct State:
+    double S, I, R
+
+
+cdef struct Noise:
+    double transmission
+
+
+cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+    cdef double force = p.transmission * (x.I * p.damping)
+    cdef Drained s = drain(step, x.S, force + p.death)
+    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death)
+    cdef Drained r = drain(step, x.R, p.death + p.waning)
+    return State(
+        S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
+        I=i.left + leaving(s, force),
+        R=r.left + leaving(i, p.recovery),
+    )
+
+
+cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+    cdef double kick = p.noise * dB.transmission
+    cdef double slope  # of the incidence, as people move from S to I
+    if milstein:
+        slope = p.damping * (x.S * (1.0 - p.exponent * (1.0 - p.damping)) - x.I)
+        kick += 0.5 * slope * (kick * kick - p.noise * p.noise * h)
+    cdef double moved = x.S * x.I * p.damping * kick
+    return State(S=-moved, I=moved, R=0.0)
+
+
+cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
+    cdef Pair after = exchange(
+        x.S, x.I, p.noise * dB.transmission, p.noise * p.noise * h, p.damping, p.exponent
+    )
+    return State(S=after.source, I=after.target, R=x.R)
+
+
+include "lanes.pxi"
+
+
+cdef class Kernel(LaneEquations):
+    cdef void couple(self, Block* block, const double* x) noexcept nogil:
+        cdef Rates p
+        fill_damping(
+            row_of(block, &p, &p.damping),
+            x + ROW,
+            row_of(block, &p, &p.saturation),
+            row_of(block, &p, &p.exponent),
+            block.width,
+        )
+
+    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
+        self.couple(block, x)
+        LaneEquations.noise_step(self, block, x, h)

@@ -1,0 +1,129 @@
+"""SIRS with correlated noise on transmission (W0) and on the deaths of S, I and R (W1 to W3)."""
+
+from .rows cimport Memory, fill_row
+from .terms cimport Drained, FlowStep, Pair, drain, exchange, geometric_factor, leaving
+
+
+cdef struct Rates:
+    double recruitment, transmission, death_s, death_i, death_r, recovery, waning
+    double c00, c11, c22, c33, c01, c02  # covariances of the W per unit time
+    double slope_s, slope_i              # c01/c00 and c02/c00, or 0
+
+
+cdef enum:
+    STATE_DEPENDENT_RATES = 0
+
+
+cdef struct State:
+    double S, I, R
+
+
+cdef struct Noise:
+    double W0, W1, W2, W3
+
+
+cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+    cdef double force = p.transmission * x.I
+    cdef Drained s = drain(step, x.S, force + p.death_s)
+    cdef Drained i = drain(step, x.I, p.death_i + p.recovery)
+    cdef Drained r = drain(step, x.R, p.death_r + p.waning)
+    return State(
+        S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
+        I=i.left + leaving(s, force),
+        R=r.left + leaving(i, p.recovery),
+    )
+
+
+cdef inline State diffusion(Rates p, State x, Noise d, double h, bint milstein) noexcept nogil:
+    cdef double moved = d.W0  # per S·I
+    cdef double s_loss = d.W1, i_loss = d.W2, r_loss = d.W3
+    cdef double with_s, with_i
+    if milstein:
+        with_s = 0.5 * (d.W0 * d.W1 - p.c01 * h)
+        with_i = 0.5 * (d.W0 * d.W2 - p.c02 * h)
+        moved += 0.5 * (x.S - x.I) * (d.W0 * d.W0 - p.c00 * h) - with_s - with_i
+        s_loss -= 0.5 * (d.W1 * d.W1 - p.c11 * h) + x.I * with_s
+        i_loss -= 0.5 * (d.W2 * d.W2 - p.c22 * h) - x.S * with_i
+        r_loss -= 0.5 * (d.W3 * d.W3 - p.c33 * h)
+    moved *= x.S * x.I
+    return State(S=-moved - x.S * s_loss, I=moved - x.I * i_loss, R=-x.R * r_loss)
+
+
+cdef inline State shake(Rates p, State x, Noise d, double h, bint odd_step) noexcept nogil:
+    """Exchange people between S and I, between two geometric steps for their deaths.
+
+    The part of a death noise that moves with W0 is split evenly around the exchange, which gives
+    strong order 1 when the noise commutes. The independent rest goes before and after it on
+    alternate steps, which stands in for the Lévy area and gives weak order 2. Composing
+    correlated steps adds a drift in c01 and c02, which is taken out again.
+    """
+    cdef double s_shared = 0.5 * p.slope_s * d.W0
+    cdef double i_shared = 0.5 * p.slope_i * d.W0
+    cdef double rest_first = odd_step
+    cdef double s_before = s_shared + rest_first * (d.W1 - 2.0 * s_shared)
+    cdef double i_before = i_shared + rest_first * (d.W2 - 2.0 * i_shared)
+    cdef double s_variance = 0.5 * p.slope_s * p.c01 * h
+    cdef double i_variance = 0.5 * p.slope_i * p.c02 * h
+    s_variance += rest_first * (p.c11 * h - 2.0 * s_variance)
+    i_variance += rest_first * (p.c22 * h - 2.0 * i_variance)
+    cdef Pair mid = exchange(
+        x.S * geometric_factor(-s_before, s_variance),
+        x.I * geometric_factor(-i_before, i_variance),
+        d.W0 + 0.5 * (p.c01 + p.c02) * h,
+        p.c00 * h,
+        1.0,
+        1.0,
+    )
+    s_variance = (p.c11 + p.c01 * mid.target) * h - s_variance
+    i_variance = (p.c22 - p.c02 * mid.source) * h - i_variance
+    return State(
+        S=mid.source * geometric_factor(s_before - d.W1, s_variance),
+        I=mid.target * geometric_factor(i_before - d.W2, i_variance),
+        R=x.R * geometric_factor(-d.W3, p.c33 * h),
+    )
+
+
+include "lanes.pxi"
+
+
+cdef inline void add_product(
+    OwnRows total, const double* a, const double* b, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        total[i] += a[i] * b[i]
+
+
+cdef class Kernel(LaneEquations):
+    """The 4 × ``noises`` matrix follows the other rates, by rows."""
+
+    cdef Memory mixed
+
+    def __init__(self, Py_ssize_t noises):
+        super().__init__()
+        self.noises = noises
+        self.rate_names += tuple([f"noise_{row}_{j}" for row in range(4) for j in range(noises)])
+        self.rates = self.cost = len(self.rate_names)
+        self.mixed = Memory(4)
+
+    cdef Block with_mixed_noise(self, Block* block) noexcept nogil:
+        cdef const double* weight = block.rates + (self.rates - 4 * self.noises) * ROW
+        cdef Py_ssize_t row, j
+        for row in range(4):
+            fill_row(self.mixed.data + row * ROW, 0.0, block.width)
+            for j in range(self.noises):
+                add_product(self.mixed.data + row * ROW, weight, block.noise + j * ROW, block.width)
+                weight += ROW
+        cdef Block mixed = block[0]
+        mixed.noise = self.mixed.data
+        return mixed
+
+    cdef void textbook_step(
+        self, Block* block, const double* x, double* out, double h, bint milstein
+    ) noexcept nogil:
+        cdef Block mixed = self.with_mixed_noise(block)
+        LaneEquations.textbook_step(self, &mixed, x, out, h, milstein)
+
+    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
+        cdef Block mixed = self.with_mixed_noise(block)
+        LaneEquations.noise_step(self, &mixed, x, h)

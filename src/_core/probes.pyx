@@ -1,0 +1,52 @@
+"""The core's inline functions on their own, for tests and benchmarks."""
+
+from libc.stdint cimport uint32_t, uint64_t
+
+from . cimport maths
+from .brownian cimport Brownian
+from .random cimport NormalPair, Streams, next_word, on_circle, sqrtf, squared_radius
+from .rows cimport LANES, ROW
+
+
+def exp(double x):
+    return maths.exp(x)
+
+
+def log(double x):
+    return maths.log(x)
+
+
+def power(double x, double y):
+    return maths.power(x, y)
+
+
+def words(state, Py_ssize_t count):
+    """The generator's first outputs from a given state of four words."""
+    cdef Streams streams
+    streams.a[0], streams.b[0], streams.c[0], streams.d[0] = state
+    return [next_word(&streams, 0) for _ in range(count)]
+
+
+def normals(uint64_t word):
+    cdef uint32_t high = <uint32_t>(word >> 32)
+    cdef NormalPair pair = on_circle(sqrtf(squared_radius(high)), high, <uint32_t>word)
+    return pair.first, pair.second
+
+
+def draw(Brownian brownian not None, Py_ssize_t paths, Py_ssize_t steps, double[:, :, ::1] out):
+    """Draw the increments of a run into ``out[path, step, noise]``, or only draw them if None."""
+    cdef Py_ssize_t first, width, step, i, noise
+    cdef const double* rows
+    if out is not None and (out.shape[0], out.shape[1], out.shape[2]) != (
+        paths, steps, brownian.noises
+    ):
+        raise ValueError("out does not fit the run")
+    for first in range(0, paths, LANES):
+        width = min(paths - first, <Py_ssize_t>LANES)
+        brownian.begin(first, width)
+        for step in range(steps):
+            rows = brownian.next_step()
+            if out is not None:
+                for i in range(width):
+                    for noise in range(brownian.noises):
+                        out[first + i, step, noise] = rows[noise * ROW + i]

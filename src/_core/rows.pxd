@@ -1,0 +1,29 @@
+# A block of paths is stepped together. Each quantity is a row with one lane per path.
+
+cdef extern from *:
+    """
+    typedef double *__restrict stochepi_rows;
+    """
+    # Rows that no other argument reaches. Without this promise a lane loop does not vectorise.
+    ctypedef double* OwnRows "stochepi_rows"
+
+cdef enum:
+    LANES = 64
+    # One cache line of padding: rows a power of two apart would crowd into a few cache sets.
+    ROW = 72
+
+
+cdef class Memory:
+    cdef double* data
+
+
+cdef inline void copy_row(OwnRows target, const double* source, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        target[i] = source[i]
+
+
+cdef inline void fill_row(double* target, double value, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        target[i] = value

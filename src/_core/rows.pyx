@@ -1,0 +1,37 @@
+"""Aligned scratch memory for the kernels."""
+
+from libc.stdint cimport SIZE_MAX
+from libc.string cimport memset
+
+cdef extern from *:
+    """
+    #ifdef _WIN32
+    #define stochepi_allocate(bytes) _aligned_malloc(bytes, 64)
+    #define stochepi_release _aligned_free
+    #else
+    static void *stochepi_allocate(size_t bytes) {
+        void *start;
+        return posix_memalign(&start, 64, bytes) ? NULL : start;
+    }
+    #define stochepi_release free
+    #endif
+    """
+    void* allocate "stochepi_allocate"(size_t size) nogil
+    void release "stochepi_release"(void* start) nogil
+
+BLOCK_LANES = LANES
+
+
+cdef class Memory:
+    """``rows`` × ``length`` zeroed doubles that start on a cache line."""
+
+    def __cinit__(self, size_t rows, size_t length=ROW):
+        cdef size_t size = (rows * length or 1) * sizeof(double)
+        if length == 0 or rows < SIZE_MAX // sizeof(double) // length:
+            self.data = <double*>allocate(size)
+        if self.data == NULL:
+            raise MemoryError(f"cannot allocate {rows} x {length} numbers")
+        memset(self.data, 0, size)
+
+    def __dealloc__(self):
+        release(self.data)

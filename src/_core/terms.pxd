@@ -1,0 +1,106 @@
+# The pieces that models are written in, each for one path. Factors that depend only on the rates
+# and the step are grouped, so that the compiler can take them out of the lane loop.
+
+from libc.math cimport fabs
+from libc.stdint cimport uint64_t
+
+from .maths cimport at_least, at_most, bits_of, exp
+
+
+cdef inline double smallest_state() noexcept nogil:
+    """Smaller values become 0. This far above 2e-308, a value times a rate and a step is still
+    a normal number; subnormal ones are a hundred times slower on many processors."""
+    return 1e-300
+
+
+cdef inline double flushed(double x) noexcept nogil:
+    return 0.0 if fabs(x) < smallest_state() else x
+
+
+cdef inline double settled(double x) noexcept nogil:
+    """Flush a non-negative value. The ceiling keeps a product of two states finite."""
+    return at_most(x, 1e150) if x >= smallest_state() else 0.0
+
+
+cdef struct FlowStep:
+    double h
+    bint capped
+    uint64_t overdrawn
+
+
+cdef struct Drained:
+    double left
+    double held
+    double duration  # of the outflow: the step, or less if the compartment empties sooner
+
+
+cdef inline Drained drain(FlowStep* step, double held, double hazard) noexcept nogil:
+    """Empty a compartment for one step at the sum of its hazards.
+
+    Capping costs a division, so the scheme asks for it only after an uncapped step overdraws.
+    A lane that is not overdrawn gets the same bits either way.
+    """
+    cdef double share = step.h * hazard
+    cdef double duration = step.h
+    step.overdrawn += bits_of(1.0 - share) >> 63
+    if step.capped:
+        duration = 1.0 / hazard if share > 1.0 else duration
+        share = at_most(share, 1.0)
+    return Drained(held - held * share, held, duration)
+
+
+cdef inline double leaving(Drained source, double hazard) noexcept nogil:
+    """The amount that leaves by the route with this hazard."""
+    return source.held * (source.duration * hazard)
+
+
+cdef inline double proportional_change(
+    double sigma, double dB, double h, bint milstein
+) noexcept nogil:
+    """The relative change in a textbook step of dx = σx dB."""
+    cdef double half_variance = 0.5 * sigma * sigma
+    return dB * (sigma + half_variance * dB) - half_variance * h if milstein else sigma * dB
+
+
+cdef inline double geometric_factor(double kick, double variance) noexcept nogil:
+    """The exact solution of the same equation, for kick = σΔB and variance = σ²h."""
+    return exp(kick - 0.5 * variance)
+
+
+cdef struct Pair:
+    double source
+    double target
+
+
+cdef inline Pair exchange(
+    double source, double target, double kick, double variance, double damping, double exponent
+) noexcept nogil:
+    """Solve d target = −d source = σ·φ·source·target dB, keeping both ≥ 0 and their sum N.
+
+    `damping` is φ = 1/(1 + α·target^exponent). With p = target/N and q = source/N, the log-odds
+    y = ln(p/q) obey dy = b²(p − q)/2 dt + b dB, where b = σφN, and any y is a valid state. This
+    is the weak order 2 Taylor step for y (Kloeden and Platen, "Numerical Solution of Stochastic
+    Differential Equations"), which has strong order 1 and is exact as p → 0.
+    """
+    cdef double total = source + target
+    cdef double per_head = 1.0 / at_least(total, smallest_state())
+    cdef double z = kick * damping * total
+    cdef double v = variance * (damping * total) * (damping * total)
+    # The floors change nothing that a double can show, and keep the products below normal.
+    cdef double p = at_least(target, 1e-60 * total) * per_head
+    cdef double q = at_least(source, 1e-60 * total) * per_head
+    cdef double tilt = p - q
+    cdef double tilt_slope = 2.0 * p * q
+    cdef double m = exponent * (1.0 - damping) * q  # −b′/b
+    cdef double m_slope = m * (exponent * damping * q - p)
+    cdef double first_order = z + 0.5 * (v * tilt - m * (z * z - v))
+    cdef double second_order = 0.25 * (
+        z * (tilt_slope + m * (m - 3.0 * tilt) - m_slope)
+        + v * (tilt * (m * (2.0 * m - tilt) - m_slope) - 2.0 * m * tilt_slope)
+    )
+    # Past v = 1 the expansion means nothing, so its last term is not allowed to take over.
+    cdef double odds_factor = exp(first_order + at_most(v, 1.0) * second_order)
+    cdef double shrink = 1.0 / at_least(
+        (target * per_head) * odds_factor + source * per_head, 1e-305
+    )
+    return Pair(source * shrink, target * (odds_factor * shrink))

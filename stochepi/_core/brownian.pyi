@@ -1,0 +1,11 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Brownian:
+    noises: int
+
+class Generated(Brownian):
+    def __init__(self, noises: int, dt: float, key: tuple[int, int], first_path: int) -> None: ...
+
+class Supplied(Brownian):
+    def __init__(self, increments: NDArray[np.float64]) -> None: ...

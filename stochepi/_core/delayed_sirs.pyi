@@ -1,0 +1,3 @@
+from .equations import Equations
+
+class Kernel(Equations): ...

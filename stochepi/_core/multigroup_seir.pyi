@@ -1,0 +1,5 @@
+from .equations import Equations
+from .mixing import Mixing
+
+class Kernel(Equations):
+    def __init__(self, transmission: Mixing) -> None: ...

@@ -1,0 +1,155 @@
+"""SIRS with delayed incidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._core import delayed_sirs
+from .._core.equations import Equations
+from .._delay import Delay, Taps, delay_depth, history_by_lag
+from .._delay_kernels import TabulatedKernel, is_distribution, tabulate_kernel
+from .._plan import make_plan
+from .._results import Run
+from .._seeds import RNGLike
+from .._simulate import simulate
+from .._threads import worker_count
+from .._validation import Floats, positive, real, shown
+from ._model import Model, StateLike, largest, population_scale
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DelayedSIRS(Model):
+    r"""SIRS with delayed incidence, and one noise proportional to every compartment.
+
+    .. math::
+
+        dS &= (\lambda - \mu S - \beta SH + \eta R)\,dt + \sigma S\,dW \\
+        dI &= (\beta SH - (\mu + \gamma + \delta)I)\,dt + \sigma I\,dW \\
+        dR &= (\gamma I - (\mu + \eta)R)\,dt + \sigma R\,dW
+
+    where :math:`H = J/(1 + \alpha J^q)`, and :math:`J` is :math:`I(t-\tau)` or, with a kernel,
+    :math:`\int_0^\tau f(s)I(t-s)\,ds`.
+
+    Parameters
+    ----------
+    recruitment, transmission, death, recovery, disease_death, waning : float
+        :math:`\lambda, \beta, \mu, \gamma, \delta, \eta`.
+    delay : float
+        :math:`\tau`. It may be 0, and need not be a multiple of the step.
+    noise : float
+        :math:`\sigma`.
+    saturation, exponent : float
+        :math:`\alpha` and :math:`q > 0`.
+    kernel : "uniform", callable or frozen SciPy distribution, optional
+        :math:`f`, normalised on :math:`[0, \tau]`. A function or distribution is tabulated when the
+        model is built, and a pickled model keeps only the table.
+
+    References
+    ----------
+    Fu, "On invariant measures and the asymptotic behavior of a stochastic delayed SIRS epidemic
+    model".
+
+    Examples
+    --------
+    >>> import stochepi as se
+    >>> model = se.DelayedSIRS(recruitment=0.05, transmission=0.2, death=0.05, recovery=0.035,
+    ...                        disease_death=0.005, waning=0.002, noise=0.05, delay=10)
+    >>> start = {"S": 0.7, "I": 0.3, "R": 0}
+    >>> model.simulate(start, 300, paths=10, history=[0.0, 0.3], rng=1)["I"].shape
+    (10, 751)
+    """
+
+    recruitment: float
+    transmission: float
+    death: float
+    recovery: float
+    disease_death: float
+    waning: float
+    delay: float
+    noise: float = 0.0
+    saturation: float = 0.0
+    exponent: float = 1.0
+    kernel: Any = None
+
+    def simulate(
+        self,
+        initial: StateLike,
+        t_end: float,
+        *,
+        dt: float | None = None,
+        paths: int = 1,
+        times: ArrayLike | None = None,
+        scheme: str = "positive",
+        rng: RNGLike = None,
+        workers: int | None = None,
+        first_path: int = 0,
+        increments: ArrayLike | None = None,
+        history: ArrayLike | Callable[[float], float] | None = None,
+    ) -> Run:
+        """Simulate paths, as :meth:`Model.simulate` does, after a history of I.
+
+        Parameters
+        ----------
+        history : float, callable or array_like, optional
+            I from time ``-delay`` to 0: a constant, a function of time, or equally spaced values,
+            oldest first, shaped (times,) or (paths, times). It need not end at the initial I. By
+            default it is constant at the initial I.
+        """
+        plan = make_plan(
+            self, initial, t_end, dt=dt, paths=paths, times=times, scheme=scheme, rng=rng,
+            first_path=first_path, increments=increments, history=history,
+        )  # fmt: skip
+        return simulate(plan, worker_count(workers))
+
+    def _checked(self) -> dict[str, Any]:
+        values = self._values()
+        kernel = values.pop("kernel")
+        positive("exponent", self.exponent)
+        checked: dict[str, Any] = {name: real(name, value) for name, value in values.items()}
+        if callable(kernel) or is_distribution(kernel) or isinstance(kernel, TabulatedKernel):
+            kernel = tabulate_kernel(kernel, checked["delay"]) if checked["delay"] else None
+        elif not (kernel is None or (isinstance(kernel, str) and kernel == "uniform")):
+            raise (ValueError if isinstance(kernel, str) else TypeError)(
+                "kernel must be None, 'uniform', a function or a frozen SciPy distribution; "
+                f"got {shown(kernel)}"
+            )
+        return checked | {"_kernel_table": kernel}
+
+    def _portable_values(self) -> dict[str, Any]:
+        return self._values() | {"kernel": self._portable_kernel}
+
+    @property
+    def _portable_kernel(self) -> str | TabulatedKernel | None:
+        table: str | TabulatedKernel | None = self.__dict__["_kernel_table"]
+        return table
+
+    def _equations(self) -> Equations:
+        return delayed_sirs.Kernel()
+
+    def _kernel_rates(self) -> dict[str, Any]:
+        return {k: v for k, v in self._values().items() if k not in ("delay", "kernel")}
+
+    def _delay(self, history: Any, state: Floats, dt: float) -> Delay:
+        tabulated = isinstance(self._portable_kernel, TabulatedKernel)
+        depth = delay_depth(self.delay, dt, arrays=12 if tabulated or history is not None else 2)
+        return Delay(
+            source=1,
+            past_rate="past",
+            depth=depth,
+            taps=Taps.on_grid(self.delay, self._portable_kernel, dt),
+            history=history_by_lag(history, state[1, 0], self.delay, dt, depth),
+        )
+
+    def _fastest_rate(self, state: Floats, t_end: float) -> float:
+        size = population_scale(state, self.recruitment, self.death, t_end)
+        return largest(
+            self.transmission * size + self.death,
+            self.death + self.recovery + self.disease_death,
+            self.death + self.waning,
+            self.noise**2,
+        )
+
+    def _known_to_die_out(self) -> bool:
+        return False

@@ -1,0 +1,228 @@
+"""SEIR in coupled groups."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import multigroup_seir
+from .._core.equations import Equations
+from .._core.mixing import Mixing
+from .._validation import Floats, real, real_array, square_matrix
+from ._model import Model, largest, population_scale
+
+
+def per_group(name: str, value: Any, groups: int) -> Floats:
+    array = real_array(name, value)
+    if array.shape not in ((), (groups,)):
+        raise ValueError(
+            f"{name} must be a number or have one value for each of the {groups} groups; "
+            f"got shape {array.shape}"
+        )
+    return np.broadcast_to(array, groups)
+
+
+def spectral_radius(matrix: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MultiGroupSEIR(Model):
+    r"""SEIR in n coupled groups, with independent noise proportional to S, E and I.
+
+    .. math::
+
+        dS_k &= (\Lambda_k - d^S_k S_k - S_k F_k)\,dt + \sigma_k S_k\,dB_k \\
+        dE_k &= (S_k F_k - (d^E_k + \varepsilon_k)E_k)\,dt + \theta_k E_k\,d\xi_k \\
+        dI_k &= (\varepsilon_k E_k - (d^I_k + \gamma_k)I_k)\,dt + \rho_k I_k\,d\eta_k \\
+        dR_k &= (\gamma_k I_k - d^R_k R_k)\,dt
+
+    where :math:`F_k = \sum_j \beta_{kj} I_j`. Every parameter but ``transmission`` is a number or
+    one per group. Increments are ordered as all S, then all E, then all I.
+
+    Parameters
+    ----------
+    transmission : array_like, shape (n, n)
+        :math:`\beta`. Entry ``[k, j]`` carries infection **from group j to group k**.
+    recruitment, death_s, death_e, death_i, progression, recovery : float or array_like
+        :math:`\Lambda, d^S, d^E, d^I, \varepsilon, \gamma`.
+    noise_s, noise_e, noise_i : float or array_like
+        :math:`\sigma, \theta, \rho`.
+    death_r : float or array_like, optional
+        :math:`d^R`. R is tracked only when this is given, if only as 0.
+    population : float or array_like, optional
+        The disease-free S of groups without births or deaths. Other groups settle at
+        :math:`\Lambda/d^S`, whatever is given here.
+
+    References
+    ----------
+    Yang and Mao, "Extinction and recurrence of multi-group SEIR epidemic models with stochastic
+    perturbations".
+
+    Examples
+    --------
+    >>> import stochepi as se
+    >>> model = se.MultiGroupSEIR(recruitment=[0.2, 0.1], transmission=[[2, 2], [2, 2]],
+    ...                           death_s=0.1, death_e=0.1, death_i=0.1, progression=[0.3, 0.2],
+    ...                           recovery=[0.3, 0.2], noise_s=0.1, noise_e=0.1, noise_i=0.1)
+    >>> model.simulate({"S": [2, 1], "E": 0, "I": [0.01, 0]}, 50, paths=10, times=[50])["I"].shape
+    (10, 1, 2)
+    """
+
+    recruitment: Any
+    transmission: Any
+    death_s: Any
+    death_e: Any
+    death_i: Any
+    progression: Any
+    recovery: Any
+    noise_s: Any = 0.0
+    noise_e: Any = 0.0
+    noise_i: Any = 0.0
+    death_r: Any = None
+    population: Any = None
+
+    _infected = ("E", "I")
+
+    @classmethod
+    def from_contacts(
+        cls,
+        contacts: ArrayLike,
+        population: ArrayLike,
+        *,
+        r0: float,
+        death: ArrayLike,
+        progression: ArrayLike,
+        recovery: ArrayLike,
+        noise_s: ArrayLike = 0,
+        noise_e: ArrayLike = 0,
+        noise_i: ArrayLike = 0,
+    ) -> "MultiGroupSEIR":
+        r"""Build the model from a contact matrix, scaled to a reproduction number.
+
+        :math:`\beta_{kj}` is proportional to ``contacts[k, j] / population[j]``, and births balance
+        deaths, so ``population`` is the disease-free state even when ``death`` is 0.
+
+        Parameters
+        ----------
+        contacts : array_like, shape (n, n)
+            Entry ``[k, j]`` is the daily contacts of one person in group k with group j.
+        population : array_like, shape (n,)
+            The size of each group.
+        r0 : float
+            The basic reproduction number to scale to.
+        death : float or array_like
+            The death rate in every compartment.
+        progression, recovery, noise_s, noise_e, noise_i : float or array_like
+            As for the class.
+
+        Examples
+        --------
+        >>> import stochepi as se
+        >>> model = se.MultiGroupSEIR.from_contacts([[8, 2], [1, 5]], [1e6, 2e6], r0=2.5, death=0,
+        ...                                         progression=1 / 3, recovery=1 / 5)
+        >>> round(model.r0, 12)
+        2.5
+        """
+        matrix = square_matrix("contacts", contacts)
+        sizes = per_group("population", population, len(matrix))
+        deaths = per_group("death", death, len(matrix))
+        target = real("r0", r0)
+        unscaled = cls(
+            recruitment=deaths * sizes,
+            transmission=np.divide(matrix, sizes, out=np.zeros_like(matrix), where=sizes > 0),
+            death_s=deaths,
+            death_e=deaths,
+            death_i=deaths,
+            progression=progression,
+            recovery=recovery,
+            noise_s=noise_s,
+            noise_e=noise_e,
+            noise_i=noise_i,
+            population=sizes,
+        )
+        if not (unscaled.recovery + deaths).all():
+            raise ValueError(
+                "recovery + death must be > 0 in every group, or R0 is infinite and cannot be "
+                f"scaled to r0={target:g}; got 0 in group {np.argmin(unscaled.recovery + deaths)}"
+            )
+        if target and not unscaled.r0:
+            raise ValueError(
+                f"r0 must be 0 when contacts, population and progression allow no chain of "
+                f"infection to go on; got {target:g}"
+            )
+        return unscaled.replace(
+            transmission=unscaled.transmission * (target and target / unscaled.r0)
+        )
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """The compartments' names, in the order that arrays use."""
+        return ("S", "E", "I") if self.death_r is None else ("S", "E", "I", "R")
+
+    @functools.cached_property
+    def r0(self) -> float:
+        """The basic reproduction number."""
+        sizes = np.where(
+            self.death_s > 0, self.recruitment / np.maximum(self.death_s, 1e-300), self.population
+        )
+        surviving = self.progression / np.maximum(self.death_e + self.progression, 1e-300)
+        return spectral_radius(
+            (sizes * surviving / (self.death_i + self.recovery))[:, None] * self.transmission
+        )
+
+    def _checked(self) -> dict[str, Any]:
+        values = self._values()
+        matrix = values.pop("transmission")
+        if np.isscalar(matrix):
+            matrix = [[matrix]]
+        matrix = square_matrix("transmission", matrix)
+        return {"transmission": matrix} | {
+            name: per_group(name, value, len(matrix))
+            for name, value in values.items()
+            if value is not None or name not in ("death_r", "population")
+        }
+
+    @property
+    def _groups(self) -> int:
+        return len(self.transmission)
+
+    @functools.cached_property
+    def _mixing(self) -> Mixing:
+        present = self.transmission != 0
+        starts = np.append(0, np.cumsum(present.sum(axis=1))).astype(np.intp)
+        columns = np.broadcast_to(np.arange(self._groups, dtype=np.int32), present.shape)[present]
+        return Mixing(starts, columns, self.transmission[present])
+
+    def _equations(self) -> Equations:
+        return multigroup_seir.Kernel(self._mixing)
+
+    def _kernel_rates(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in self._values().items()
+            if value is not None and name not in ("transmission", "population")
+        }
+
+    def _read_state(self, name: str, value: Any) -> Floats:
+        if self.death_r is None and isinstance(value, dict) and "R" in value:
+            raise ValueError(
+                f"{name} must have the compartments S, E, I; got 'R' too, which is tracked only "
+                "when the model has death_r, as in model.replace(death_r=0)"
+            )
+        return super()._read_state(name, value)
+
+    def _fastest_rate(self, state: Floats, t_end: float) -> float:
+        sizes = population_scale(state, self.recruitment, self.death_s, t_end)
+        return largest(
+            self.transmission @ sizes + self.death_s,
+            self.death_e + self.progression,
+            self.death_i + self.recovery,
+            0.0 if self.death_r is None else self.death_r,
+            largest(self.noise_s, self.noise_e, self.noise_i) ** 2,
+        )
+
+    def _known_to_die_out(self) -> bool:
+        return False

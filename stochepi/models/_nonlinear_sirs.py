@@ -1,0 +1,76 @@
+"""SIRS with saturating or non-monotone incidence."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._core import nonlinear_sirs
+from .._core.equations import Equations
+from .._validation import Floats, positive, real
+from ._model import Model, largest, population_scale
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NonlinearSIRS(Model):
+    r"""SIRS with the incidence :math:`g = SI/(1 + \alpha I^h)`, and noise on transmission.
+
+    .. math::
+
+        dS &= (b - \beta g - dS + \gamma R)\,dt - \sigma g\,dB \\
+        dI &= (\beta g - (d + \mu + \eta)I)\,dt + \sigma g\,dB \\
+        dR &= (\mu I - (d + \gamma)R)\,dt
+
+    Parameters
+    ----------
+    recruitment, transmission, death, recovery, disease_death, waning : float
+        :math:`b, \beta, d, \mu, \eta, \gamma`.
+    saturation : float
+        :math:`\alpha`; 0 gives mass action.
+    exponent : float
+        :math:`h`, any positive number. Above 1 the incidence falls when I is large.
+    noise : float
+        :math:`\sigma`.
+
+    References
+    ----------
+    Zhou, Zhang, Yuan and Hu, "Persistence and extinction in stochastic SIRS models with general
+    nonlinear incidence rate".
+
+    Examples
+    --------
+    >>> import stochepi as se
+    >>> model = se.NonlinearSIRS(recruitment=2, transmission=0.5, death=0.4, recovery=0.15,
+    ...                          disease_death=0.15, waning=0.1, saturation=4, exponent=2,
+    ...                          noise=0.36)
+    >>> run = model.simulate({"S": 0.6, "I": 0.2, "R": 0.2}, 100, dt=0.1, paths=100, rng=1)
+    >>> bool((run["I"] > 0).all())
+    True
+    """
+
+    recruitment: float
+    transmission: float
+    death: float
+    recovery: float
+    disease_death: float
+    waning: float
+    saturation: float = 0.0
+    exponent: float = 1.0
+    noise: float = 0.0
+
+    def _checked(self) -> dict[str, Any]:
+        positive("exponent", self.exponent)
+        return {name: real(name, value) for name, value in self._values().items()}
+
+    def _equations(self) -> Equations:
+        return nonlinear_sirs.Kernel()
+
+    def _fastest_rate(self, state: Floats, t_end: float) -> float:
+        size = population_scale(state, self.recruitment, self.death, t_end)
+        return largest(
+            self.transmission * size + self.death,
+            self.death + self.recovery + self.disease_death,
+            self.death + self.waning,
+            (self.noise * size) ** 2,
+        )
+
+    def _known_to_die_out(self) -> bool:
+        return False
