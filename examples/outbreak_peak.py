@@ -1,0 +1,38 @@
+"""The size and day of an outbreak's peak in an age-structured population, with 95% intervals."""
+
+import argparse
+
+import numpy as np
+
+import stochepi as se
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("contacts", help="CSV of daily contacts of one person in each row's group")
+parser.add_argument("population", help="CSV with each group's size in its last column")
+arguments = parser.parse_args()
+
+contacts = np.loadtxt(arguments.contacts, delimiter=",", ndmin=2)
+population = np.loadtxt(arguments.population, delimiter=",", ndmin=2)[:, -1]
+
+model = se.MultiGroupSEIR.from_contacts(
+    contacts,
+    population,
+    r0=2.5,
+    death=1 / (80 * 365),
+    progression=1 / 3,
+    recovery=1 / 5,
+    noise_e=0.1,
+    noise_i=0.1,
+)
+infectious = 100 * population / population.sum()
+start = {"S": population - infectious, "E": 0, "I": infectious}
+run = model.simulate(start, t_end=365, paths=1000, times=np.arange(366), rng=1)
+
+total = run["I"].sum(axis=-1)
+size = np.quantile(total.max(axis=1), [0.5, 0.025, 0.975])
+day = np.quantile(run.t[total.argmax(axis=1)], [0.5, 0.025, 0.975])
+
+print(f"{len(population)} groups, {population.sum():,.0f} people, R0 = {model.r0:.2f}")
+print(f"{run.paths:,} paths of one year at dt = {run.dt:g}, on the {se.INSTRUCTION_SET} build")
+print("Peak size: {:,.0f} infectious (95% of paths: {:,.0f} to {:,.0f})".format(*size))
+print("Peak day:  {:.0f} (95% of paths: {:.0f} to {:.0f})".format(*day))
