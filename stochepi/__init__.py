@@ -1,25 +1,37 @@
 """Epidemic models driven by environmental noise."""
 
+from . import examples
+from ._analysis.critical import Threshold
+from ._analysis.invasion import InvasionRate
+from ._analysis.report import Report
 from ._cofactors import laplacian_cofactors
 from ._core import INSTRUCTION_SET
+from ._models.delayed_sirs import DelayedSIRS
+from ._models.model import Model
+from ._models.multigroup_seir import MultiGroupSEIR
+from ._models.nonlinear_sirs import NonlinearSIRS
+from ._models.sirs import SIRS
+from ._models.sisv import SISV
 from ._results import Run
+from ._theorems.theorem import Theorem
 from ._version import __version__
 from ._warnings import StochepiWarning
-from .models._delayed_sirs import DelayedSIRS
-from .models._multigroup_seir import MultiGroupSEIR
-from .models._nonlinear_sirs import NonlinearSIRS
-from .models._sirs import SIRS
-from .models._sisv import SISV
 
 __all__ = [
     "INSTRUCTION_SET",
     "SIRS",
     "SISV",
     "DelayedSIRS",
+    "InvasionRate",
+    "Model",
     "MultiGroupSEIR",
     "NonlinearSIRS",
+    "Report",
     "Run",
     "StochepiWarning",
+    "Theorem",
+    "Threshold",
     "__version__",
+    "examples",
     "laplacian_cofactors",
 ]

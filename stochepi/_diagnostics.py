@@ -34,7 +34,7 @@ def warn_of_outcome(plan: Plan, failed: int, underflowed: int, overdrawn: int) -
             f"capped at what its compartment held {overdrawn} times. "
             f"Try dt={round_down(dt / 5):g}."
         )
-    if underflowed and not plan.model._known_to_die_out():
+    if underflowed and not plan.model._known_to_die_out(plan.initial):
         warn(
             f"in {underflowed} of {paths} paths the infection underflowed: it fell below 1e-300 "
             "and became exactly 0, where it stays, although this model may bring it back. Those "

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core.brownian import Brownian, Generated, Supplied
+from ._core.brownian import Brownian, Coarsened, Generated, Supplied
+from ._core.growth import GrowthGauge
 from ._core.observers import Observer
 from ._core.stepper import Stepper
 from ._delay import Delay, read_history
@@ -15,7 +16,7 @@ from ._seeds import RNGLike, Seed, resolve_seed
 from ._validation import LARGEST, Floats, as_floats, check_range, integer, one_of, positive
 
 if TYPE_CHECKING:
-    from .models._model import Model
+    from ._models.model import Model
 
 SCHEMES = ("positive", "euler", "milstein")
 
@@ -36,25 +37,32 @@ class Plan:
     delay: Delay | None
     randomness: Seed | Floats
     fastest_rate: float
+    # For runs that share Brownian paths: each step takes this many finer steps' increments, after
+    # skipping some at the start.
+    merged_steps: int = 1
+    skipped_steps: int = 0
 
     @property
     def seed(self) -> int | None:
         return self.randomness.recorded if isinstance(self.randomness, Seed) else None
 
-    def stepper(self, observer: Observer, lanes: int) -> Stepper:
+    def stepper(self, observer: Observer, lanes: int, gauge: GrowthGauge | None = None) -> Stepper:
         equations = self.model._equations()
         brownian: Brownian
         if isinstance(self.randomness, Seed):
-            key = self.randomness.key
-            brownian = Generated(equations.noises, self.grid.dt, key, self.first_path)
+            fine_dt = self.grid.dt / self.merged_steps
+            brownian = Generated(equations.noises, fine_dt, self.randomness.key, self.first_path)
         else:
             brownian = Supplied(self.randomness)
+        if self.merged_steps > 1 or self.skipped_steps:
+            brownian = Coarsened(brownian, self.merged_steps, self.skipped_steps)
         compartments = self.model.compartments
         return Stepper(
             equations=equations,
             brownian=brownian,
             observer=observer,
             delay=self.delay.line(equations.rate_names, self.paths, lanes) if self.delay else None,
+            gauge=gauge,
             rates=self._for_every_path(self.rates),
             initial=self._for_every_path(self.initial),
             kept=self.kept,

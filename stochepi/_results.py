@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ._validation import Floats, shown, suggestion
 
 if TYPE_CHECKING:
-    from .models._model import Model
+    from ._models.model import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

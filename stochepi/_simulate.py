@@ -1,9 +1,12 @@
 """Running a plan and keeping its paths."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ._core.growth import GrowthGauge
 from ._core.observers import Fate, Recorder
 from ._core.rows import BLOCK_LANES
 from ._diagnostics import warn_if_coarse, warn_of_outcome
@@ -19,26 +22,16 @@ _WORK_PER_TASK = 10_000_000
 _RING_BYTES = 16 * 2**20
 
 
+class Kept(NamedTuple):
+    values: Floats  # (compartment, group, time, path)
+    fates: NDArray[np.uint8]
+    overdrawn: int
+
+
 def simulate(plan: Plan, workers: int) -> Run:
-    layout = plan.model._layout
-    values = _allocate_output(plan)
-    fates = np.zeros(plan.paths, np.uint8)
+    _require_output_memory(plan)
     already_warned = warn_if_coarse(plan)
-
-    threads, lanes, task_paths = _divide(plan, workers)
-    starts = iter(range(0, plan.paths, task_paths))
-    overdrawn = []
-
-    def work() -> Iterator[None]:
-        stepper = plan.stepper(Recorder(values, fates, layout.compartments), lanes)
-        for first in starts:
-            stepper.assign(first, min(first + task_paths, plan.paths))
-            while not stepper.advance(SLICE_SECONDS):
-                yield
-            yield
-        overdrawn.append(stepper.overdrawn)
-
-    run_together(work, threads)
+    values, fates, overdrawn = keep_paths(plan, workers)
     run = Run(
         model=plan.model,
         t=plan.t,
@@ -50,18 +43,38 @@ def simulate(plan: Plan, workers: int) -> Run:
         failed_paths=(fates & int(Fate.FAILED)).nonzero()[0],
         underflowed_paths=(fates & int(Fate.UNDERFLOWED)).nonzero()[0],
     )
-    warn_of_outcome(plan, run.failed, run.underflowed, 0 if already_warned else sum(overdrawn))
+    warn_of_outcome(plan, run.failed, run.underflowed, 0 if already_warned else overdrawn)
     return run
 
 
-def _allocate_output(plan: Plan) -> Floats:
+def keep_paths(plan: Plan, workers: int, gauge: Callable[[], GrowthGauge] | None = None) -> Kept:
+    values = np.empty((*plan.initial.shape[:2], len(plan.t), plan.paths))
+    fates = np.zeros(plan.paths, np.uint8)
+    threads, lanes, task_paths = _divide(plan, workers)
+    starts = iter(range(0, plan.paths, task_paths))
+    overdrawn = []
+
+    def work() -> Iterator[None]:
+        recorder = Recorder(values, fates, plan.model._layout.compartments)
+        stepper = plan.stepper(recorder, lanes, gauge() if gauge else None)
+        for first in starts:
+            stepper.assign(first, min(first + task_paths, plan.paths))
+            while not stepper.advance(SLICE_SECONDS):
+                yield
+            yield
+        overdrawn.append(stepper.overdrawn)
+
+    run_together(work, threads)
+    return Kept(values, fates, sum(overdrawn))
+
+
+def _require_output_memory(plan: Plan) -> None:
     compartments, groups = plan.initial.shape[:2]
     require_memory(
         (8 * compartments * groups * len(plan.t) + 2) * plan.paths,
         f"the output of paths={plan.paths} at {len(plan.t)} times",
         "keep fewer times with times=, or run fewer paths at a time with first_path=",
     )
-    return np.empty((compartments, groups, len(plan.t), plan.paths))
 
 
 def _divide(plan: Plan, workers: int) -> tuple[int, int, int]:

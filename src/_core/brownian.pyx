@@ -6,7 +6,7 @@ from libc.stdint cimport uint32_t, uint64_t
 from .random cimport (
     NormalPair, Streams, next_word, on_circle, seed_stream, sqrtf, squared_radius
 )
-from .rows cimport LANES, ROW, Memory, OwnRows
+from .rows cimport LANES, ROW, Memory, OwnRows, add_scaled, copy_row
 
 cdef enum:
     TILE = 256       # the most pairs of normals transformed at once
@@ -129,4 +129,37 @@ cdef class Supplied(Brownian):
             for noise in range(self.noises):
                 self.rows.data[noise * ROW + i] = self.increments[self.first + i, self.step, noise]
         self.step += 1
+        return self.rows.data
+
+
+cdef class Coarsened(Brownian):
+    """Another source's paths after its first ``skip`` steps, ``factor`` of its steps at a time."""
+
+    cdef Brownian source
+    cdef Memory rows
+    cdef Py_ssize_t factor, skip, width
+
+    def __init__(self, Brownian source not None, Py_ssize_t factor, Py_ssize_t skip):
+        self.source = source
+        self.factor = factor
+        self.skip = skip
+        self.noises = source.noises
+        self.rows = Memory(self.noises)
+
+    cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        self.width = width
+        self.source.begin(first, width)
+        for _ in range(self.skip):
+            self.source.next_step()
+
+    cdef const double* next_step(self) noexcept nogil:
+        cdef const double* fine
+        cdef Py_ssize_t noise, part
+        for part in range(self.factor):
+            fine = self.source.next_step()
+            for noise in range(self.noises):
+                if part == 0:
+                    copy_row(self.rows.data + noise * ROW, fine + noise * ROW, self.width)
+                else:
+                    add_scaled(self.rows.data + noise * ROW, 1.0, fine + noise * ROW, self.width)
         return self.rows.data

@@ -122,6 +122,7 @@ def cofactors(const double[:, :] weights, double[::1] mantissas, double[::1] exp
         raise ValueError("the arrays do not fit each other")
     cdef Graph graph = Graph(weights)
     cdef Wide outflow, total = Wide(1.0, 0.0)
+    cdef Py_ssize_t node
     nodes = list(range(n))
 
     for k in range(n - 1, 0, -1):
@@ -146,6 +147,7 @@ def cofactors(const double[:, :] weights, double[::1] mantissas, double[::1] exp
             total = plus(total, times(graph.get(i, i), graph.get(i, k)))
         graph.put(k, k, total)
         total = graph.get(k, k)
-        mantissas[nodes[k]] = total.mantissa
-        exponents[nodes[k]] = total.exponent if total.mantissa else 0.0
+        node = nodes[k]
+        mantissas[node] = total.mantissa
+        exponents[node] = total.exponent if total.mantissa else 0.0
         total = normalised(0.0, 0.0)

@@ -18,5 +18,6 @@ cdef class DelayLine:
     cdef void push(self, Block* block, const double* before, const double* after) noexcept nogil
     cdef void store(self, Block* block, const double* a, const double* b) noexcept nogil
     cdef inline double* slot(self, Py_ssize_t lag) noexcept nogil
+    cdef void rescale(self, Block* block, const double* factor) noexcept nogil
     cdef void rebuild_window(self, Py_ssize_t width) noexcept nogil
     cdef void weigh(self, Block* block) noexcept nogil

@@ -1,14 +1,6 @@
 """The recent past of one compartment, in a ring buffer."""
 
-from .rows cimport LANES, ROW, OwnRows, fill_row
-
-
-cdef inline void add_scaled(
-    OwnRows total, double weight, const double* row, Py_ssize_t width
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(width):
-        total[i] += weight * row[i]
+from .rows cimport LANES, ROW, OwnRows, add_scaled, fill_row
 
 
 cdef inline void add_rows(
@@ -17,6 +9,15 @@ cdef inline void add_rows(
     cdef Py_ssize_t i
     for i in range(width):
         total[i] = a[i] + b[i]
+
+
+cdef void scale_rows(
+    OwnRows rows, Py_ssize_t count, Py_ssize_t stride, const double* factor, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t row, i
+    for row in range(count):
+        for i in range(width):
+            rows[row * stride + i] *= factor[i]
 
 
 cdef class DelayLine:
@@ -95,6 +96,13 @@ cdef class DelayLine:
             else:
                 add_scaled(self.newer_sum.data, 1.0, slot, block.width)
         self.weigh(block)
+
+    cdef void rescale(self, Block* block, const double* factor) noexcept nogil:
+        """Multiply each lane's whole past by its factor."""
+        scale_rows(self.ring.data, self.slots, self.lanes, factor, block.width)
+        scale_rows(self.older_sums.data, self.window + 1, self.lanes, factor, block.width)
+        scale_rows(self.newer_sum.data, 1, self.lanes, factor, block.width)
+        scale_rows(block.rates + self.target * ROW, 1, ROW, factor, block.width)
 
     cdef void rebuild_window(self, Py_ssize_t width) noexcept nogil:
         """A running sum that subtracts old values would stall a dying infection at round-off.

@@ -27,3 +27,11 @@ cdef inline void fill_row(double* target, double value, Py_ssize_t width) noexce
     cdef Py_ssize_t i
     for i in range(width):
         target[i] = value
+
+
+cdef inline void add_scaled(
+    OwnRows total, double weight, const double* row, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        total[i] += weight * row[i]

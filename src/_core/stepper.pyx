@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t, uint8_t
 from .brownian cimport Brownian
 from .delay cimport DelayLine
 from .equations cimport Block, Equations
+from .growth cimport GrowthGauge
 from .observers cimport FAILED, UNDERFLOWED, Observer
 from .rows cimport LANES, ROW, Memory, OwnRows, fill_row
 from .terms cimport flushed, settled
@@ -72,6 +73,7 @@ cdef class Stepper:
     cdef Brownian brownian
     cdef Observer observer
     cdef DelayLine delay
+    cdef GrowthGauge gauge
     cdef const double[:, :, :] rates, initial
     cdef const int64_t[::1] kept
     cdef const Py_ssize_t[::1] infected
@@ -99,6 +101,7 @@ cdef class Stepper:
         Brownian brownian not None,
         Observer observer not None,
         DelayLine delay,
+        GrowthGauge gauge,
         const double[:, :, :] rates,
         const double[:, :, :] initial,
         const int64_t[::1] kept,
@@ -121,6 +124,7 @@ cdef class Stepper:
         self.brownian = brownian
         self.observer = observer
         self.delay = delay
+        self.gauge = gauge
         self.rates = rates
         self.initial = initial
         self.kept = kept
@@ -246,6 +250,8 @@ cdef class Stepper:
         closing half is taken on a copy, which is why recording never changes a path.
         """
         cdef bint last = self.block.step + 1 == self.steps
+        if self.gauge is not None:
+            self.gauge.before_noise(&self.block, self.x, self.delay)
         self.equations.noise_step(&self.block, self.x, self.h)
         self.block.step += 1
         if last or self.is_kept():

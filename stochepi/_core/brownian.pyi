@@ -9,3 +9,6 @@ class Generated(Brownian):
 
 class Supplied(Brownian):
     def __init__(self, increments: NDArray[np.float64]) -> None: ...
+
+class Coarsened(Brownian):
+    def __init__(self, source: Brownian, factor: int, skip: int) -> None: ...

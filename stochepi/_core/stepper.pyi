@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from .brownian import Brownian
 from .delay import DelayLine
 from .equations import Equations
+from .growth import GrowthGauge
 from .observers import Observer
 
 class Stepper:
@@ -15,6 +16,7 @@ class Stepper:
         brownian: Brownian,
         observer: Observer,
         delay: DelayLine | None,
+        gauge: GrowthGauge | None,
         rates: NDArray[np.float64],
         initial: NDArray[np.float64],
         kept: NDArray[np.int64],

@@ -1,24 +1,21 @@
 """What every model can do, and what it must supply for that."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._analysis.undefined import UndefinedError
 from .._core.equations import Equations
 from .._delay import Delay
 from .._plan import make_plan
 from .._results import Run
 from .._seeds import RNGLike
 from .._simulate import simulate
-from .._states import read_state
 from .._threads import worker_count
 from .._validation import Floats
-from ._parameters import Parameters
-
-StateLike: TypeAlias = "Mapping[str, ArrayLike] | ArrayLike"
+from .analysable import Analysable, StateLike
 
 
 class Layout(NamedTuple):
@@ -31,15 +28,10 @@ class Layout(NamedTuple):
     rate_names: tuple[str, ...]
 
 
-class Model(Parameters):
+class Model(Analysable):
     """The methods that all models share."""
 
     _infected: tuple[str, ...] = ("I",)
-
-    @property
-    def compartments(self) -> tuple[str, ...]:
-        """The compartments' names, in the order that arrays use."""
-        return ("S", "I", "R")
 
     def simulate(
         self,
@@ -111,13 +103,14 @@ class Model(Parameters):
         """The largest hazard or noise variance per unit time that a run should expect to meet."""
         raise NotImplementedError
 
-    def _known_to_die_out(self) -> bool:
-        """Whether an infection that underflows can be left at zero without a warning."""
-        raise NotImplementedError
-
     def _kernel_rates(self) -> dict[str, Any]:
         """The kernel's rates by name."""
         return self._values()
+
+    @property
+    def _weak_order(self) -> int:
+        """Of the positive scheme."""
+        return 2
 
     def _check_scheme(self, scheme: str) -> None:
         """Refuse a scheme that is unsound for this model."""
@@ -125,18 +118,10 @@ class Model(Parameters):
     def _delay(self, history: Any, state: Floats, dt: float) -> Delay | None:
         return None
 
-    @property
-    def _groups(self) -> int | None:
-        """None for a model whose results have no axis of groups."""
-        return None
-
     @functools.cached_property
     def _layout(self) -> Layout:
         kernel = self._equations()
         return Layout(*(getattr(kernel, name) for name in Layout._fields))
-
-    def _read_state(self, name: str, value: Any) -> Floats:
-        return read_state(name, value, self.compartments, self._groups)
 
 
 def largest(*values: Any) -> float:
@@ -149,3 +134,17 @@ def population_scale(state: Floats, recruitment: Any, death: Any, t_end: float) 
     start = state.sum(axis=0).max(axis=-1)
     level = recruitment / np.maximum(death, 1e-200)
     return np.maximum(start, np.minimum(level, start + recruitment * t_end))
+
+
+def undefined_rest(
+    death: str, births: bool, what: str = "the disease-free state"
+) -> UndefinedError:
+    if births:
+        return UndefinedError(
+            f"there is no disease-free state: with births and {death}=0 "
+            "the population grows for ever"
+        )
+    return UndefinedError(
+        f"{what} is not unique: without births or deaths, it depends on the population's size. "
+        "Use reproduction_number(state) in place of r0"
+    )

@@ -7,11 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._analysis.rare_infection import InverseGamma, RareInfection
+from .._analysis.undefined import UndefinedError
+from .._cofactors import laplacian_cofactors
 from .._core import multigroup_seir
 from .._core.equations import Equations
 from .._core.mixing import Mixing
-from .._validation import Floats, real, real_array, square_matrix
-from ._model import Model, largest, population_scale
+from .._networks import spectral_radius, strong_components
+from .._theorems import multigroup_seir as paper
+from .._theorems.theorem import Theorem
+from .._validation import Floats, integer, real, real_array, square_matrix
+from . import group_invasion
+from .group_endemic import Endemic, solve_endemic
+from .model import Model, largest, population_scale, undefined_rest
 
 
 def per_group(name: str, value: Any, groups: int) -> Floats:
@@ -22,10 +30,6 @@ def per_group(name: str, value: Any, groups: int) -> Floats:
             f"got shape {array.shape}"
         )
     return np.broadcast_to(array, groups)
-
-
-def spectral_radius(matrix: Floats) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -162,16 +166,26 @@ class MultiGroupSEIR(Model):
         """The compartments' names, in the order that arrays use."""
         return ("S", "E", "I") if self.death_r is None else ("S", "E", "I", "R")
 
-    @functools.cached_property
-    def r0(self) -> float:
-        """The basic reproduction number."""
-        sizes = np.where(
-            self.death_s > 0, self.recruitment / np.maximum(self.death_s, 1e-300), self.population
-        )
-        surviving = self.progression / np.maximum(self.death_e + self.progression, 1e-300)
-        return spectral_radius(
-            (sizes * surviving / (self.death_i + self.recovery))[:, None] * self.transmission
-        )
+    def disease_free_law(self, group: int | None = None) -> Any:
+        """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``.
+
+        Parameters
+        ----------
+        group : int, optional
+            By default the distribution's parameters are arrays, with an entry per group.
+        """
+        at = slice(None) if group is None else integer("group", group, 0, self._groups - 1)
+        return InverseGamma(self.recruitment[at], self.death_s[at], self.noise_s[at]).frozen()
+
+    def cofactors(self, *, log: bool = False) -> Floats:
+        r"""The Laplacian cofactors of the endemic flows :math:`\beta_{kj} S_k^* I_j^*`.
+
+        They weight the groups in the paper's Lyapunov function. See :func:`laplacian_cofactors`.
+        """
+        if not self._endemic.reservoirs:
+            raise UndefinedError("the cofactors are those of the endemic state, and there is none")
+        S, _, I = self._endemic.state
+        return laplacian_cofactors(S[:, None] * self.transmission * I, log=log)
 
     def _checked(self) -> dict[str, Any]:
         values = self._values()
@@ -224,5 +238,96 @@ class MultiGroupSEIR(Model):
             largest(self.noise_s, self.noise_e, self.noise_i) ** 2,
         )
 
-    def _known_to_die_out(self) -> bool:
-        return False
+    @property
+    def _removal(self) -> Any:
+        return self.death_i + self.recovery
+
+    @property
+    def _surviving(self) -> Any:
+        """The share of the exposed who become infectious."""
+        return self.progression / np.where(self.progression > 0, self.death_e + self.progression, 1)
+
+    @property
+    def _closed(self) -> Any:
+        return (self.recruitment == 0) & (self.death_s == 0)
+
+    def _next_generation(self, susceptible: Floats) -> Floats:
+        """Entry [k, j] is the infectious cases in k from one in j; inf if j's never end."""
+        per_time = (susceptible * self._surviving)[:, None] * self.transmission
+        with np.errstate(divide="ignore", over="ignore"):
+            cases: Floats = np.divide(per_time, self._removal, out=per_time, where=per_time > 0)
+        return cases
+
+    def _reproduction_number(self, state: Floats) -> float:
+        return spectral_radius(self._next_generation(state[0]))
+
+    def _disease_free_state(self) -> Floats:
+        if self.recruitment[self.death_s == 0].any():
+            raise undefined_rest("death_s", True)
+        if self._closed.any() and self.population is None:
+            raise UndefinedError(
+                f"{undefined_rest('death_s', False)}, or give the model population="
+            )
+        state = np.zeros((len(self.compartments), self._groups))
+        state[0] = 0.0 if self.population is None else self.population
+        with np.errstate(over="ignore"):
+            np.divide(self.recruitment, self.death_s, out=state[0], where=self.death_s > 0)
+        return state
+
+    @functools.cached_property
+    def _endemic(self) -> Endemic:
+        if self._closed.all():
+            return Endemic(np.zeros((3, self._groups)), [])
+        return solve_endemic(self)
+
+    def _endemic_state(self) -> Floats | None:
+        state, reservoirs = self._endemic
+        if self.death_r is None or not reservoirs:
+            return state if reservoirs else None
+        recoveries = self.recovery * state[2]
+        if not self.death_r[recoveries > 0].all():
+            return None
+        return np.vstack(
+            [state, np.divide(recoveries, self.death_r, out=recoveries, where=recoveries > 0)]
+        )
+
+    def _endemic_ambiguity(self) -> str | None:
+        return self._endemic.ambiguity()
+
+    def _remarks(self) -> list[str]:
+        remarks = super()._remarks()
+        if self._endemic.reservoirs and self._endemic_state() is None:
+            remarks.append(
+                "with death_r=0, R grows for ever; S, E and I still have an endemic state"
+            )
+        if len(strong_components(self.transmission)) > 1:
+            remarks.append(
+                "transmission is reducible: R0 and the rate are those of its fastest part"
+            )
+        return remarks
+
+    def _after_outbreaks(self) -> Model | None:
+        if not self._closed.any():
+            return self
+        if self._closed.all() and self._removal.all() and (self.death_e + self.progression).all():
+            return None
+        return self.replace(population=0)
+
+    def _exact_invasion_rate(self) -> float | None:
+        return group_invasion.exact_rate(self)
+
+    def _rare_infections(self) -> list[RareInfection | float]:
+        return group_invasion.rare_infections(self)
+
+    def _rate_round_off(self) -> float:
+        return 1e-13 * largest(self.death_e + self.progression, self._removal)
+
+    def _mean_decays(self) -> bool:
+        return not self.noise_s.any() and self.r0 < 1 and bool(self._removal.all())
+
+    def _theorems(self) -> dict[str, Theorem]:
+        return {
+            "extinction": paper.extinction(self),
+            "small_noise_extinction": paper.small_noise_extinction(self),
+            "ergodicity": paper.ergodicity(self),
+        }

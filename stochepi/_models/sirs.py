@@ -1,19 +1,27 @@
 """SIRS with correlated noise on transmission and mortality."""
 
 import functools
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._analysis.moments import Identity, moment_identities
+from .._analysis.rare_infection import InverseGamma
 from .._core import sirs
 from .._core.equations import Equations
+from .._theorems import sirs as paper
+from .._theorems.theorem import Theorem
 from .._validation import LARGEST, Floats, real, real_array
-from ._model import Model, largest, population_scale
+from .model import largest
+from .one_population import WaningImmunity
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SIRS(Model):
+class SIRS(WaningImmunity):
     r"""SIRS with correlated noise on transmission and on each death rate.
 
     .. math::
@@ -54,6 +62,23 @@ class SIRS(Model):
     waning: float
     noise: Any = (0.0, 0.0, 0.0, 0.0)
 
+    _death_name = "death_s"
+
+    def disease_free_law(self) -> Any:
+        """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``."""
+        return self._susceptible_law().frozen()
+
+    def moment_identities(self, sample: Mapping[str, ArrayLike]) -> tuple[Identity, ...]:
+        """Evaluate the three identities that the stationary moments obey (Theorem 5.2).
+
+        Parameters
+        ----------
+        sample : mapping
+            S, I and R drawn from the endemic stationary distribution, with independent paths on the
+            first axis: for example a run whose kept times are all late.
+        """
+        return moment_identities(self, sample)
+
     def _checked(self) -> dict[str, Any]:
         values = self._values()
         noise = real_array("noise", values.pop("noise"), -LARGEST)
@@ -82,6 +107,10 @@ class SIRS(Model):
         variance = np.maximum(rates["c00"], 1e-200)
         return rates | {"slope_s": rates["c01"] / variance, "slope_i": rates["c02"] / variance}
 
+    @property
+    def _weak_order(self) -> int:
+        return 1 if self._covariance(0, 1) or self._covariance(0, 2) else 2
+
     def _check_scheme(self, scheme: str) -> None:
         if scheme != "milstein":
             return
@@ -98,15 +127,33 @@ class SIRS(Model):
                     "parallel, so the step would need Levy areas. Use scheme='positive' or 'euler'."
                 )
 
-    def _fastest_rate(self, state: Floats, t_end: float) -> float:
-        size = population_scale(state, self.recruitment, self.death_s, t_end)
-        return largest(
-            self.transmission * size + self.death_s,
-            self.death_i + self.recovery,
-            self.death_r + self.waning,
-            self._covariance(0, 0) * size**2,
-            *(self._covariance(i, i) for i in (1, 2, 3)),
-        )
+    @property
+    def _deaths(self) -> tuple[Any, Any, Any]:
+        return self.death_s, self.death_i, self.death_r
 
-    def _known_to_die_out(self) -> bool:
-        return False
+    def _fastest_rate(self, state: Floats, t_end: float) -> float:
+        size, variances = self._size(state, t_end), (self.noise**2).sum(axis=-1)
+        return largest(self._fastest_drift(size), variances[0] * size**2, variances[1:])
+
+    def _effective_rates(self) -> tuple[float, float]:
+        """The paper's b and k: transmission and removal as log I feels them."""
+        b = self.transmission + self._covariance(0, 2)
+        return float(b), float(self._removal + self._covariance(2, 2) / 2)
+
+    def _susceptible_law(self) -> InverseGamma:
+        return InverseGamma(self.recruitment, self.death_s, math.sqrt(self._covariance(1, 1)))
+
+    def _noise_on_rare(self) -> list[float]:
+        return list(self.noise[0] * self.recruitment / self.death_s - self.noise[2])
+
+    def _exact_invasion_rate(self) -> float:
+        mean = float(self._disease_free_state()[0, 0])
+        b, k = self._effective_rates()
+        spread = float(self._covariance(0, 0)) * mean * mean
+        if spread:
+            room = 1 - float(self._covariance(1, 1)) / (2 * self.death_s)
+            spread = spread / room if room > 0 else math.inf
+        return b * mean - k - spread / 2
+
+    def _theorems(self) -> dict[str, Theorem]:
+        return {"extinction": paper.extinction(self), "ergodicity": paper.ergodicity(self)}

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._analysis.rare_infection import InverseGamma, RareInfection
 from .._core import delayed_sirs
 from .._core.equations import Equations
 from .._delay import Delay, Taps, delay_depth, history_by_lag
@@ -14,13 +15,18 @@ from .._plan import make_plan
 from .._results import Run
 from .._seeds import RNGLike
 from .._simulate import simulate
+from .._theorems import delayed_sirs as paper
+from .._theorems.theorem import Theorem
 from .._threads import worker_count
 from .._validation import Floats, positive, real, shown
-from ._model import Model, StateLike, largest, population_scale
+from .analysable import StateLike
+from .delay_growth import growth_rate, log_transform
+from .model import largest
+from .one_population import WaningImmunity
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DelayedSIRS(Model):
+class DelayedSIRS(WaningImmunity):
     r"""SIRS with delayed incidence, and one noise proportional to every compartment.
 
     .. math::
@@ -103,6 +109,10 @@ class DelayedSIRS(Model):
         )  # fmt: skip
         return simulate(plan, worker_count(workers))
 
+    def disease_free_law(self) -> Any:
+        """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``."""
+        return self._susceptible_law().frozen()
+
     def _checked(self) -> dict[str, Any]:
         values = self._values()
         kernel = values.pop("kernel")
@@ -125,6 +135,10 @@ class DelayedSIRS(Model):
         table: str | TabulatedKernel | None = self.__dict__["_kernel_table"]
         return table
 
+    @property
+    def _sums_every_lag(self) -> bool:
+        return isinstance(self._portable_kernel, TabulatedKernel)
+
     def _equations(self) -> Equations:
         return delayed_sirs.Kernel()
 
@@ -132,8 +146,8 @@ class DelayedSIRS(Model):
         return {k: v for k, v in self._values().items() if k not in ("delay", "kernel")}
 
     def _delay(self, history: Any, state: Floats, dt: float) -> Delay:
-        tabulated = isinstance(self._portable_kernel, TabulatedKernel)
-        depth = delay_depth(self.delay, dt, arrays=12 if tabulated or history is not None else 2)
+        tabulated = self._sums_every_lag or history is not None
+        depth = delay_depth(self.delay, dt, arrays=12 if tabulated else 2)
         return Delay(
             source=1,
             past_rate="past",
@@ -142,14 +156,50 @@ class DelayedSIRS(Model):
             history=history_by_lag(history, state[1, 0], self.delay, dt, depth),
         )
 
-    def _fastest_rate(self, state: Floats, t_end: float) -> float:
-        size = population_scale(state, self.recruitment, self.death, t_end)
-        return largest(
-            self.transmission * size + self.death,
-            self.death + self.recovery + self.disease_death,
-            self.death + self.waning,
-            self.noise**2,
-        )
+    @property
+    def _deaths(self) -> tuple[Any, Any, Any]:
+        return self.death, self.death + self.disease_death, self.death
 
-    def _known_to_die_out(self) -> bool:
-        return False
+    def _fastest_rate(self, state: Floats, t_end: float) -> float:
+        return largest(self._fastest_drift(self._size(state, t_end)), self.noise**2)
+
+    def _susceptible_law(self) -> InverseGamma:
+        return InverseGamma(self.recruitment, self.death, self.noise)
+
+    def _noise_free_rate(self) -> float:
+        return growth_rate(self._pressure, self._removal, self.delay, self._portable_kernel)
+
+    def _noise_on_rare(self) -> list[float]:
+        return [self.noise]
+
+    def _exact_invasion_rate(self) -> float | None:
+        if self._pressure and self.noise and self.delay:
+            return None
+        return self._noise_free_rate() - self.noise**2 / 2
+
+    def _rare_infections(self) -> list[RareInfection | float]:
+        if not (self._pressure and self.delay):
+            return super()._rare_infections()
+        rate, nudge = self._noise_free_rate(), 1e-4 / self.delay
+        early, late = (
+            log_transform(rate + z, self.delay, self._portable_kernel) for z in (-nudge, nudge)
+        )
+        # Cases already on their way make up the rest of the infection's value.
+        gain = rate + self._removal
+        present_share = 1 / (1 + gain * (early - late) / (2 * nudge))
+        return [
+            self._rare_infection(
+                rate,
+                present_share * gain * self.transmission / self._pressure,
+                fastest_rate=largest(gain, self._removal, self.death + self.waning, self.noise**2),
+                memory=self.delay / 2,
+                kicks=[(1, 0, 0, present_share * self.noise)],
+                delay=self.delay,
+            )
+        ]
+
+    def _theorems(self) -> dict[str, Theorem]:
+        return {
+            "disease_free_oscillation": paper.disease_free_oscillation(self),
+            "ergodicity": paper.ergodicity(self),
+        }

@@ -3,14 +3,20 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from .._analysis.rare_infection import InverseGamma
 from .._core import nonlinear_sirs
 from .._core.equations import Equations
+from .._theorems import nonlinear_sirs as paper
+from .._theorems.theorem import Theorem
 from .._validation import Floats, positive, real
-from ._model import Model, largest, population_scale
+from .model import largest
+from .one_population import WaningImmunity
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class NonlinearSIRS(Model):
+class NonlinearSIRS(WaningImmunity):
     r"""SIRS with the incidence :math:`g = SI/(1 + \alpha I^h)`, and noise on transmission.
 
     .. math::
@@ -56,6 +62,24 @@ class NonlinearSIRS(Model):
     exponent: float = 1.0
     noise: float = 0.0
 
+    def theorems(self, p: float = 2) -> dict[str, Theorem]:
+        """The theorems of the model's paper by name, each checked against these parameters.
+
+        Parameters
+        ----------
+        p : float
+            The moment in ``moment_stability``, at least 2.
+        """
+        power = real("p", p, low=2.0)
+        with np.errstate(all="ignore"):
+            return {
+                "moment_stability": paper.moment_stability(self, power),
+                "almost_sure_stability": paper.almost_sure_stability(self),
+                "extinction": paper.extinction(self),
+                "endemic_oscillation": paper.endemic_oscillation(self),
+                "persistence_in_mean": paper.persistence_in_mean(self),
+            }
+
     def _checked(self) -> dict[str, Any]:
         positive("exponent", self.exponent)
         return {name: real(name, value) for name, value in self._values().items()}
@@ -63,14 +87,20 @@ class NonlinearSIRS(Model):
     def _equations(self) -> Equations:
         return nonlinear_sirs.Kernel()
 
-    def _fastest_rate(self, state: Floats, t_end: float) -> float:
-        size = population_scale(state, self.recruitment, self.death, t_end)
-        return largest(
-            self.transmission * size + self.death,
-            self.death + self.recovery + self.disease_death,
-            self.death + self.waning,
-            (self.noise * size) ** 2,
-        )
+    @property
+    def _deaths(self) -> tuple[Any, Any, Any]:
+        return self.death, self.death + self.disease_death, self.death
 
-    def _known_to_die_out(self) -> bool:
-        return False
+    def _fastest_rate(self, state: Floats, t_end: float) -> float:
+        size = self._size(state, t_end)
+        return largest(self._fastest_drift(size), (self.noise * size) ** 2)
+
+    def _susceptible_law(self) -> InverseGamma:
+        return InverseGamma(self.recruitment, self.death, 0.0)
+
+    def _noise_on_rare(self) -> list[float]:
+        return [self.noise * self.recruitment / self.death]
+
+    def _exact_invasion_rate(self) -> float:
+        spread = self.noise * float(self._disease_free_state()[0, 0])
+        return self._pressure - self._removal - spread * spread / 2

@@ -1,0 +1,1 @@
+"""Whether the disease dies out: the invasion rate, thresholds and the report."""

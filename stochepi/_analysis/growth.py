@@ -1,0 +1,127 @@
+"""One batch of rare infections, simulated in the core."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._core.growth import RARE_SIZE, GrowthGauge
+from .._plan import make_plan
+from .._simulate import keep_paths
+from .._validation import Floats
+from .rare_infection import RareInfection
+
+# The measured window is this many burn-ins long.
+WINDOW = 6
+
+
+@dataclass(frozen=True)
+class Schedule:
+    dt: float
+    burn_in: int  # steps; a multiple of 4
+
+    @property
+    def steps(self) -> int:
+        return (WINDOW + 1) * self.burn_in
+
+    def finer(self) -> "Schedule":
+        return Schedule(self.dt / 2, 2 * self.burn_in)
+
+    def longer(self) -> "Schedule":
+        return Schedule(self.dt, 2 * self.burn_in)
+
+
+class GrowthSampler:
+    """Independent samples of the growth rate over the window, a path each."""
+
+    def __init__(self, rare: RareInfection, generator: np.random.Generator, workers: int) -> None:
+        self.rare, self.generator, self.workers = rare, generator, workers
+
+    def work(self, schedule: Schedule) -> float:
+        """Of one path, in the units of a kernel's cost."""
+        rare = self.rare
+        lags = rare.delay / schedule.dt if getattr(rare.model, "_sums_every_lag", False) else 0
+        return (schedule.steps + 20) * (rare.model._layout.cost + lags / 4)
+
+    def sample(self, schedule: Schedule, paths: int) -> Floats:
+        return self._rates(schedule, *self._fresh(paths))[0]
+
+    def pilot(self, schedule: Schedule, paths: int) -> tuple[Floats, Floats, Floats]:
+        """The samples; and on the same noise, with twice the step, and with half the burn-in."""
+        start, seed = self._fresh(paths)
+        plain, halfway = self._rates(schedule, start, seed)
+        coarse, _ = self._rates(schedule, start, seed, factor=2)
+        if self.rare.law:
+            start[0] = halfway[0]  # S is stationary throughout, so only the infection restarts
+        brief, _ = self._rates(schedule, start, seed, skip=schedule.burn_in // 2)
+        return plain, coarse, brief
+
+    def _fresh(self, paths: int) -> tuple[Floats, int]:
+        start = np.repeat(self._seeded()[..., None], paths, axis=2)
+        if self.rare.law:
+            start[0] = np.minimum(self.rare.law.draw(self.generator, paths), 1e50)
+        return start, int(self.generator.integers(2**63))
+
+    def _seeded(self) -> Floats:
+        return self.rare.rest + RARE_SIZE * self.rare.direction
+
+    def _rates(
+        self, schedule: Schedule, start: Floats, seed: int, factor: int = 1, skip: int = 0
+    ) -> tuple[Floats, Floats]:
+        rates, halfway = self._run(self.rare, schedule, start, seed, factor, skip)
+        if self.rare.noise_free:
+            quiet = dataclasses.replace(self.rare, model=self.rare.noise_free, kicks=[])
+            stepped, _ = self._run(quiet, schedule, self._seeded()[..., None], 0, factor, skip)
+            rates += self.rare.noise_free_rate - stepped
+        return rates, halfway
+
+    def _run(
+        self,
+        rare: RareInfection,
+        schedule: Schedule,
+        start: Floats,
+        seed: int,
+        factor: int,
+        skip: int,
+    ) -> tuple[Floats, Floats]:
+        """The rates, and the state halfway through the burn-in."""
+        dt = schedule.dt * factor
+        first, last = (schedule.burn_in - skip) // factor, (schedule.steps - skip) // factor
+        by_path = start.transpose(2, 0, 1) if rare.model._groups else start[:, 0].T
+        plan = make_plan(
+            rare.model, by_path, (last + 1) * dt, dt=dt, paths=1, times=[first // 2 * dt],
+            scheme="positive", rng=seed, first_path=0, history=self._history(),
+        )  # fmt: skip
+        plan = dataclasses.replace(plan, merged_steps=factor, skipped_steps=skip)
+        rows = np.arange(rare.model._layout.groups) * rare.model._layout.compartments
+        rows = rows + np.arange(len(rare.rest))[:, None]
+        infected, controls = rare.value > 0, rare.sensitivity != 0
+        growth = np.empty(plan.paths)
+        gauge = partial(
+            GrowthGauge,
+            rows=rows[infected].astype(np.intp),
+            weights=rare.value[infected],
+            noisy_rows=np.array([rows[c, g] for c, g, _, _ in rare.kicks], np.intp),
+            noises=np.array([noise for _, _, noise, _ in rare.kicks], np.intp),
+            noise_weights=np.array(
+                [rare.value[c, g] * size for c, g, _, size in rare.kicks], float
+            ),
+            control_rows=rows[controls].astype(np.intp),
+            control_weights=rare.sensitivity[controls] * dt,
+            control_means=rare.rest[controls],
+            start=first,
+            stop=last,
+            growth=growth,
+        )
+        states = keep_paths(plan, self.workers, gauge).values
+        return growth / ((last - first) * dt), states[:, :, 0]
+
+    def _history(self) -> Floats | None:
+        """The past of an infection that has always grown at the noise-free rate."""
+        if not self.rare.delay:
+            return None
+        exponent = min(max(self.rare.noise_free_rate * self.rare.delay, -math.log(1e100)), 300)
+        history: Floats = RARE_SIZE * np.exp(exponent * np.linspace(-1, 0, 257))
+        return history

@@ -1,0 +1,102 @@
+"""The invasion rate: exact where it can be, otherwise simulated to a known error."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._seeds import RNGLike, resolve_seed
+from .._threads import worker_count
+from .._validation import one_of, positive
+from .._warnings import warn
+from .estimator import DEFAULT_WORK, estimate_rate
+from .growth import GrowthSampler
+from .rare_infection import RareInfection
+
+if TYPE_CHECKING:
+    from .._models.model import Model
+
+
+@dataclass(frozen=True)
+class InvasionRate:
+    """The almost-sure exponential growth rate of a rare infection.
+
+    Attributes
+    ----------
+    value : float
+        Negative if a rare infection dies out, positive if it invades.
+    stderr : float
+        0 if exact. Otherwise the Monte Carlo error, combined with what bias remains from the step
+        and the start-up, which is normally less than half of it.
+    exact : bool
+        Whether the value comes from a closed form.
+    seed : int or None
+        If simulated, pass it as ``rng`` to repeat the estimate.
+    """
+
+    value: float
+    stderr: float = 0.0
+    exact: bool = True
+    seed: int | None = None
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        if self.exact:
+            return f"{self.value:.6g} (exact)"
+        return f"{with_error(self.value, self.stderr)} (simulated)"
+
+
+def with_error(value: float, stderr: float) -> str:
+    """The value to the error's second digit."""
+    ratio = abs(value) / stderr if 0 < stderr < math.inf else 1e4
+    digits = min(max(int(math.log10(max(ratio, 1))) + 2, 2), 15)
+    return f"{value:.{digits}g} +/- {stderr:.2g}"
+
+
+def invasion_rate(
+    model: "Model",
+    *,
+    rng: RNGLike = None,
+    tol: Any = None,
+    method: Any = "auto",
+    workers: Any = None,
+    work: float = DEFAULT_WORK,
+) -> InvasionRate:
+    method = one_of("method", method, ("auto", "simulate"))
+    tol = None if tol is None else positive("tol", tol)
+    seed, workers = resolve_seed(rng), worker_count(workers)
+    if method == "auto" and (exact := model._exact_invasion_rate()) is not None:
+        return InvasionRate(float(exact))
+
+    generator = np.random.default_rng(seed.key)
+
+    def estimate(part: RareInfection | float, tol: float | None, work: float) -> InvasionRate:
+        if not isinstance(part, RareInfection):
+            return InvasionRate(float(part))
+        value, stderr = estimate_rate(GrowthSampler(part, generator, workers), tol, work)
+        return InvasionRate(value, stderr, False, seed.recorded)
+
+    # A reducible infection grows as its fastest part does. The winner of a noisy race is
+    # flattered, so it is measured again.
+    parts = model._rare_infections()
+    simulated = sum(isinstance(part, RareInfection) for part in parts)
+    if simulated > 1:
+        heats = [estimate(part, tol, work / simulated) for part in parts]
+        known = [part for part in parts if not isinstance(part, RareInfection)]
+        winner = max((i for i, h in enumerate(heats) if not h.exact), key=lambda i: heats[i].value)
+        parts = [*known, parts[winner]]
+    rates = [estimate(part, tol, work) for part in parts]
+    best = max(rates, key=lambda rate: rate.value)
+    if best.exact and simulated:
+        (rival,) = (rate for rate in rates if not rate.exact)
+        close = best.value - rival.value < 3 * rival.stderr
+        best = InvasionRate(best.value, rival.stderr if close else 0.0, False, seed.recorded)
+    if tol is not None and best.stderr > tol:
+        warn(
+            f"the invasion rate's error is {best.stderr:.2g}, above tol={tol:g}: "
+            "its bias falls too slowly"
+        )
+    return best

@@ -1,0 +1,81 @@
+"""What the simulated invasion rate needs to know of a model."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._networks import leading_vector
+from .._validation import Floats
+from .undefined import UndefinedError
+
+if TYPE_CHECKING:
+    from .._models.model import Model
+
+
+@dataclass(frozen=True)
+class InverseGamma:
+    """The stationary law of dS = (births − death·S)dt + noise·S dB, for each group."""
+
+    births: Any
+    death: Any
+    noise: Any
+
+    @property
+    def shape(self) -> Any:
+        return 2 * self.death / self.noise**2 + 1
+
+    @property
+    def scale(self) -> Any:
+        return 2 * self.births / self.noise**2
+
+    def frozen(self) -> Any:
+        from scipy import stats
+
+        if not (np.all(self.noise**2) and np.all(self.births)):
+            raise UndefinedError(
+                "S has an inverse-gamma law only with both recruitment and noise on S; without "
+                "either it tends to a constant"
+            )
+        return stats.invgamma(self.shape, scale=self.scale)
+
+    def light_tailed(self) -> Any:
+        """Whether S has a fourth moment, without which its sample variance is not to be trusted."""
+        return 2 * self.death > 4 * self.noise**2
+
+    def draw(self, generator: np.random.Generator, paths: int) -> Floats:
+        """Shaped (group, path). Noise too small to matter stands in for none."""
+        noise = np.maximum(self.noise, 1e-20 * np.sqrt(self.death))
+        law = InverseGamma(*np.atleast_1d(self.births, self.death, noise))
+        draws: Floats = (law.scale / generator.gamma(law.shape, size=(paths, len(law.shape)))).T
+        return draws
+
+
+@dataclass(frozen=True, kw_only=True)
+class RareInfection:
+    """An irreducible infection near the disease-free state. Arrays are shaped (compartment, group).
+
+    Only ``model``, ``rest`` and ``law`` decide the estimate's mean; the rest decide its cost.
+    """
+
+    model: "Model"
+    rest: Floats  # the disease-free state
+    law: InverseGamma | None  # of S; without it, paths start at rest and must forget that too
+    noise_free: "Model | None"  # the same without noise, whose known rate cancels most step bias
+    noise_free_rate: float
+    direction: Floats  # of the infection, without noise
+    value: Floats  # of each infected compartment to the infection's future, without noise
+    sensitivity: Floats  # of the rate to each uninfected compartment whose mean is `rest`
+    kicks: list[tuple[int, int, int, float]]  # compartment, group, noise, its intensity per head
+    fastest_rate: float
+    memory: float  # about how long the starting direction is remembered
+    delay: float = 0.0
+
+
+def modes_of(jacobian: Floats) -> tuple[float, Floats, Floats, float]:
+    """The leading eigenvalue, its right and left vectors, and the time the other modes last."""
+    if len(jacobian) == 1:
+        return float(jacobian[0, 0]), np.ones(1), np.ones(1), 0.0
+    *_, second, first = np.sort(np.linalg.eigvals(jacobian).real)
+    right, left = (leading_vector(matrix, first) for matrix in (jacobian, jacobian.T))
+    return float(first), right / (left @ right), left, 1 / max(first - second, 1e-200)

@@ -1,0 +1,171 @@
+"""Everything that the library can say of a model's fate, in one report."""
+
+import dataclasses
+import html
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from .._seeds import RNGLike
+from .._theorems.theorem import Theorem
+from .invasion import InvasionRate, invasion_rate
+from .undefined import UndefinedError
+from .verdict import BURNS_OUT, Verdict, from_rate, from_theorems
+
+if TYPE_CHECKING:
+    from .._models.model import Model
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What ``analyze`` found. Print it, or leave it last in a notebook cell.
+
+    Attributes
+    ----------
+    model : Model
+        What was analysed.
+    verdict : {"dies out", "persists", "too close to call", "undetermined"}
+        The last means that the parameters alone do not settle it.
+    basis : {"theorem", "exact rate", "simulated rate", "no births", "none"}
+        What the verdict rests on.
+    reason : str
+        The same, as a sentence.
+    r0, disease_free, endemic, invasion_rate, theorems
+        As the model's own methods give them; None where one is undefined, with a note.
+    notes : tuple of str
+        What is undefined or not unique, and whether noise reverses what R0 says.
+    """
+
+    model: "Model"
+    verdict: str
+    basis: str
+    reason: str
+    r0: float | None
+    disease_free: Mapping[str, Any] | None
+    endemic: Mapping[str, Any] | None
+    invasion_rate: InvasionRate | None
+    theorems: Mapping[str, Theorem]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report in dictionaries, lists, strings and numbers."""
+        fields = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+        plain: dict[str, Any] = _plain(fields | {"model": type(self.model).__name__})
+        return plain
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("Because", self.reason),
+            ("R0", "undefined" if self.r0 is None else f"{self.r0:.6g}"),
+            ("Invasion rate", str(self.invasion_rate or "undefined")),
+            ("Disease-free", _state(self.disease_free)),
+            ("Endemic", _state(self.endemic)),
+        ]
+        rows += [(name, _status(theorem)) for name, theorem in self.theorems.items()]
+        return rows + [("Note", note) for note in self.notes]
+
+    def _title(self) -> str:
+        answer = self.verdict if self.verdict[0] in "tu" else f"the disease {self.verdict}"
+        return f"{type(self.model).__name__}: {answer}"
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        margin = max(len(label) for label, _ in rows) + 4
+        lines = [
+            textwrap.fill(
+                text, 100, initial_indent=f"  {label}".ljust(margin), subsequent_indent=" " * margin
+            )
+            for label, text in rows
+        ]
+        return "\n".join([self._title(), *lines])
+
+    def _repr_html_(self) -> str:
+        left = ' style="text-align: left; vertical-align: top"'
+        body = "".join(
+            f"<tr><th{left}>{html.escape(label)}</th><td{left}>{html.escape(text)}</td></tr>"
+            for label, text in self._rows()
+        )
+        return f"<p><strong>{html.escape(self._title())}</strong></p><table>{body}</table>"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Theorem):
+        return _plain({"holds": value.holds} | vars(value))
+    if dataclasses.is_dataclass(value):
+        return _plain(vars(value))
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _state(state: Mapping[str, Any] | None) -> str:
+    def number(value: Any) -> str:
+        if np.size(value) > 4:
+            return f"{np.sum(value):.4g} over {len(value)} groups"
+        return f"[{', '.join(f'{x:.4g}' for x in value)}]" if np.ndim(value) else f"{value:.4g}"
+
+    return "none" if state is None else ", ".join(f"{k} = {number(v)}" for k, v in state.items())
+
+
+def _status(theorem: Theorem) -> str:
+    if theorem.failed:
+        first, *others = theorem.failed
+        more = f", and {len(others)} more" if others else ""
+        return f"does not apply: needs {first.text} ({first.lhs:.4g} against {first.rhs:.4g}){more}"
+    if theorem.holds is None:
+        return f"cannot be checked: needs that {theorem.conditions[-1].text}"
+    bound = "" if theorem.bound is None else f" (bound = {theorem.bound:.4g})"
+    return f"holds: {theorem.conclusion}{bound}"
+
+
+def analyze(model: "Model", *, rng: RNGLike, tol: Any, workers: Any) -> Report:
+    notes: list[str] = []
+
+    def defined(compute: Callable[[], T]) -> T | None:
+        try:
+            return compute()
+        except UndefinedError as error:
+            if str(error) not in notes:
+                notes.append(str(error))
+            return None
+
+    def rate_of(model: "Model") -> InvasionRate | None:
+        return defined(lambda: invasion_rate(model, rng=rng, tol=tol, workers=workers))
+
+    r0 = defined(lambda: model.r0)
+    disease_free = defined(model.disease_free_equilibrium)
+    endemic = defined(lambda: model._by_compartment(model._endemic_state()))
+    theorems = defined(model.theorems) or {}
+    rate = rate_of(model)
+    notes += defined(model._remarks) or []
+
+    lasting = model._after_outbreaks()
+    lasting_rate = rate if lasting is model else lasting and rate_of(lasting)
+    if lasting is None:
+        verdict = BURNS_OUT
+    elif proved := from_theorems(theorems):
+        verdict = proved
+    elif lasting_rate:
+        verdict = from_rate(lasting_rate, lasting._rate_round_off())
+    else:
+        verdict = Verdict("undetermined", "none", "the invasion rate is undefined")
+
+    if lasting is not model:
+        if rate and rate.value > 0:
+            notes.append("An outbreak grows first, and burns out wherever there are no births.")
+    elif r0 is not None and verdict.verdict == ("dies out" if r0 > 1 else "persists"):
+        without = "persist" if r0 > 1 else "not persist"
+        notes.append(f"Noise reverses what R0 says: without it, the disease would {without}.")
+    if verdict.verdict == "dies out" and verdict.basis.endswith("rate"):
+        notes.append(
+            "The rate shows that a rare infection dies out; no theorem here covers a large one."
+        )
+    sentences = tuple(note[0].upper() + note[1:].rstrip(".") + "." for note in notes)
+    return Report(model, *verdict, r0, disease_free, endemic, rate, theorems, sentences)

@@ -1,0 +1,60 @@
+"""Does the disease die out, and on what evidence?"""
+
+import contextlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._theorems.theorem import Theorem
+from .._validation import Floats
+from .estimator import DEFAULT_WORK
+from .invasion import InvasionRate, invasion_rate
+from .undefined import UndefinedError
+
+if TYPE_CHECKING:
+    from .._models.model import Model
+
+# A simulated rate decides when it is this many standard errors from zero.
+_DECISIVE_ERRORS = 3
+
+
+class Verdict(NamedTuple):
+    verdict: str
+    basis: str
+    reason: str
+
+
+def from_theorems(theorems: Mapping[str, Theorem]) -> Verdict | None:
+    for name, theorem in theorems.items():
+        if theorem.holds and theorem.verdict:
+            return Verdict(theorem.verdict, "theorem", f"{name} holds ({theorem.source})")
+    return None
+
+
+def from_rate(rate: InvasionRate, round_off: float = 0.0) -> Verdict:
+    basis = "exact rate" if rate.exact else "simulated rate"
+    if abs(rate.value) <= _DECISIVE_ERRORS * rate.stderr + round_off:
+        advice = "is on the threshold" if rate.exact else "is within 3 errors of zero; lower tol"
+        return Verdict("too close to call", basis, f"the invasion rate, {rate}, {advice}")
+    if rate.value < 0:
+        return Verdict("dies out", basis, f"a rare infection shrinks at the rate {rate}")
+    return Verdict("persists", basis, f"a rare infection grows at the rate {rate}")
+
+
+BURNS_OUT = Verdict("dies out", "no births", "nothing replaces the susceptibles that it uses up")
+
+
+def known_to_die_out(model: "Model", initial: Floats) -> bool:
+    """A quick answer, the same every time, for deciding whether an underflow matters."""
+    lasting = model._after_outbreaks()
+    if lasting is None:
+        return True
+    with contextlib.suppress(UndefinedError):
+        if lasting._mean_decays():
+            return True
+        return from_rate(invasion_rate(lasting, rng=0, work=DEFAULT_WORK / 5)).verdict == "dies out"
+    everyone_susceptible = np.zeros(initial.shape[:2])
+    everyone_susceptible[0] = initial.sum(axis=0).max(axis=-1)
+    no_births = not np.any(getattr(model, "recruitment", True))
+    return no_births and model._reproduction_number(everyone_susceptible) < 1

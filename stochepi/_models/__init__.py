@@ -1,0 +1,1 @@
+"""The models, a file each: parameters and closed forms."""

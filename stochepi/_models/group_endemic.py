@@ -1,0 +1,87 @@
+"""The endemic state of coupled SEIR groups."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._networks import cycles, downstream, leading_eigenvalue
+from .._validation import Floats
+
+if TYPE_CHECKING:
+    from .multigroup_seir import MultiGroupSEIR
+
+
+class Endemic(NamedTuple):
+    state: Floats  # rows S, E, I; with the most infection that an equilibrium can have
+    reservoirs: list[list[int]]  # the sets of groups that keep it going by themselves
+
+    def ambiguity(self) -> str | None:
+        if len(self.reservoirs) < 2:
+            return None
+        listed = ", ".join(map(str, self.reservoirs[:5])) + (", ..." * (len(self.reservoirs) > 5))
+        return (
+            f"the endemic state is not unique: {len(self.reservoirs)} sets of groups ({listed}) "
+            "each keep the disease going alone, and stay free of it unless it reaches them. This "
+            "is the state with all of them infected"
+        )
+
+
+def solve_endemic(m: "MultiGroupSEIR") -> Endemic:
+    """With no reservoir, or where E or I would grow for ever, the state is disease-free."""
+    rest = m._disease_free_state()[:3]
+    renewed = np.where(m.recruitment > 0, rest[0], 0.0)
+    generation = m._next_generation(renewed)
+    blocks = cycles(generation)
+    if len(blocks) == 1 and (renewed == rest[0]).all():
+        reservoirs = blocks * (m.r0 > 1)
+    else:
+        reservoirs = [b for b in blocks if leading_eigenvalue(generation[np.ix_(b, b)]) > 1]
+    if not reservoirs:
+        return Endemic(rest, [])
+    infected = downstream(generation, np.concatenate(reservoirs))
+    if not m._removal[infected].all():
+        return Endemic(rest, [])
+
+    I = np.zeros(len(generation))
+    capacity = (m.recruitment * m._surviving)[infected] / m._removal[infected]
+    I[infected] = _fixed_point(
+        m.transmission[np.ix_(infected, infected)], m.death_s[infected], capacity
+    )
+    force = m.transmission @ I
+    S = np.divide(m.recruitment, m.death_s + force, out=rest[0].copy(), where=force > 0)
+    cases, leaving_e = S * force, m.death_e + m.progression
+    if not leaving_e[cases > 0].all():
+        return Endemic(rest, [])
+    E = np.divide(cases, leaving_e, out=np.zeros_like(S), where=cases > 0)
+    return Endemic(np.array([S, E, I]), [block.tolist() for block in reservoirs])
+
+
+def _fixed_point(transmission: Floats, death: Floats, capacity: Floats) -> Floats:
+    """The positive solution of I = capacity·F/(death + F), with F = transmission·I.
+
+    The map is increasing and concave, so Newton's method from above falls to it monotonically. It
+    is solved for relative changes, which keeps the smallest groups as accurate as the largest.
+    """
+    I = capacity
+    for _ in range(200):
+        force = transmission @ I
+        infected_share = force / (death + force)
+        mapped = capacity * infected_share
+        live = mapped > 1e-280
+        if not live.any() or np.abs(mapped[live] / I[live] - 1).max() < 1e-15:
+            break
+        # Row k of the scaled Jacobian, and Newton's right-hand side, written without subtraction.
+        ratio = mapped[live] / I[live]
+        shares = transmission[np.ix_(live, live)] * I[live] / force[live, None]
+        jacobian = (ratio * (death / (death + force))[live])[:, None] * shares
+        try:
+            kept = np.linalg.solve(np.eye(len(ratio)) - jacobian, ratio * infected_share[live])
+        except np.linalg.LinAlgError:  # R0 is within round-off of 1
+            break
+        I = I * live
+        I[live] *= np.clip(kept, 1e-12, 1.0)
+        force = transmission @ I
+        I = np.maximum(capacity * force / (death + force), 1e-300)
+        if np.abs(kept - 1).max() < 1e-11 or kept.min() > 1:
+            break
+    return np.where(I > 1e-280, I, 0.0)

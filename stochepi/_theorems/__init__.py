@@ -1,0 +1,1 @@
+"""The papers' theorems as computations, a file per paper."""

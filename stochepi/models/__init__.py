@@ -1,1 +1,0 @@
-"""The models, a file each. Import them from ``stochepi``."""
