@@ -81,6 +81,69 @@ def without_noise(model):
     return model.replace(noise=0 * model.noise)
 
 
+def relative_drift(model, state):
+    """The noise-free drift by the NumPy reference, over each compartment times the fastest rate."""
+    if isinstance(model, se.DelayedSIRS):
+        shared = {k: v for k, v in model._values().items() if k not in ("delay", "kernel")}
+        model = se.NonlinearSIRS(**shared)
+    x = np.array(list(state.values()))[..., None]
+    quiet = np.zeros((reference.noise_count(model), 1))
+    step = reference.STEPS[type(model).__name__](model, 1e6, False)
+    drift = (np.array(step(x, quiet)) - x) / 1e6
+    return np.abs(drift) / np.maximum(
+        x * model._fastest_rate(x.reshape(len(x), -1, 1), 1e-9), 1e-300
+    )
+
+
+def random_model(kind, rng, size=1.0, noise=1.0):
+    """Rates within a factor of 30 of each other, R0 on both sides of 1, a population near size."""
+
+    def rates(*names, shape=None):
+        return {name: 10 ** rng.uniform(-1.5, 0, shape) for name in names}
+
+    def intensity(shape=None):
+        return noise * 10 ** rng.uniform(-2.5, 0.5) * rng.uniform(0.3, 1, shape)
+
+    births = {"recruitment": size * rng.uniform(0.05, 1)}
+    spread = births | {"transmission": 10 ** rng.uniform(-1.5, 0.5) / size}
+    common = rates("death", "recovery", "waning", "disease_death")
+    shape = {"saturation": rng.choice([0, 1]) * 3 / size, "exponent": rng.uniform(0.3, 3)}
+    if kind == "SISV":
+        vaccines = rates("vaccination", "vaccinated_at_birth")
+        return se.SISV(**spread, **common, **vaccines, noise=intensity(3))
+    if kind == "NonlinearSIRS":
+        return se.NonlinearSIRS(**spread, **common, **shape, noise=intensity() / size)
+    if kind == "DelayedSIRS":
+        return se.DelayedSIRS(
+            **spread, **common, **shape, delay=rng.uniform(0, 3), noise=intensity()
+        )
+    if kind == "SIRS":
+        matrix = intensity((4, 4)) * rng.normal(size=(4, 4)) * [[1 / size], [0.3], [1], [1]]
+        own = rates("death_s", "death_i", "death_r", "recovery", "waning")
+        return se.SIRS(**spread, **own, noise=matrix)
+    n = rng.integers(1, 4)
+    return se.MultiGroupSEIR(
+        recruitment=size * rng.uniform(0.05, 1, n),
+        transmission=10 ** rng.uniform(-2.5, 0) * rng.random((n, n)) / size,
+        **rates("death_s", "death_e", "death_i", "progression", "recovery", shape=n),
+        noise_s=intensity(n) / 3,
+        noise_e=(shared := intensity(n)),
+        noise_i=shared * rng.uniform(0.5, 1.5, n),
+    )
+
+
+every_kind = pytest.mark.parametrize(
+    "kind", ["SIRS", "SISV", "NonlinearSIRS", "DelayedSIRS", "MultiGroupSEIR"]
+)
+
+
+def with_zeros(model, rng):
+    """The model with a random half of its parameters set to 0."""
+    names = [name for name in model._tunable() if name != "exponent" and rng.random() < 0.4]
+    values = {name: getattr(model, name) for name in names}
+    return model.replace(**{k: v * (rng.random(np.shape(v)) < 0.25) for k, v in values.items()})
+
+
 def brownian(model, paths, steps, dt, seed=0):
     shape = (paths, steps, reference.noise_count(model))
     return np.random.default_rng(seed).normal(scale=dt**0.5, size=shape)

@@ -62,26 +62,32 @@ def _fixed_point(transmission: Floats, death: Floats, capacity: Floats) -> Float
     The map is increasing and concave, so Newton's method from above falls to it monotonically. It
     is solved for relative changes, which keeps the smallest groups as accurate as the largest.
     """
+
+    def mapped(I: Floats) -> Floats:
+        force = transmission @ I
+        return np.maximum(capacity * force / (death + force), 1e-300)
+
     I = capacity
     for _ in range(200):
-        force = transmission @ I
-        infected_share = force / (death + force)
-        mapped = capacity * infected_share
-        live = mapped > 1e-280
-        if not live.any() or np.abs(mapped[live] / I[live] - 1).max() < 1e-15:
+        I = mapped(I)
+        live, force = I > 1e-280, transmission @ I
+        ratio = (mapped(I) / I)[live]
+        if not live.any() or np.abs(ratio - 1).max() < 2e-15:
             break
-        # Row k of the scaled Jacobian, and Newton's right-hand side, written without subtraction.
-        ratio = mapped[live] / I[live]
-        shares = transmission[np.ix_(live, live)] * I[live] / force[live, None]
-        jacobian = (ratio * (death / (death + force))[live])[:, None] * shares
+        infected_share = (force / (death + force))[live]
+        system = transmission if live.all() else transmission[np.ix_(live, live)]
+        system = system * I[live]
+        system *= (-ratio * (death / (death + force))[live] / force[live].clip(1e-300))[:, None]
+        system.flat[:: len(system) + 1] += 1
         try:
-            kept = np.linalg.solve(np.eye(len(ratio)) - jacobian, ratio * infected_share[live])
+            kept = np.linalg.solve(system, ratio * infected_share)
         except np.linalg.LinAlgError:  # R0 is within round-off of 1
             break
-        I = I * live
-        I[live] *= np.clip(kept, 1e-12, 1.0)
-        force = transmission @ I
-        I = np.maximum(capacity * force / (death + force), 1e-300)
-        if np.abs(kept - 1).max() < 1e-11 or kept.min() > 1:
+        I[live] *= np.clip(kept, 1e-12, 2.0)
+        if np.abs(kept - 1).max() < 1e-11:
             break
-    return np.where(I > 1e-280, I, 0.0)
+        # Near R0 = 1 a step only halves I, so shrink it as far as it stays above its image.
+        force = transmission @ I
+        with np.errstate(divide="ignore", over="ignore"):
+            I *= np.clip((capacity / I - death / force)[live].max(), 1e-3, 1.0)
+    return np.where(I > 1e-280, mapped(I), 0.0)
