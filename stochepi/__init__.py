@@ -1,8 +1,9 @@
 """Epidemic models driven by environmental noise."""
 
-from . import examples
+from . import examples, measures
 from ._analysis.critical import Threshold
 from ._analysis.invasion import InvasionRate
+from ._analysis.invasion_map import InvasionMap
 from ._analysis.report import Report
 from ._cofactors import laplacian_cofactors
 from ._core import INSTRUCTION_SET
@@ -12,7 +13,9 @@ from ._models.multigroup_seir import MultiGroupSEIR
 from ._models.nonlinear_sirs import NonlinearSIRS
 from ._models.sirs import SIRS
 from ._models.sisv import SISV
-from ._results import Run
+from ._results.loading import load
+from ._results.run import Run
+from ._results.summary import Summary
 from ._theorems.theorem import Theorem
 from ._version import __version__
 from ._warnings import StochepiWarning
@@ -22,6 +25,7 @@ __all__ = [
     "SIRS",
     "SISV",
     "DelayedSIRS",
+    "InvasionMap",
     "InvasionRate",
     "Model",
     "MultiGroupSEIR",
@@ -29,9 +33,12 @@ __all__ = [
     "Report",
     "Run",
     "StochepiWarning",
+    "Summary",
     "Theorem",
     "Threshold",
     "__version__",
     "examples",
     "laplacian_cofactors",
+    "load",
+    "measures",
 ]

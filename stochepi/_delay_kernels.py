@@ -45,6 +45,8 @@ def is_distribution(kernel: Any) -> bool:
 
 def tabulate_kernel(kernel: Any, delay: float) -> TabulatedKernel:
     """Normalise a function, a SciPy distribution or a longer table on [0, delay]."""
+    if delay == 0:
+        return TabulatedKernel(np.zeros(2), np.ones(1))
     if isinstance(kernel, TabulatedKernel):
         if kernel.edges[-1] == delay:
             return kernel
@@ -89,7 +91,9 @@ def _function_masses(function: Any, edges: Floats) -> Floats:
 def _distribution_masses(distribution: Any, edges: Floats) -> Floats:
     survival = getattr(distribution, "sf", None) or distribution.ccdf
     try:
-        below, above = distribution.cdf(edges), survival(edges)
+        # From just below 0, to include any weight on 0 itself.
+        points = np.append(-1e-300, edges[1:])
+        below, above = distribution.cdf(points), survival(points)
     except (TypeError, ValueError):
         below = above = np.nan
     if np.shape(below) != edges.shape or not np.isfinite(below + above).all():

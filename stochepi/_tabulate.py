@@ -14,7 +14,9 @@ def sample(name: str, function: Callable[[Any], Any], points: Floats) -> Floats:
     It is called with one float at a time. Trying an array first would be quicker, but code written
     for floats can accept an array and mean something else by it.
     """
-    values = as_floats(f"the values of {name}", [function(point) for point in points.tolist()])
+    returned = [function(point) for point in points.tolist()]
+    numbers = [float(value) if isinstance(value, bool | np.bool_) else value for value in returned]
+    values = as_floats(f"the values of {name}", numbers)
     if values.shape != points.shape:
         raise ValueError(f"{name} must return a single number; got shape {values.shape[1:]}")
     bad = ~((values >= 0) & (values <= LARGEST))

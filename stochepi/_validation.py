@@ -124,3 +124,19 @@ def square_matrix(name: str, value: Any, high: float = LARGEST) -> Floats:
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}")
     return matrix
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {shown(value)}")
+    return bool(value)
+
+
+def read_labels(labels: Any, groups: int) -> tuple[str, ...] | None:
+    if labels is None:
+        return None
+    listed = isinstance(labels, Iterable) and not isinstance(labels, str)
+    names = tuple(map(str, labels)) if listed else ()
+    if not len(names) == len(set(names)) == groups:
+        raise ValueError(f"labels must be {groups} different names; got {shown(labels)}")
+    return names

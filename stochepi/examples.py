@@ -21,7 +21,7 @@ from ._models.multigroup_seir import MultiGroupSEIR
 from ._models.nonlinear_sirs import NonlinearSIRS
 from ._models.sirs import SIRS
 from ._models.sisv import SISV
-from ._results import Run
+from ._results.run import Run
 from ._validation import one_of
 
 __all__ = ["Example", "load", "names"]

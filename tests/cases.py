@@ -91,7 +91,7 @@ def relative_drift(model, state):
     step = reference.STEPS[type(model).__name__](model, 1e6, False)
     drift = (np.array(step(x, quiet)) - x) / 1e6
     return np.abs(drift) / np.maximum(
-        x * model._fastest_rate(x.reshape(len(x), -1, 1), 1e-9), 1e-300
+        x * model._columns()._fastest_rate(x.reshape(len(x), -1, 1), 1e-9), 1e-300
     )
 
 

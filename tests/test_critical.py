@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cases import DELAYED, GROUPS, NONLINEAR, SIRS, SISV, without_noise
+from cases import DELAYED, GROUPS, NONLINEAR, SIRS, SISV, known_model, without_noise
 
 
 def test_how_much_vaccination_ends_it():
@@ -67,8 +67,24 @@ def test_a_simulated_crossing_has_an_honest_error(model, parameter):
     assert signs == ([1, -1] if found.dies_out == "above" else [-1, 1])
 
 
+def test_an_entry_or_an_array_of_zeros_gets_a_value():
+    for found in (SISV.critical("noise[1]"), without_noise(SISV).critical("noise")):
+        assert (found.value, found.is_factor) == (pytest.approx((2 * 0.84) ** 0.5), False)
+
+
+def test_a_second_crossing_is_reported():
+    found = NONLINEAR.replace(noise=0.36).critical("recruitment")
+    roots = 0.4 * np.roots([-(0.36**2) / 2, 0.5, -0.7])
+    np.testing.assert_allclose([found.value, *found.others], roots)
+    assert "changes sign again at 0.735" in str(found)
+
+
+def test_a_rate_that_only_tends_to_zero_has_no_crossing():
+    assert known_model("Fu, Figures 2 and 3").critical("delay", rng=1).value is None
+
+
 def test_bad_parameters():
     with pytest.raises(ValueError, match="did you mean 'vaccination'"):
         SISV.critical("vacination")
     with pytest.raises(ValueError, match="must not be all zeros"):
-        without_noise(SISV).critical("noise")
+        without_noise(SIRS).critical("noise")

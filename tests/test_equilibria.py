@@ -125,3 +125,20 @@ def test_births_without_deaths_have_only_an_endemic_state(model):
     with pytest.raises(ValueError, match="grows for ever"):
         model.disease_free_equilibrium()
     assert relative_drift(model, model.endemic_equilibrium()).max() < 1e-12
+
+
+@pytest.mark.parametrize("n", [20, 60, 300])
+@pytest.mark.parametrize("layout", ["chain", "ring"])
+def test_r0_when_infection_flows_mostly_one_way(n, layout):
+    matrix = np.eye(n, k=-1) + 0.1 * np.eye(n, k=1) + 0.35 * np.eye(n)
+    exact = 0.35 + 2 * 0.1**0.5 * np.cos(np.pi / (n + 1))
+    if layout == "ring":
+        matrix, exact = np.roll(np.diag(np.repeat([1.6, 0.4], n // 2)), 1, axis=0), 0.8
+    for transmission in (matrix, matrix.T):
+        model = se.MultiGroupSEIR(
+            transmission=transmission, recruitment=1, death_s=1, death_e=0, death_i=0,
+            progression=1, recovery=1,
+        )  # fmt: skip
+        assert model.r0 == pytest.approx(exact, rel=1e-12)
+        assert model.endemic_equilibrium() is None
+    assert model.invasion_rate().value == pytest.approx(exact**0.5 - 1, rel=1e-10)

@@ -82,8 +82,9 @@ def test_a_single_group_matches_the_furstenberg_khasminskii_integral():
     assert abs(rate.value - exact) < 3.5 * rate.stderr < 0.003
 
 
-def test_human_time_scales_average_the_rate_over_the_law_of_s():
-    model = human(noise_s=0.002)
+@pytest.mark.parametrize("noise", [0.002, 0.02])
+def test_human_time_scales_average_the_rate_over_the_law_of_s(noise):
+    model = human(noise_s=noise)
     law = model.disease_free_law(0)
 
     def frozen_rate(s):
@@ -104,6 +105,26 @@ def test_tol_is_reached_and_a_seed_repeats_on_any_number_of_threads():
     assert model.invasion_rate(rng=unseeded.seed, tol=1e-3, workers=3) == unseeded
 
 
+def test_the_estimator_is_refused_where_a_heavy_tail_would_make_it_dishonest():
+    with pytest.raises(ValueError, match="tail too heavy"):
+        SIRS.replace(noise=[0, 3, 0.1, 0.1]).invasion_rate(method="simulate")
+
+
+def test_a_discrete_kernel_keeps_its_weight_at_lag_zero():
+    model = DELAYED.replace(noise=0, delay=2, kernel=stats.bernoulli(0.5))
+    z = model.invasion_rate().value
+    assert z + model._removal == pytest.approx(model.r0 * model._removal * (1 + np.exp(-z)) / 2)
+
+
+def test_no_underflow_warning_where_the_start_decides_that_it_dies_out():
+    closed = SISV.replace(
+        recruitment=0, death=0, disease_death=0, recovery=1, vaccination=0.2, noise=0
+    )
+    assert closed.simulate([2, 0.01, 0], 4000).underflowed == 1
+    one_way = without_noise(GROUPS).replace(transmission=[[3, 0, 0], [0.1, 0.1, 0], [0, 0, 0]])
+    assert one_way.simulate({"S": 1, "E": 0, "I": [0, 0.1, 0]}, 8000, dt=0.1).underflowed == 1
+
+
 def test_a_hopeless_tol_is_refused():
     with pytest.raises(ValueError, match=r"tol must be about .* got 1e-12"):
         LARGE_NOISE.invasion_rate(tol=1e-12)
@@ -118,7 +139,7 @@ def test_a_rate_far_below_the_range_of_floats_over_the_run():
 def test_a_reducible_model_grows_as_its_fastest_part():
     model = GROUPS.replace(transmission=[[0.1, 0, 0], [5, 0.9, 0], [0, 5, 0]])
     part = se.MultiGroupSEIR(
-        **{k: v[1] for k, v in model._values().items() if v is not None} | {"transmission": 0.9}
+        **{k: v[1] for k, v in model._tunable().items()} | {"transmission": 0.9}
     )
     whole, alone = model.invasion_rate(rng=1, tol=3e-4), part.invasion_rate(rng=2, tol=3e-4)
     assert abs(whole.value - alone.value) < 4 * np.hypot(whole.stderr, alone.stderr)
@@ -151,7 +172,7 @@ def test_an_underflow_that_the_model_would_undo_is_counted_and_warned_of():
     start = {"S": 1e6, "E": 0, "I": [[1.0], [0.0], [1.0]]}
     with pytest.warns(se.StochepiWarning, match="in 2 of 3 paths the infection underflowed"):
         run = model.simulate(start, 40_000, rng=1)
-    assert run.underflowed_paths.tolist() == [0, 2]
+    assert run.underflowed_paths.tolist() == [True, False, True]
     assert not run["I"][:, -1].any()
 
 

@@ -35,6 +35,8 @@ def test_a_forked_child_can_run_threads_after_its_parent_did():
     [
         "SISV.simulate(SISV_START, 1e10, dt=0.01)",
         "SISV.simulate(SISV_START, 1e10, dt=0.01, paths=500, workers=4)",
+        "SISV.summarize(SISV_START, 100, paths=10**10, times=[50, 100])",
+        "SISV.summarize(SISV_START, 1e10, dt=0.01, paths=500, workers=4)",
         "MODELS['delayed-function'].simulate(SIR_START, 1e5, dt=1e-5, paths=64)",
     ],
 )

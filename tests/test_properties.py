@@ -64,7 +64,7 @@ def test_euler_reports_exactly_the_paths_that_fail(case):
     run = model.simulate(start, t_end, dt=dt, paths=9, scheme="euler", rng=0)
     values = np.moveaxis(stacked(run), 1, 0).reshape(9, -1)
     bad = ((values < 0) | ~np.isfinite(values)).any(axis=1)
-    np.testing.assert_array_equal(run.failed_paths, np.flatnonzero(bad))
+    np.testing.assert_array_equal(run.failed_paths, bad)
 
 
 def outcome(name, call):

@@ -7,14 +7,15 @@ from scipy import stats
 from cases import SISV, SISV_START, assert_mean, assert_same_bits, stacked
 from stochepi._core import probes
 from stochepi._core.brownian import Generated
-from stochepi._seeds import resolve_seed
+from stochepi._running.seeds import resolve_seed
 
 MASK = 2**64 - 1
 
 
 def normals(seed, paths, steps, noises=1, first_path=0):
     out = np.empty((paths, steps, noises))
-    probes.draw(Generated(noises, 1.0, resolve_seed(seed).key, first_path), paths, steps, out)
+    numbers = np.arange(first_path, first_path + paths, dtype=np.uint64)
+    probes.draw(Generated(noises, 1.0, resolve_seed(seed).key, numbers), paths, steps, out)
     return out
 
 

@@ -100,7 +100,7 @@ def test_one_warning_counts_the_paths_that_go_negative_between_kept_times():
     assert f"{len(bad)} of 300 paths" in str(warning.message)
     assert "scheme='positive'" in str(warning.message)
     assert warning.filename == __file__
-    np.testing.assert_array_equal(sparse.failed_paths, bad)
+    np.testing.assert_array_equal(np.flatnonzero(sparse.failed_paths), bad)
 
 
 def test_overflow_counts_as_failure():

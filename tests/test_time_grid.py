@@ -58,8 +58,15 @@ def test_the_default_step_follows_the_rates_and_the_noise():
     assert SISV.replace(noise=(0, 0, 6)).simulate(SISV_START, 10, rng=1).dt < usual / 5
 
 
+def test_the_default_step_divides_the_horizon_if_a_near_one_can():
+    slow = SISV.replace(
+        transmission=0, death=0, vaccination=0.04, recovery=0, waning=0, disease_death=0
+    )
+    assert slow.simulate(SISV_START, 365, times=np.arange(366)).dt == 1
+
+
 def test_a_time_off_the_grid_moves_to_the_nearest_step():
-    with pytest.warns(se.StochepiWarning, match=r"2 of the 4 .* 0\.26 to 0\.3"):
+    with pytest.warns(se.StochepiWarning, match=r"2 of the 4 .* 0\.26 to 0\.3.* dt=0\.01 none"):
         run = SISV.simulate(SISV_START, 1, dt=0.1, times=[0, 0.26, 0.31, 1], rng=1)
     assert run.t.tolist() == [0, 0.3, 0.3, 1]
     assert_same_bits(run["I"], SISV.simulate(SISV_START, 1, dt=0.1, rng=1)["I"][:, [0, 3, 3, 10]])

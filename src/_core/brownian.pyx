@@ -54,19 +54,19 @@ cdef inline void draw(
 
 
 cdef class Generated(Brownian):
-    """Increments from each path's own stream: step n takes the stream's next ``noises`` normals."""
+    """Increments from the streams with these numbers. A step takes the next ``noises`` normals."""
 
     cdef uint64_t[2] key
-    cdef uint64_t first_path
+    cdef const uint64_t[::1] numbers
     cdef float scale
     cdef Memory streams, rows
     cdef Py_ssize_t width, batch, used
 
-    def __init__(self, Py_ssize_t noises, double dt, key, uint64_t first_path):
+    def __init__(self, Py_ssize_t noises, double dt, key, const uint64_t[::1] numbers):
         self.noises = noises
         self.scale = <float>sqrt(dt)
         self.key = key
-        self.first_path = first_path
+        self.numbers = numbers
         self.streams = Memory(1, sizeof(Streams) // sizeof(double))
         self.rows = Memory(self.batch_rows(1))
 
@@ -80,7 +80,7 @@ cdef class Generated(Brownian):
     cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(width):
-            seed_stream(<Streams*>self.streams.data, i, self.key, self.first_path + first + i)
+            seed_stream(<Streams*>self.streams.data, i, self.key, self.numbers[first + i])
         self.width = width
         self.used = self.batch = self.batch_rows(width)
 

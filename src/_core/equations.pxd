@@ -24,3 +24,10 @@ cdef class Equations:
         self, Block* block, const double* x, double* out, double h, bint capped
     ) noexcept nogil
     cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil
+    cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil
+    cdef void count_flow(
+        self, Block* block, const double* x, double* cases, double h, bint splitting
+    ) noexcept nogil
+    cdef void count_noise(
+        self, Block* block, const double* x, double* cases, double h, bint splitting, bint milstein
+    ) noexcept nogil

@@ -24,3 +24,17 @@ cdef class Equations:
 
     cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
         """Solve the Itô equation of the noise alone, in place, keeping every compartment ≥ 0."""
+
+    cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
+        """Called when a step's increments are in the block, before any of them is used."""
+
+    cdef void count_flow(
+        self, Block* block, const double* x, double* cases, double h, bint splitting
+    ) noexcept nogil:
+        """Add to each group's row the infections of an Euler step of the drift from `x`; when
+        splitting, half those of a capped one, as Heun's method weighs them."""
+
+    cdef void count_noise(
+        self, Block* block, const double* x, double* cases, double h, bint splitting, bint milstein
+    ) noexcept nogil:
+        """Add the infections that the noise makes in a step from `x`."""

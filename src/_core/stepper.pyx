@@ -8,7 +8,8 @@ from .brownian cimport Brownian
 from .delay cimport DelayLine
 from .equations cimport Block, Equations
 from .growth cimport GrowthGauge
-from .observers cimport FAILED, UNDERFLOWED, Observer
+from .meters cimport Meter
+from .recorder cimport FAILED, UNDERFLOWED, Recorder
 from .rows cimport LANES, ROW, Memory, OwnRows, fill_row
 from .terms cimport flushed, settled
 
@@ -62,7 +63,7 @@ cdef bint lanes_agree(const double* x, Py_ssize_t rows, Py_ssize_t width) noexce
 
 @cython.final
 cdef class Stepper:
-    """Steps paths a block at a time, for one thread.
+    """Steps some paths, a block at a time, on one thread.
 
     ``rates`` and ``initial`` are shaped (row, group, path), with stride 0 where paths share them;
     missing last rows are zero. ``kept`` lists the steps to record, in order. ``infected`` lists
@@ -71,7 +72,7 @@ cdef class Stepper:
 
     cdef Equations equations
     cdef Brownian brownian
-    cdef Observer observer
+    cdef Recorder recorder
     cdef DelayLine delay
     cdef GrowthGauge gauge
     cdef const double[:, :, :] rates, initial
@@ -88,7 +89,10 @@ cdef class Stepper:
     cdef double* stage
     cdef double* spare
     cdef double* ever_infected
-    cdef Py_ssize_t stop, next_kept, work
+    cdef double* cases  # by group; NULL unless a meter wants them
+    cdef void** meters
+    cdef Py_ssize_t meter_count, paths, next_kept, work
+    cdef bint watched
     cdef bint in_block
 
     cdef readonly int64_t overdrawn
@@ -99,7 +103,8 @@ cdef class Stepper:
         *,
         Equations equations not None,
         Brownian brownian not None,
-        Observer observer not None,
+        Recorder recorder not None,
+        tuple meters not None,
         DelayLine delay,
         GrowthGauge gauge,
         const double[:, :, :] rates,
@@ -117,12 +122,12 @@ cdef class Stepper:
             and rates.shape[0] <= equations.rates
             and initial.shape[0] <= equations.compartments
             and rates.shape[1] == initial.shape[1] == equations.groups
-            and rates.shape[2] == initial.shape[2]
+            and rates.shape[2] == initial.shape[2] == recorder.fates.shape[0]
         ):
             raise ValueError("the arrays do not fit the equations")
         self.equations = equations
         self.brownian = brownian
-        self.observer = observer
+        self.recorder = recorder
         self.delay = delay
         self.gauge = gauge
         self.rates = rates
@@ -144,22 +149,34 @@ cdef class Stepper:
         self.ever_infected = self.allocate(equations.groups)
         self.block.rates = self.allocate(equations.groups * equations.rates)
         self.block.lowest = self.allocate(1)
+        self.paths = initial.shape[2]
+
+        # Plain pointers, since a tuple cannot be read without the GIL; `memory` keeps them alive.
+        self.meters = <void**>self.allocate(len(meters))
+        self.memory.append(meters)
+        cdef Meter meter
+        for meter in meters:
+            self.meters[self.meter_count] = <void*>meter
+            self.meter_count += 1
+            self.cost += meter.rows.shape[0] + 2
+            if not meter.counts_cases:
+                self.watched = True
+            elif self.cases == NULL:
+                self.cases = self.allocate(equations.groups)
 
     cdef double* allocate(self, Py_ssize_t rows) except NULL:
         cdef Memory memory = Memory(rows)
         self.memory.append(memory)
         return memory.data
 
-    def assign(self, Py_ssize_t first, Py_ssize_t stop):
-        """Take on paths ``first`` to ``stop`` of the run."""
-        if not 0 <= first <= stop <= self.initial.shape[2]:
-            raise ValueError("no such paths")
-        self.block.first = first
-        self.stop = stop
-        self.in_block = False
+    @property
+    def progress(self):
+        """Paths done so far, with a block under way counted by its share of the steps."""
+        share = self.block.step / <double>self.steps if self.in_block else 0.0
+        return self.block.first + share * self.block.width
 
     def advance(self, double seconds):
-        """Step for about this long without the GIL; true once the assigned paths are done."""
+        """Step for about this long without the GIL; true once all the paths are done."""
         cdef bint done
         with nogil:
             done = self.run_for(seconds)
@@ -167,7 +184,7 @@ cdef class Stepper:
 
     cdef bint run_for(self, double seconds) noexcept nogil:
         cdef double start = clock()
-        while self.block.first < self.stop:
+        while self.block.first < self.paths:
             if not self.in_block:
                 self.begin_block()
             elif self.block.step == self.steps:
@@ -200,7 +217,7 @@ cdef class Stepper:
     cdef void begin_block(self) noexcept nogil:
         cdef Block* block = &self.block
         cdef Py_ssize_t group
-        block.width = min(self.lanes, self.stop - block.first)
+        block.width = min(self.lanes, self.paths - block.first)
         block.step = 0
         self.in_block = True
         self.next_kept = 0
@@ -212,13 +229,15 @@ cdef class Stepper:
         fill_row(block.lowest, 0.0, block.width)
         for group in range(self.equations.groups):
             fill_row(self.ever_infected + group * ROW, 0.0, block.width)
+            if self.cases:
+                fill_row(self.cases + group * ROW, 0.0, block.width)
         self.brownian.begin(block.first, block.width)
         if self.delay is not None:
             self.delay.begin(block)
         self.note_infection()
         self.record(self.x)
         if self.positive:
-            self.drift(0.5 * self.h)
+            self.drift(0.5 * self.h, self.cases)
             if self.delay is not None:
                 self.delay.push_across_start(block, self.x)
             self.swap()
@@ -236,6 +255,12 @@ cdef class Stepper:
 
     cdef inline void textbook_step(self) noexcept nogil:
         self.equations.couple(&self.block, self.x)
+        self.equations.prepare_noise(&self.block, self.x, False)
+        if self.cases:
+            self.equations.count_flow(&self.block, self.x, self.cases, self.h, False)
+            self.equations.count_noise(
+                &self.block, self.x, self.cases, self.h, False, self.milstein
+            )
         self.equations.textbook_step(&self.block, self.x, self.spare, self.h, self.milstein)
         if self.delay is not None:
             self.delay.push(&self.block, self.x, self.x)
@@ -252,30 +277,37 @@ cdef class Stepper:
         cdef bint last = self.block.step + 1 == self.steps
         if self.gauge is not None:
             self.gauge.before_noise(&self.block, self.x, self.delay)
+        self.equations.prepare_noise(&self.block, self.x, True)
+        if self.cases:
+            self.equations.count_noise(&self.block, self.x, self.cases, self.h, True, False)
         self.equations.noise_step(&self.block, self.x, self.h)
         self.block.step += 1
-        if last or self.is_kept():
-            self.drift(0.5 * self.h)
+        if last or self.watched or self.is_kept():
+            self.drift(0.5 * self.h, self.cases if last else NULL)
             self.record(self.spare)
         if not last:
-            self.overdrawn += self.drift(self.h)
+            self.overdrawn += self.drift(self.h, self.cases)
             if self.delay is not None:
                 self.delay.push(&self.block, self.x, self.spare)
         self.swap()
 
-    cdef Py_ssize_t drift(self, double h) noexcept nogil:
+    cdef Py_ssize_t drift(self, double h, double* cases) noexcept nogil:
         """Heun's method from `x` into `spare`, as the mean of the state and two Euler steps.
 
         Each Euler step is conservative and non-negative, so the mean is too (Shu and Osher,
         "Efficient implementation of essentially non-oscillatory shock-capturing schemes").
         """
-        cdef Py_ssize_t overdrawn = self.flow(self.x, self.stage, h)
-        self.flow(self.stage, self.spare, h)
+        cdef Py_ssize_t overdrawn = self.flow(self.x, self.stage, h, cases)
+        self.flow(self.stage, self.spare, h, cases)
         average_into(self.spare, self.x, self.rows, self.block.width)
         return overdrawn
 
-    cdef inline Py_ssize_t flow(self, const double* x, double* out, double h) noexcept nogil:
+    cdef inline Py_ssize_t flow(
+        self, const double* x, double* out, double h, double* cases
+    ) noexcept nogil:
         self.equations.couple(&self.block, x)
+        if cases:
+            self.equations.count_flow(&self.block, x, cases, h, True)
         if self.equations.flow_step(&self.block, x, out, h, False):
             return self.equations.flow_step(&self.block, x, out, h, True)
         return 0
@@ -287,8 +319,12 @@ cdef class Stepper:
         return self.next_kept < self.kept.shape[0] and self.kept[self.next_kept] == self.block.step
 
     cdef inline void record(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.meter_count):
+            if not (<Meter>self.meters[k]).counts_cases:
+                (<Meter>self.meters[k]).see(&self.block, x)
         while self.is_kept():
-            self.observer.record(&self.block, x, self.next_kept)
+            self.recorder.record(&self.block, x, self.next_kept)
             self.next_kept += 1
             self.work += self.rows * WORK_PER_RECORDED_ROW
 
@@ -311,8 +347,8 @@ cdef class Stepper:
 
     cdef void finish_block(self) noexcept nogil:
         """Zero infection and non-finite values both last, so the end is the place to find them."""
-        cdef uint8_t[LANES] fates
-        cdef Py_ssize_t group, row, i
+        cdef uint8_t* fates = &self.recorder.fates[self.block.first]
+        cdef Py_ssize_t group, row, i, k
         for i in range(self.block.width):
             fates[i] = FAILED if self.block.lowest[i] < 0.0 else 0
             for row in range(self.rows):
@@ -321,6 +357,9 @@ cdef class Stepper:
             for group in range(self.equations.groups):
                 if self.ever_infected[group * ROW + i] > 0.0 and self.infection(group, i) == 0.0:
                     fates[i] |= UNDERFLOWED
-        self.observer.finish(&self.block, fates)
+        for k in range(self.meter_count):
+            if (<Meter>self.meters[k]).counts_cases:
+                (<Meter>self.meters[k]).see(&self.block, self.cases)
+            (<Meter>self.meters[k]).write(&self.block)
         self.block.first += self.block.width
         self.in_block = False

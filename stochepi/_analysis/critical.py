@@ -1,15 +1,18 @@
 """The value of a parameter at which the invasion rate crosses zero."""
 
+import contextlib
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._seeds import RNGLike, resolve_seed
-from .._validation import LARGEST, one_of, positive, shown
+from .._running.seeds import RNGLike, resolve_seed
+from .._settings import Setting
+from .._validation import positive, shown
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate, with_error
 from .undefined import UndefinedError
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 # How far from the present value to look, in powers of 2.
 _EXACT_LADDER = (*np.arange(0.25, 6, 0.25), *range(6, 16), *range(16, 61, 4))
 _SIMULATED_LADDER = (1, 2, 3, 5, 7, 10, 14)
+_CLEAR_ERRORS = 5
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Threshold:
         The model at the crossing.
     searched : tuple of float
         The least and greatest values tried.
+    others : tuple of float
+        Any further crossings, at which ``dies_out`` changes sides; rough if simulated.
     """
 
     parameter: str
@@ -54,6 +60,7 @@ class Threshold:
     dies_out: str
     model: "Model | None"
     searched: tuple[float, float]
+    others: tuple[float, ...] = ()
 
     def __float__(self) -> float:
         if self.value is None:
@@ -69,39 +76,48 @@ class Threshold:
                 f"with {subject} from {low:.3g} to {high:.3g}"
             )
         value = f"{self.value:.6g}" if self.exact else with_error(self.value, self.stderr)
-        return f"a rare infection dies out when {subject} is {self.dies_out} {value}"
+        again = ", ".join(f"{x:.6g}" if self.exact else f"about {x:.2g}" for x in self.others)
+        return f"a rare infection dies out when {subject} is {self.dies_out} {value}" + (
+            f"; the rate changes sign again at {again}" if again else ""
+        )
 
 
 class _Family:
     """The model as a function of one number."""
 
     def __init__(self, model: "Model", parameter: Any) -> None:
-        tunable = model._tunable()
         many = isinstance(parameter, Sequence) and not isinstance(parameter, str)
-        names = [
-            one_of("parameter", name, tunable) for name in (parameter if many else [parameter])
+        keys = parameter if many and parameter else [parameter]
+        settings = [Setting.parse("parameter", model, key) for key in keys]
+        values = [np.asarray(model._tunable().get(s.name, np.nan))[s.entry] for s in settings]
+        if any(np.isnan(value).any() for value in values):
+            raise ValueError(f"parameter must name numbers; got {shown(parameter)}")
+        self.model, self.name = (
+            model,
+            " and ".join(s.key.removesuffix("_factor" * s.is_factor) for s in settings),
+        )
+        self.is_factor = many or settings[0].is_factor or values[0].ndim > 0
+        # Zeros that one number can stand for are set to a common value.
+        if len(keys) == 1 and values[0].ndim == 1 and not values[0].any():
+            self.is_factor, values = False, [np.zeros(())]
+        self.start = 1.0 if self.is_factor else float(values[0])
+        patterns = values if self.is_factor else [np.ones(())]
+        self.patterns = [
+            (s._replace(is_factor=False), p) for s, p in zip(settings, patterns, strict=True)
         ]
-        self.model, self.name = model, " and ".join(names)
-        self.patterns = {name: tunable[name] for name in names}
-        self.is_factor = many or np.ndim(tunable[names[0]]) > 0
-        if not self.is_factor:
-            self.start = float(tunable[names[0]])
-            self.patterns = {names[0]: 1.0}
-        elif any(np.any(pattern) for pattern in self.patterns.values()):
-            self.start = 1.0
-        else:
+        limits = [model._limits(s.name)[1] / np.abs(p).max() for s, p in self.patterns if p.any()]
+        if not limits:
             raise ValueError(
                 f"parameter must not be all zeros, which no factor changes; got "
                 f"{shown(parameter)}. Give it the proportions to scale first, with replace()."
             )
-        self.highest = min(
-            model._upper_limits.get(name, LARGEST) / np.abs(pattern).max()
-            for name, pattern in self.patterns.items()
-            if np.any(pattern)
-        )
+        self.highest = float(min(limits))
 
     def at(self, x: float) -> "Model":
-        return self.model.replace(**{name: x * pattern for name, pattern in self.patterns.items()})
+        model = self.model
+        for setting, pattern in self.patterns:
+            model = setting.changed(model, x * pattern)
+        return model
 
 
 def critical(
@@ -113,63 +129,83 @@ def critical(
     tol = None if tol is None else positive("tol", tol)
     generator = np.random.default_rng(resolve_seed(rng).key)
     shared_seed = int(generator.integers(2**63))
-    seen: dict[float, InvasionRate] = {}
 
-    def rough(x: float) -> float:
-        if x not in seen:
-            seen[x] = invasion_rate(
-                family.at(x), rng=shared_seed, workers=workers, work=DEFAULT_WORK / 20
-            )
-        return max(min(seen[x].value, 1e300), -1e300)
+    @functools.cache
+    def rough(x: float) -> InvasionRate:
+        return invasion_rate(family.at(x), rng=shared_seed, workers=workers, work=DEFAULT_WORK / 20)
 
     def careful(x: float, rate_tol: float | None) -> InvasionRate:
         return invasion_rate(family.at(x), rng=generator, tol=rate_tol, workers=workers)
 
-    bracket = _bracket(family, rough, seen)
-    exact = all(rate.exact for rate in seen.values())
-    searched = (min(seen), max(seen))
-    if bracket is None:
-        side = "always" if all(rate.value < 0 for rate in seen.values()) else "never"
+    def root_in(low: float, high: float) -> float:
+        precision = (
+            {"xtol": 1e-300, "rtol": 1e-15} if exact else {"xtol": 1e-3 * high, "rtol": 0.01}
+        )
+        return float(
+            brentq(
+                lambda x: np.clip(rough(x).value, -1e300, 1e300),
+                low,
+                high,
+                maxiter=2000,
+                **precision,
+            )
+        )
+
+    negative, searched = _signs(family, rough)
+    exact = all(rough(x).exact for x in negative)
+    brackets = [
+        (a, b) for a, b in itertools.pairwise(sorted(negative)) if negative[a] != negative[b]
+    ]
+    if not brackets:
+        side = "always" if all(negative.values()) else "never"
         return Threshold(family.name, None, 0.0, exact, family.is_factor, side, None, searched)
 
-    low, high = bracket
-    stderr = 0.0
-    if exact:
-        root = brentq(rough, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000)
-    else:
-        root = brentq(rough, low, high, xtol=1e-3 * high, rtol=0.01, disp=False)
+    roots = {root_in(*bracket): bracket for bracket in brackets}
+    start = max(family.start, 1e-300)
+    root, *others = sorted(roots, key=lambda x: abs(math.log(max(x, 1e-300) / start)))
+    high, stderr = roots[root][1], 0.0
+    if not exact:
         root, stderr = _refine(careful, max(root, 1e-3 * high), family.highest, tol)
-    side = "above" if rough(high) < 0 else "below"
+    side = "above" if negative[high] else "below"
     return Threshold(
-        family.name, root, stderr, exact, family.is_factor, side, family.at(root), searched
+        family.name,
+        root,
+        stderr,
+        exact,
+        family.is_factor,
+        side,
+        family.at(root),
+        searched,
+        tuple(others),
     )
 
 
-def _bracket(
-    family: _Family, rate: Callable[[float], float], seen: dict[float, InvasionRate]
-) -> tuple[float, float] | None:
-    """Walk outwards from the present value, both ways in turn, to the first change of sign."""
+def _signs(
+    family: _Family, rate: Callable[[float], InvasionRate]
+) -> tuple[dict[float, bool], tuple[float, float]]:
+    """Whether the rate is negative, wherever on a ladder that is clear; and the ladder's ends."""
     centre = family.start or min(1.0, family.highest)
-    for x in itertools.chain([family.start, centre], _ladder(centre, family.highest, seen), [0.0]):
-        try:
-            rate(x)
-        except UndefinedError:
-            if x == centre:
-                raise
-        except ValueError:
-            continue  # outside the parameter's range
-        tried = sorted(seen)
-        crossings = [(a, b) for a, b in itertools.pairwise(tried) if (rate(a) < 0) != (rate(b) < 0)]
-        if crossings and crossings[0][0] > 0:
-            return crossings[0]
-    return crossings[0] if crossings else None
-
-
-def _ladder(centre: float, highest: float, seen: dict[float, InvasionRate]) -> Iterator[float]:
-    exact = all(rate.exact for rate in seen.values())
-    for power in _EXACT_LADDER if exact else _SIMULATED_LADDER:
-        yield float(min(centre * 2.0**power, highest))
-        yield float(centre / 2.0**power)
+    # An eigenvalue of many groups is as slow to get as a rough simulation.
+    cheap = rate(centre).exact and (family.model._groups or 1) <= 50
+    powers = _EXACT_LADDER if cheap else _SIMULATED_LADDER
+    ladder = {
+        float(min(centre * 2.0 ** (sign * p), family.highest)) for p in powers for sign in (-1, 1)
+    }
+    negative, tried = {}, []
+    for x in {0.0, centre, *ladder}:
+        with contextlib.suppress(ValueError):  # outside the parameter's range, or undefined there
+            found = rate(x)
+            tried.append(x)
+            if (
+                abs(found.value)
+                > _CLEAR_ERRORS * found.stderr + found.exact * family.at(x)._rate_round_off()
+            ):
+                negative[x] = found.value < 0
+    if not negative:
+        raise UndefinedError(
+            f"the invasion rate cannot be told from zero at any {family.name} tried"
+        )
+    return negative, (min(tried), max(tried))
 
 
 def _refine(
@@ -187,10 +223,9 @@ def _refine(
         errors = np.array([estimate.stderr for estimate in estimates])
         slope = (above.value - below.value) / 2
         if abs(slope) < 6 * errors.max():
-            if width < 0.4:
-                width *= 3
-            else:
-                rate_tol = errors.max() / 3
+            if width > 0.4:
+                break
+            width *= 3
             continue
         bend = above.value + below.value - 2 * middle.value
         u = -middle.value / slope

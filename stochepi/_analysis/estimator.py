@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from .._grid import round_down
+from .._running.grid import round_down
 from .._validation import Floats
 from .growth import GrowthSampler, Schedule
+from .undefined import UndefinedError
 
 # Work is counted in rows of one path for one step, each about a nanosecond. Counting it instead
 # of time keeps a seeded result the same on every machine.
@@ -55,7 +56,14 @@ class _Tuner:
         if rare.delay:
             dt = rare.delay / (4 * math.ceil(rare.delay / (4 * dt)))
         affordable = work / (3 * _FEWEST_PATHS * sampler.work(Schedule(dt, 4)))
-        self.schedule = Schedule(dt, 4 * math.ceil(max(min(2 * rare.memory / dt, affordable), 4)))
+        quarter = max(min(2 * rare.memory / dt, affordable), rare.delay / dt / 2, 4)
+        self.schedule = Schedule(dt, 4 * math.ceil(quarter))
+        if rare.delay and quarter > (_MOST_WORK / work if tol else 30) * max(affordable, 4):
+            raise UndefinedError(
+                "the invasion rate would take too long to simulate: the delay is "
+                f"{rare.delay / dt:.3g} "
+                "steps" + ". Give tol= to go ahead" * (not tol)
+            )
         self.step_bias = math.inf
         self._pilot(_FEWEST_PATHS)
 

@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from .._core.growth import RARE_SIZE, GrowthGauge
-from .._plan import make_plan
-from .._simulate import keep_paths
+from .._running.plan import make_plan
+from .._running.simulate import keep_paths
 from .._validation import Floats
 from .rare_infection import RareInfection
+from .undefined import UndefinedError
 
 # The measured window is this many burn-ins long.
 WINDOW = 6
@@ -38,6 +39,7 @@ class GrowthSampler:
 
     def __init__(self, rare: RareInfection, generator: np.random.Generator, workers: int) -> None:
         self.rare, self.generator, self.workers = rare, generator, workers
+        self.centre = 0.0
 
     def work(self, schedule: Schedule) -> float:
         """Of one path, in the units of a kernel's cost."""
@@ -46,23 +48,32 @@ class GrowthSampler:
         return (schedule.steps + 20) * (rare.model._layout.cost + lags / 4)
 
     def sample(self, schedule: Schedule, paths: int) -> Floats:
-        return self._rates(schedule, *self._fresh(paths))[0]
+        start, seed, weights = self._fresh(paths)
+        return self._weighted(self._rates(schedule, start, seed)[0], weights)
 
-    def pilot(self, schedule: Schedule, paths: int) -> tuple[Floats, Floats, Floats]:
+    def pilot(self, schedule: Schedule, paths: int) -> list[Floats]:
         """The samples; and on the same noise, with twice the step, and with half the burn-in."""
-        start, seed = self._fresh(paths)
+        start, seed, weights = self._fresh(paths)
         plain, halfway = self._rates(schedule, start, seed)
         coarse, _ = self._rates(schedule, start, seed, factor=2)
         if self.rare.law:
-            start[0] = halfway[0]  # S is stationary throughout, so only the infection restarts
+            start[0] = halfway[0].clip(max=1e50)  # S is stationary, so only the infection restarts
         brief, _ = self._rates(schedule, start, seed, skip=schedule.burn_in // 2)
-        return plain, coarse, brief
+        self.centre = float(np.median(plain))
+        return [self._weighted(rates, weights) for rates in (plain, coarse, brief)]
 
-    def _fresh(self, paths: int) -> tuple[Floats, int]:
-        start = np.repeat(self._seeded()[..., None], paths, axis=2)
+    def _weighted(self, rates: Floats, weights: Floats) -> Floats:
+        """The weights have mean 1, so any centre gives the same mean; a near one, less variance."""
+        if not np.isfinite(rates).all():
+            raise UndefinedError("the invasion rate cannot be simulated: the model is too stiff")
+        return rates + (weights - 1) * (rates - self.centre)
+
+    def _fresh(self, paths: int) -> tuple[Floats, int, Floats]:
+        start, weights = np.repeat(self._seeded()[..., None], paths, axis=2), np.ones(paths)
         if self.rare.law:
-            start[0] = np.minimum(self.rare.law.draw(self.generator, paths), 1e50)
-        return start, int(self.generator.integers(2**63))
+            sizes, weights = self.rare.law.draw(self.generator, paths)
+            start[0] = np.minimum(sizes, 1e50)
+        return start, int(self.generator.integers(2**63)), weights
 
     def _seeded(self) -> Floats:
         return self.rare.rest + RARE_SIZE * self.rare.direction
@@ -94,7 +105,7 @@ class GrowthSampler:
             rare.model, by_path, (last + 1) * dt, dt=dt, paths=1, times=[first // 2 * dt],
             scheme="positive", rng=seed, first_path=0, history=self._history(),
         )  # fmt: skip
-        plan = dataclasses.replace(plan, merged_steps=factor, skipped_steps=skip)
+        plan = plan.with_setup(merged_steps=factor, skipped_steps=skip)
         rows = np.arange(rare.model._layout.groups) * rare.model._layout.compartments
         rows = rows + np.arange(len(rare.rest))[:, None]
         infected, controls = rare.value > 0, rare.sensitivity != 0
@@ -113,10 +124,9 @@ class GrowthSampler:
             control_means=rare.rest[controls],
             start=first,
             stop=last,
-            growth=growth,
         )
-        states = keep_paths(plan, self.workers, gauge).values
-        return growth / ((last - first) * dt), states[:, :, 0]
+        output, _ = keep_paths(plan, self.workers, gauges=lambda paths: gauge(growth=growth[paths]))
+        return growth / ((last - first) * dt), output.values[:, :, 0]
 
     def _history(self) -> Floats | None:
         """The past of an infection that has always grown at the noise-free rate."""

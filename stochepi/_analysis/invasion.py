@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._seeds import RNGLike, resolve_seed
-from .._threads import worker_count
+from .._running.seeds import RNGLike, resolve_seed
+from .._running.workers import worker_count
 from .._validation import one_of, positive
 from .._warnings import warn
 from .estimator import DEFAULT_WORK, estimate_rate

@@ -1,11 +1,12 @@
 """What the simulated invasion rate needs to know of a model."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._networks import leading_vector
+from .._networks import leading_mode
 from .._validation import Floats
 from .undefined import UndefinedError
 
@@ -43,12 +44,24 @@ class InverseGamma:
         """Whether S has a fourth moment, without which its sample variance is not to be trusted."""
         return 2 * self.death > 4 * self.noise**2
 
-    def draw(self, generator: np.random.Generator, paths: int) -> Floats:
-        """Shaped (group, path). Noise too small to matter stands in for none."""
+    def draw(self, generator: np.random.Generator, paths: int) -> tuple[Floats, Floats]:
+        """Draws shaped (group, path), and each path's importance weight.
+
+        A rate that grows as the root of a heavy-tailed S has a mean that plain draws usually fall
+        short of. So on half the paths one such group is drawn from a law that is heavier still.
+        """
+        # Noise too small to matter stands in for none.
         noise = np.maximum(self.noise, 1e-20 * np.sqrt(self.death))
         law = InverseGamma(*np.atleast_1d(self.births, self.death, noise))
-        draws: Floats = (law.scale / generator.gamma(law.shape, size=(paths, len(law.shape)))).T
-        return draws
+        shapes, weights = np.tile(law.shape, (paths, 1)), np.ones(paths)
+        if (heavy := np.flatnonzero(~law.light_tailed())).size:
+            tilted = np.flatnonzero(generator.random(paths) < 0.5)
+            shapes[tilted, generator.choice(heavy, len(tilted))] -= 0.5
+        gammas = np.maximum(generator.gamma(shapes), 1e-100)
+        if heavy.size:
+            norms = [math.exp(math.lgamma(a) - math.lgamma(a - 0.5)) for a in law.shape[heavy]]
+            weights = 2 / (1 + (norms / np.sqrt(gammas[:, heavy])).mean(axis=1))
+        return (law.scale / gammas).T, weights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +89,7 @@ def modes_of(jacobian: Floats) -> tuple[float, Floats, Floats, float]:
     """The leading eigenvalue, its right and left vectors, and the time the other modes last."""
     if len(jacobian) == 1:
         return float(jacobian[0, 0]), np.ones(1), np.ones(1), 0.0
-    *_, second, first = np.sort(np.linalg.eigvals(jacobian).real)
-    right, left = (leading_vector(matrix, first) for matrix in (jacobian, jacobian.T))
-    return float(first), right / (left @ right), left, 1 / max(first - second, 1e-200)
+    (first, right), (_, left) = leading_mode(jacobian), leading_mode(jacobian.T)
+    balance = np.sqrt(right / left)
+    second = np.sort(np.linalg.eigvals(jacobian * balance / balance[:, None]).real)[-2]
+    return first, right / (left @ right), left, 1 / max(first - second, 1e-200)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from .._seeds import RNGLike
+from .._running.seeds import RNGLike
 from .._theorems.theorem import Theorem
 from .invasion import InvasionRate, invasion_rate
 from .undefined import UndefinedError
@@ -63,8 +63,8 @@ class Report:
             ("Because", self.reason),
             ("R0", "undefined" if self.r0 is None else f"{self.r0:.6g}"),
             ("Invasion rate", str(self.invasion_rate or "undefined")),
-            ("Disease-free", _state(self.disease_free)),
-            ("Endemic", _state(self.endemic)),
+            ("Disease-free", _state(self.disease_free, "undefined")),
+            ("Endemic", _state(self.endemic, "none" if self.disease_free else "undefined")),
         ]
         rows += [(name, _status(theorem)) for name, theorem in self.theorems.items()]
         return rows + [("Note", note) for note in self.notes]
@@ -105,13 +105,13 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _state(state: Mapping[str, Any] | None) -> str:
+def _state(state: Mapping[str, Any] | None, missing: str) -> str:
     def number(value: Any) -> str:
         if np.size(value) > 4:
             return f"{np.sum(value):.4g} over {len(value)} groups"
         return f"[{', '.join(f'{x:.4g}' for x in value)}]" if np.ndim(value) else f"{value:.4g}"
 
-    return "none" if state is None else ", ".join(f"{k} = {number(v)}" for k, v in state.items())
+    return missing if state is None else ", ".join(f"{k} = {number(v)}" for k, v in state.items())
 
 
 def _status(theorem: Theorem) -> str:

@@ -1,6 +1,5 @@
 """Does the disease die out, and on what evidence?"""
 
-import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +9,6 @@ from .._theorems.theorem import Theorem
 from .._validation import Floats
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate
-from .undefined import UndefinedError
 
 if TYPE_CHECKING:
     from .._models.model import Model
@@ -45,16 +43,18 @@ def from_rate(rate: InvasionRate, round_off: float = 0.0) -> Verdict:
 BURNS_OUT = Verdict("dies out", "no births", "nothing replaces the susceptibles that it uses up")
 
 
-def known_to_die_out(model: "Model", initial: Floats) -> bool:
+def known_to_die_out(model: "Model", initial: Floats, effort: float) -> bool:
     """A quick answer, the same every time, for deciding whether an underflow matters."""
+    try:
+        with np.errstate(all="ignore"):
+            return all(_dies_out(started, effort) for started in model._as_started(initial))
+    except (ValueError, ArithmeticError):  # undefined, or beyond the range of floats
+        return False
+
+
+def _dies_out(model: "Model", effort: float) -> bool:
     lasting = model._after_outbreaks()
-    if lasting is None:
+    if lasting is None or lasting._mean_decays():
         return True
-    with contextlib.suppress(UndefinedError):
-        if lasting._mean_decays():
-            return True
-        return from_rate(invasion_rate(lasting, rng=0, work=DEFAULT_WORK / 5)).verdict == "dies out"
-    everyone_susceptible = np.zeros(initial.shape[:2])
-    everyone_susceptible[0] = initial.sum(axis=0).max(axis=-1)
-    no_births = not np.any(getattr(model, "recruitment", True))
-    return no_births and model._reproduction_number(everyone_susceptible) < 1
+    rate = invasion_rate(lasting, rng=0, work=effort * DEFAULT_WORK / 5)
+    return from_rate(rate).verdict == "dies out"

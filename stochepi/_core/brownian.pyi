@@ -5,7 +5,9 @@ class Brownian:
     noises: int
 
 class Generated(Brownian):
-    def __init__(self, noises: int, dt: float, key: tuple[int, int], first_path: int) -> None: ...
+    def __init__(
+        self, noises: int, dt: float, key: tuple[int, int], numbers: NDArray[np.uint64]
+    ) -> None: ...
 
 class Supplied(Brownian):
     def __init__(self, increments: NDArray[np.float64]) -> None: ...

@@ -5,16 +5,19 @@ from .brownian import Brownian
 from .delay import DelayLine
 from .equations import Equations
 from .growth import GrowthGauge
-from .observers import Observer
+from .meters import Meter
+from .recorder import Recorder
 
 class Stepper:
     overdrawn: int
+    progress: float
     def __init__(
         self,
         *,
         equations: Equations,
         brownian: Brownian,
-        observer: Observer,
+        recorder: Recorder,
+        meters: tuple[Meter, ...],
         delay: DelayLine | None,
         gauge: GrowthGauge | None,
         rates: NDArray[np.float64],
@@ -26,5 +29,4 @@ class Stepper:
         steps: int,
         lanes: int,
     ) -> None: ...
-    def assign(self, first: int, stop: int) -> None: ...
     def advance(self, seconds: float) -> bool: ...

@@ -2,21 +2,22 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._analysis.critical import Threshold, critical
 from .._analysis.invasion import InvasionRate, invasion_rate
+from .._analysis.invasion_map import InvasionMap, invasion_map
 from .._analysis.rare_infection import RareInfection
 from .._analysis.report import Report, analyze
 from .._analysis.undefined import UndefinedError
 from .._analysis.verdict import known_to_die_out
-from .._seeds import RNGLike
+from .._running.seeds import RNGLike
 from .._states import read_state
 from .._theorems.theorem import Theorem
-from .._validation import Floats
+from .._validation import LARGEST, Floats
 from .._warnings import warn
 from .parameters import Parameters
 
@@ -28,8 +29,6 @@ StateLike: TypeAlias = "Mapping[str, ArrayLike] | ArrayLike"
 
 class Analysable(Parameters):
     """The half of Model that is not about running it. States are shaped (compartment, group)."""
-
-    _upper_limits: ClassVar[dict[str, float]] = {}
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -113,6 +112,28 @@ class Analysable(Parameters):
         """
         return invasion_rate(self._whole, rng=rng, tol=tol, method=method, workers=workers)
 
+    def invasion_map(
+        self,
+        sweep: Mapping[str, Any],
+        *,
+        rng: RNGLike = None,
+        tol: float | None = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> InvasionMap:
+        """The invasion rate over a grid of parameters, with R0 and what the theorems prove.
+
+        Parameters
+        ----------
+        sweep, progress
+            As in :meth:`simulate`.
+        rng, tol, workers
+            As in :meth:`invasion_rate`. Without ``tol``, a larger grid gives each point less work.
+        """
+        return invasion_map(
+            self._whole, sweep, rng=rng, tol=tol, workers=workers, progress=progress
+        )
+
     def critical(
         self,
         parameter: str | Sequence[str],
@@ -127,7 +148,8 @@ class Analysable(Parameters):
         ----------
         parameter : str or sequence of str
             For a single number, the result is its critical value. For a parameter that the model
-            holds as an array, or for several names, it is a factor on all their values.
+            holds as an array, or for several names, it is a factor on all their values. One entry
+            of an array is named like ``"noise[1]"``.
         rng, workers
             As in :meth:`simulate`, for a rate that has no closed form.
         tol : float, optional
@@ -191,6 +213,10 @@ class Analysable(Parameters):
         """The model once the susceptibles that nothing replaces are gone; None if that is all."""
         return self._whole
 
+    def _as_started(self, initial: Floats) -> list["Model"]:
+        """Models whose fates cover those of runs from these states."""
+        return [self._whole]
+
     def _theorems(self) -> dict[str, Theorem]:
         return {}
 
@@ -205,8 +231,12 @@ class Analysable(Parameters):
         """A quick sufficient test for extinction, where the invasion rate is slow to get."""
         return False
 
-    def _known_to_die_out(self, initial: Floats) -> bool:
-        return known_to_die_out(self._whole, initial)
+    def _known_to_die_out(self, initial: Floats, effort: float) -> bool:
+        return known_to_die_out(self._whole, initial, effort)
+
+    def _limits(self, name: str) -> tuple[float, float]:
+        """The range of each number in a parameter."""
+        return (1 / LARGEST if name == "exponent" else 0.0), LARGEST
 
     def _tunable(self) -> dict[str, Any]:
         return {k: v for k, v in self._values().items() if isinstance(v, float | np.ndarray)}

@@ -1,25 +1,16 @@
 """SIRS with delayed incidence."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-
-from numpy.typing import ArrayLike
 
 from .._analysis.rare_infection import InverseGamma, RareInfection
 from .._core import delayed_sirs
 from .._core.equations import Equations
-from .._delay import Delay, Taps, delay_depth, history_by_lag
 from .._delay_kernels import TabulatedKernel, is_distribution, tabulate_kernel
-from .._plan import make_plan
-from .._results import Run
-from .._seeds import RNGLike
-from .._simulate import simulate
+from .._running.delay import Delay
 from .._theorems import delayed_sirs as paper
 from .._theorems.theorem import Theorem
-from .._threads import worker_count
 from .._validation import Floats, positive, real, shown
-from .analysable import StateLike
 from .delay_growth import growth_rate, log_transform
 from .model import largest
 from .one_population import WaningImmunity
@@ -79,35 +70,7 @@ class DelayedSIRS(WaningImmunity):
     exponent: float = 1.0
     kernel: Any = None
 
-    def simulate(
-        self,
-        initial: StateLike,
-        t_end: float,
-        *,
-        dt: float | None = None,
-        paths: int = 1,
-        times: ArrayLike | None = None,
-        scheme: str = "positive",
-        rng: RNGLike = None,
-        workers: int | None = None,
-        first_path: int = 0,
-        increments: ArrayLike | None = None,
-        history: ArrayLike | Callable[[float], float] | None = None,
-    ) -> Run:
-        """Simulate paths, as :meth:`Model.simulate` does, after a history of I.
-
-        Parameters
-        ----------
-        history : float, callable or array_like, optional
-            I from time ``-delay`` to 0: a constant, a function of time, or equally spaced values,
-            oldest first, shaped (times,) or (paths, times). It need not end at the initial I. By
-            default it is constant at the initial I.
-        """
-        plan = make_plan(
-            self, initial, t_end, dt=dt, paths=paths, times=times, scheme=scheme, rng=rng,
-            first_path=first_path, increments=increments, history=history,
-        )  # fmt: skip
-        return simulate(plan, worker_count(workers))
+    _structural = ("delay", "kernel")
 
     def disease_free_law(self) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``."""
@@ -119,7 +82,7 @@ class DelayedSIRS(WaningImmunity):
         positive("exponent", self.exponent)
         checked: dict[str, Any] = {name: real(name, value) for name, value in values.items()}
         if callable(kernel) or is_distribution(kernel) or isinstance(kernel, TabulatedKernel):
-            kernel = tabulate_kernel(kernel, checked["delay"]) if checked["delay"] else None
+            kernel = tabulate_kernel(kernel, checked["delay"])
         elif not (kernel is None or (isinstance(kernel, str) and kernel == "uniform")):
             raise (ValueError if isinstance(kernel, str) else TypeError)(
                 "kernel must be None, 'uniform', a function or a frozen SciPy distribution; "
@@ -145,16 +108,8 @@ class DelayedSIRS(WaningImmunity):
     def _kernel_rates(self) -> dict[str, Any]:
         return {k: v for k, v in self._values().items() if k not in ("delay", "kernel")}
 
-    def _delay(self, history: Any, state: Floats, dt: float) -> Delay:
-        tabulated = self._sums_every_lag or history is not None
-        depth = delay_depth(self.delay, dt, arrays=12 if tabulated else 2)
-        return Delay(
-            source=1,
-            past_rate="past",
-            depth=depth,
-            taps=Taps.on_grid(self.delay, self._portable_kernel, dt),
-            history=history_by_lag(history, state[1, 0], self.delay, dt, depth),
-        )
+    def _delay(self, history: Any, dt: float) -> Delay:
+        return Delay.on_grid(1, "past", self.delay, self._portable_kernel, history, dt)
 
     @property
     def _deaths(self) -> tuple[Any, Any, Any]:

@@ -26,11 +26,11 @@ def _parts(m: "MultiGroupSEIR") -> tuple[list["MultiGroupSEIR"], float]:
                 f"the invasion rate is undefined: group {drifting[0]} has noise on S but no births "
                 "or deaths, so its size wanders and has no stationary law"
             )
-    return [_restricted(m, block) for block in blocks], -float(decay.min())
+    return [_restricted(m, block) for block in blocks], 0.0 - float(decay.min())
 
 
 def _restricted(m: "MultiGroupSEIR", groups: NDArray[np.intp]) -> "MultiGroupSEIR":
-    values = {name: value[groups] for name, value in m._values().items() if value is not None}
+    values = {name: value[groups] for name, value in m._tunable().items()}
     return type(m)(**values | {"transmission": values["transmission"][:, groups], "death_r": None})
 
 

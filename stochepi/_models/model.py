@@ -1,21 +1,41 @@
 """What every model can do, and what it must supply for that."""
 
 import functools
-from typing import Any, NamedTuple
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from .._analysis.stationary import Stationary, stationary
+from .._analysis.step_check import StepCheck, check_step
 from .._analysis.undefined import UndefinedError
 from .._core.equations import Equations
-from .._delay import Delay
-from .._plan import make_plan
-from .._results import Run
-from .._seeds import RNGLike
-from .._simulate import simulate
-from .._threads import worker_count
-from .._validation import Floats
+from .._results.run import Run
+from .._results.summary import Summary
+from .._running.checkpoint import Checkpoint
+from .._running.delay import Delay
+from .._running.plan import make_plan
+from .._running.seeds import RNGLike
+from .._running.simulate import simulate
+from .._running.summarize import summarize
+from .._running.variation import Changes
+from .._running.workers import worker_count
+from .._settings import Setting
+from .._validation import Floats, check_range, shown
+from ..measures import Measure
 from .analysable import Analysable, StateLike
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Self = TypeVar("Self", bound="Model")
+History: TypeAlias = "ArrayLike | Callable[[float], float] | None"
+
+
+def _without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name not in ("self", *names)}
 
 
 class Layout(NamedTuple):
@@ -32,6 +52,7 @@ class Model(Analysable):
     """The methods that all models share."""
 
     _infected: tuple[str, ...] = ("I",)
+    _structural: tuple[str, ...] = ()
 
     def simulate(
         self,
@@ -46,6 +67,12 @@ class Model(Analysable):
         workers: int | None = None,
         first_path: int = 0,
         increments: ArrayLike | None = None,
+        history: History = None,
+        measures: Mapping[str, Measure] | None = None,
+        sweep: Mapping[str, Any] | None = None,
+        draws: Mapping[str, Any] | None = None,
+        shared_noise: bool = True,
+        progress: bool | None = None,
     ) -> Run:
         """Simulate paths from time 0 to ``t_end``.
 
@@ -77,6 +104,24 @@ class Model(Analysable):
         increments : array_like, shape (paths, steps, noises), optional
             Brownian increments, of variance ``dt``, to use instead of ``rng``. Without ``dt``
             they set the step.
+        history : float, callable or array_like, optional
+            For a model with a delay, I from time ``-delay`` to 0: a constant, a function of time,
+            or equally spaced values, oldest first, shaped (times,) or (paths, times). It need not
+            end at the initial I. By default it is constant at the initial I.
+        measures : mapping, optional
+            Things to measure on each path at every step, by name; see :mod:`stochepi.measures`.
+        sweep : mapping, optional
+            Values to try for each of some parameters. Every combination is a scenario of ``paths``
+            paths, and each parameter adds a leading axis to the results. A key is a parameter's
+            name, an entry such as ``"noise[1]"``, or a factor such as ``"transmission_factor"``.
+            Its values are a list, or a mapping from labels to values.
+        draws : mapping, optional
+            With the same keys, a value for each path: an array, or a frozen SciPy distribution.
+        shared_noise : bool
+            Whether path i has the same random numbers in every scenario, which sharpens
+            comparisons.
+        progress : bool, optional
+            Show a progress bar. By default, after two seconds, in a terminal or a notebook.
 
         Returns
         -------
@@ -89,11 +134,178 @@ class Model(Analysable):
             If the step is too coarse, a textbook path goes negative or non-finite, or an infection
             that could return underflows to zero.
         """
-        plan = make_plan(
-            self, initial, t_end, dt=dt, paths=paths, times=times, scheme=scheme, rng=rng,
-            first_path=first_path, increments=increments,
-        )  # fmt: skip
-        return simulate(plan, worker_count(workers))
+        plan = make_plan(self, **_without(locals(), "workers", "progress"))
+        return simulate(plan, worker_count(workers), progress)
+
+    def summarize(
+        self,
+        initial: StateLike,
+        t_end: float,
+        *,
+        dt: float | None = None,
+        paths: int = 1,
+        times: ArrayLike | None = None,
+        scheme: str = "positive",
+        rng: RNGLike = None,
+        workers: int | None = None,
+        first_path: int = 0,
+        increments: ArrayLike | None = None,
+        history: History = None,
+        measures: Mapping[str, Measure] | None = None,
+        sweep: Mapping[str, Any] | None = None,
+        draws: Mapping[str, Any] | None = None,
+        shared_noise: bool = True,
+        progress: bool | None = None,
+        quantiles: bool | None = None,
+        executor: "Executor | Any" = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> Summary:
+        """The same run as :meth:`simulate`, reduced as it goes, in memory that is flat in paths.
+
+        Parameters
+        ----------
+        quantiles : bool, optional
+            Whether to keep what quantiles and histograms need; by default, unless there is a sweep.
+        executor : concurrent.futures.Executor or Dask client, optional
+            Where to run chunks of paths. The result has the same bits as a local one. ``workers``
+            is then how many chunks to keep running.
+        checkpoint : path, optional
+            A file in which to save progress every few seconds, and from which to resume.
+
+        Returns
+        -------
+        Summary
+            ``summary.mean["I"]`` and ``summary.quantile(0.95)["I"]``, shaped (times,) or
+            (times, groups).
+        """
+        options = _without(locals(), "workers", "progress", "quantiles", "executor", "checkpoint")
+        saved = None if checkpoint is None else Checkpoint(checkpoint)
+        options["rng"] = saved.seed_for(rng) if saved else rng
+        plan = make_plan(self, **options)
+        return summarize(
+            plan,
+            quantiles=quantiles,
+            workers=workers,
+            executor=executor,
+            checkpoint=saved,
+            progress=progress,
+        )
+
+    def stationary(
+        self,
+        initial: StateLike,
+        t_end: float,
+        *,
+        burn_in: float | None = None,
+        dt: float | None = None,
+        paths: int = 64,
+        scheme: str = "positive",
+        rng: RNGLike = None,
+        workers: int | None = None,
+        history: History = None,
+        progress: bool | None = None,
+    ) -> Stationary:
+        """Sample the stationary distribution along long paths.
+
+        The other parameters are those of :meth:`simulate`. A warning says if the paths have not
+        settled, or are too short for their errors to be trusted.
+
+        Parameters
+        ----------
+        burn_in : float, optional
+            The time to discard; by default the first fifth.
+        """
+        plan = make_plan(self, **_without(locals(), "burn_in", "workers", "progress"))
+        return stationary(plan, burn_in, worker_count(workers), progress)
+
+    def check_step(
+        self,
+        initial: StateLike,
+        t_end: float,
+        *,
+        dt: float | None = None,
+        paths: int = 1000,
+        times: ArrayLike | None = None,
+        scheme: str = "positive",
+        rng: RNGLike = None,
+        workers: int | None = None,
+        history: History = None,
+        measures: Mapping[str, Measure] | None = None,
+        draws: Mapping[str, Any] | None = None,
+        progress: bool | None = None,
+    ) -> StepCheck:
+        """Run ``dt`` and ``dt / 2`` on the same Brownian paths, and estimate the step's bias.
+
+        The parameters are those of :meth:`simulate`, but by default only ten times are compared.
+        Print the result to see the bias beside the Monte Carlo error of ``paths`` paths.
+        """
+        options = _without(locals(), "workers", "progress")
+        coarse = make_plan(self, **options)
+        if times is None:
+            coarse = coarse.keeping(
+                np.unique(np.linspace(0, coarse.setup.grid.steps, 11).round())[1:]
+            )
+        halved: dict[str, Any] = {
+            "dt": coarse.setup.grid.dt / 2,
+            "times": coarse.t,
+            "rng": coarse.seed,
+        }
+        return check_step(
+            coarse, make_plan(self, **options | halved), worker_count(workers), progress
+        )
+
+    def _columns(self: Self, changes: Changes | None = None) -> Self:
+        """A stand-in for ``_kernel_rates`` and ``_fastest_rate``, with each path's own parameters.
+
+        Its parameters have a last axis of paths, or broadcast against one. It is not validated
+        beyond their ranges.
+        """
+        if not changes:
+            return self._shared_columns
+        columns = object.__new__(type(self))
+        values = columns.__dict__
+        values |= vars(self._shared_columns)
+        for setting, given in sorted(changes, key=lambda change: change[0].order):
+            present = values[setting.name]
+            if setting.is_factor and setting.name in self._structural:
+                check_range(setting.key, given)
+                values[f"_{setting.name}_factor"] = given
+                continue
+            shape = np.shape(self._tunable()[setting.name])
+            paths = max(given.shape[-1], np.shape(present)[-1] if np.ndim(present) else 1)
+            new = values[setting.name] = np.array(np.broadcast_to(present, (*shape, paths)))
+            new[setting.entry] = new * given if setting.is_factor else given
+            check_range(setting.name, new, *self._limits(setting.name))
+        return columns
+
+    @functools.cached_property
+    def _shared_columns(self: Self) -> Self:
+        columns = object.__new__(type(self))
+        for name, value in self._values().items():
+            by_path = isinstance(value, np.ndarray) and name not in self._structural
+            columns.__dict__[name] = value[..., None] if by_path else value
+        return columns
+
+    def _is_structural(self, setting: Setting) -> bool:
+        """Whether it cannot differ between the lanes of one kernel."""
+        return setting.name in self._structural
+
+    @property
+    def _group_labels(self) -> Sequence[Any]:
+        return getattr(self, "labels", None) or range(self._groups or 1)
+
+    def _group_numbers(self, groups: Any) -> NDArray[np.intp]:
+        """Of a sequence of numbers and labels; of all groups for None."""
+        labels = self._group_labels
+        if groups is None:
+            return np.arange(len(labels), dtype=np.intp)
+        for group in groups:
+            if group not in labels and group not in range(len(labels)):
+                named = "" if isinstance(labels, range) else f" or one of {shown(labels)}"
+                raise ValueError(
+                    f"group must be from 0 to {len(labels) - 1}{named}; got {shown(group)}"
+                )
+        return np.array([labels.index(g) if isinstance(g, str) else g for g in groups], np.intp)
 
     def _equations(self) -> Equations:
         """A new kernel, for one thread."""
@@ -115,7 +327,7 @@ class Model(Analysable):
     def _check_scheme(self, scheme: str) -> None:
         """Refuse a scheme that is unsound for this model."""
 
-    def _delay(self, history: Any, state: Floats, dt: float) -> Delay | None:
+    def _delay(self, history: Any, dt: float) -> Delay | None:
         return None
 
     @functools.cached_property
@@ -131,7 +343,7 @@ def largest(*values: Any) -> float:
 
 def population_scale(state: Floats, recruitment: Any, death: Any, t_end: float) -> Any:
     """Per group, the size that the population starts at or can grow to."""
-    start = state.sum(axis=0).max(axis=-1)
+    start = state.sum(axis=0).max(axis=-1, keepdims=True)
     level = recruitment / np.maximum(death, 1e-200)
     return np.maximum(start, np.minimum(level, start + recruitment * t_end))
 

@@ -13,10 +13,12 @@ from .._cofactors import laplacian_cofactors
 from .._core import multigroup_seir
 from .._core.equations import Equations
 from .._core.mixing import Mixing
-from .._networks import spectral_radius, strong_components
+from .._networks import downstream, spectral_radius, strong_components
+from .._settings import Setting
 from .._theorems import multigroup_seir as paper
 from .._theorems.theorem import Theorem
-from .._validation import Floats, integer, real, real_array, square_matrix
+from .._validation import Floats, integer, read_labels, real, real_array, square_matrix
+from .._warnings import warn
 from . import group_invasion
 from .group_endemic import Endemic, solve_endemic
 from .model import Model, largest, population_scale, undefined_rest
@@ -59,6 +61,8 @@ class MultiGroupSEIR(Model):
     population : float or array_like, optional
         The disease-free S of groups without births or deaths. Other groups settle at
         :math:`\Lambda/d^S`, whatever is given here.
+    labels : sequence of str, optional
+        The groups' names, for tables and plots.
 
     References
     ----------
@@ -87,8 +91,11 @@ class MultiGroupSEIR(Model):
     noise_i: Any = 0.0
     death_r: Any = None
     population: Any = None
+    labels: Any = None
 
     _infected = ("E", "I")
+    _structural = ("transmission",)
+    _transmission_factor = 1.0
 
     @classmethod
     def from_contacts(
@@ -166,6 +173,13 @@ class MultiGroupSEIR(Model):
         """The compartments' names, in the order that arrays use."""
         return ("S", "E", "I") if self.death_r is None else ("S", "E", "I", "R")
 
+    def replace(self, **changes: Any) -> "MultiGroupSEIR":
+        """A copy with some parameters changed, validated like a new model."""
+        model = super().replace(**changes)
+        if changes.get("population") is not None and not model._closed.any():
+            warn("population has no effect in groups with births or deaths; change recruitment")
+        return model
+
     def disease_free_law(self, group: int | None = None) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``.
 
@@ -189,11 +203,11 @@ class MultiGroupSEIR(Model):
 
     def _checked(self) -> dict[str, Any]:
         values = self._values()
-        matrix = values.pop("transmission")
+        matrix, labels = values.pop("transmission"), values.pop("labels")
         if np.isscalar(matrix):
             matrix = [[matrix]]
         matrix = square_matrix("transmission", matrix)
-        return {"transmission": matrix} | {
+        return {"transmission": matrix, "labels": read_labels(labels, len(matrix))} | {
             name: per_group(name, value, len(matrix))
             for name, value in values.items()
             if value is not None or name not in ("death_r", "population")
@@ -210,6 +224,9 @@ class MultiGroupSEIR(Model):
         columns = np.broadcast_to(np.arange(self._groups, dtype=np.int32), present.shape)[present]
         return Mixing(starts, columns, self.transmission[present])
 
+    def _is_structural(self, setting: Setting) -> bool:
+        return setting.name == "transmission" and not setting.is_factor
+
     def _equations(self) -> Equations:
         return multigroup_seir.Kernel(self._mixing)
 
@@ -217,8 +234,8 @@ class MultiGroupSEIR(Model):
         return {
             name: value
             for name, value in self._values().items()
-            if value is not None and name not in ("transmission", "population")
-        }
+            if value is not None and name not in ("transmission", "population", "labels")
+        } | {"transmission_factor": self._transmission_factor}
 
     def _read_state(self, name: str, value: Any) -> Floats:
         if self.death_r is None and isinstance(value, dict) and "R" in value:
@@ -231,7 +248,7 @@ class MultiGroupSEIR(Model):
     def _fastest_rate(self, state: Floats, t_end: float) -> float:
         sizes = population_scale(state, self.recruitment, self.death_s, t_end)
         return largest(
-            self.transmission @ sizes + self.death_s,
+            self._transmission_factor * (self.transmission @ sizes) + self.death_s,
             self.death_e + self.progression,
             self.death_i + self.recovery,
             0.0 if self.death_r is None else self.death_r,
@@ -312,6 +329,15 @@ class MultiGroupSEIR(Model):
         if self._closed.all() and self._removal.all() and (self.death_e + self.progression).all():
             return None
         return self.replace(population=0)
+
+    def _as_started(self, initial: Floats) -> list[Model]:
+        seeded = np.flatnonzero(initial[1:3].any(axis=(0, 2)))
+        reached = np.isin(np.arange(self._groups), downstream(self.transmission, seeded))
+        return [self if reached.all() else self.replace(transmission=self.transmission * reached)]
+
+    def _tunable(self) -> dict[str, Any]:
+        tunable = super()._tunable()
+        return {k: v for k, v in tunable.items() if k != "population" or self._closed.any()}
 
     def _exact_invasion_rate(self) -> float | None:
         return group_invasion.exact_rate(self)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.rare_infection import InverseGamma, RareInfection
+from .._analysis.undefined import UndefinedError
 from .._validation import Floats
 from .model import Model, largest, population_scale, undefined_rest
 
@@ -20,6 +21,7 @@ class OnePopulation(Model):
     noise: Any
 
     _death_name = "death"
+    _noise_grows_with_s = False
 
     @property
     def _death(self) -> float:
@@ -68,16 +70,36 @@ class OnePopulation(Model):
         return 1e-14 * (self._pressure + self._removal)
 
     def _rare_infections(self) -> list[RareInfection | float]:
+        # The rate is a mean of S, or with noise on transmission of S², whose error needs twice as
+        # many moments again.
+        moments = 8 if self._noise_grows_with_s else 4
+        if 2 * self._death <= moments * self._noise_on_s**2:
+            raise UndefinedError(
+                "method='simulate' cannot give an honest error here, because the noise on S makes "
+                "its tail too heavy. The default method is exact"
+            )
         return [self._rare_infection(self._pressure - self._removal, self.transmission)]
+
+    @property
+    def _noise_on_s(self) -> float:
+        law = self._susceptible_law()
+        return float(law.noise) if law else largest(self.noise[0], self.noise[2])
+
+    def _as_started(self, initial: Floats) -> list[Model]:
+        if self.recruitment or self._death or self._after_outbreaks() is None:
+            return [self]
+        # A closed population is the limit of one that renews itself ever more slowly.
+        death = 1e-9 * self._removal
+        sizes = np.unique(np.quantile(initial.sum(axis=(0, 1)), np.linspace(0, 1, 9)))
+        return [self.replace(**{self._death_name: death}, recruitment=death * n) for n in sizes]
 
     def _rare_infection(self, rate: float, sensitivity: float, **changes: Any) -> RareInfection:
         rest, law = self._disease_free_state(), self._susceptible_law()
         linear = self.replace(saturation=0) if getattr(self, "saturation", 0) else self
-        # Only where S is light-tailed; the other noises are no larger than the fastest rate shows.
-        usable = (law or InverseGamma(0, self._death, largest(self.noise))).light_tailed()
+        usable = law.light_tailed() if law else True
         infected = np.array([[0.0], [1.0], [0.0]])
         defaults: dict[str, Any] = {
-            "fastest_rate": self._fastest_rate(rest[..., None], 1.0),
+            "fastest_rate": self._columns()._fastest_rate(rest[..., None], 1.0),
             "kicks": [(1, 0, *kick) for kick in enumerate(self._noise_on_rare())],
             "memory": 0.0 if law else 1 / self._death,
         }
@@ -146,6 +168,11 @@ class WaningImmunity(OnePopulation):
             crowding = 1 / (self._damping(infectious) or math.ulp(0)) - 1
         recovered = self.recovery and self.recovery * infectious / leaving_r
         return np.array([[threshold * (1 + crowding)], [infectious], [recovered]])
+
+    def _remarks(self) -> list[str]:
+        if self.recovery and self.recruitment and not (self._deaths[2] or self.waning):
+            return ["nobody leaves R, so it grows for ever and there is no endemic state"]
+        return []
 
     def _fastest_drift(self, size: Any) -> float:
         death_s, _, death_r = self._deaths

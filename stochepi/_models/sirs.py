@@ -91,6 +91,9 @@ class SIRS(WaningImmunity):
             )
         return {name: real(name, value) for name, value in values.items()} | {"noise": noise}
 
+    def _limits(self, name: str) -> tuple[float, float]:
+        return (-LARGEST if name == "noise" else 0.0), LARGEST
+
     def _covariance(self, i: int, j: int) -> Any:
         # Summed in a fixed order: a BLAS product would round differently from machine to machine.
         return functools.reduce(np.add, self.noise[i] * self.noise[j])
@@ -108,6 +111,10 @@ class SIRS(WaningImmunity):
         return rates | {"slope_s": rates["c01"] / variance, "slope_i": rates["c02"] / variance}
 
     @property
+    def _noise_grows_with_s(self) -> bool:  # type: ignore[override]
+        return bool(self.noise[0].any())
+
+    @property
     def _weak_order(self) -> int:
         return 1 if self._covariance(0, 1) or self._covariance(0, 2) else 2
 
@@ -115,12 +122,8 @@ class SIRS(WaningImmunity):
         if scheme != "milstein":
             return
         for row, compartment in ((1, "S"), (2, "I")):
-            pivot = np.argmax(np.abs(self.noise[0]))
-            one, other = (
-                self.noise[0] * self.noise[row, pivot],
-                self.noise[row] * self.noise[0, pivot],
-            )
-            if np.abs(one - other).max() > 1e-12 * np.abs(other).max():
+            product = self._covariance(0, 0) * self._covariance(row, row)
+            if np.any(self._covariance(0, row) ** 2 < (1 - 1e-14) * product):
                 raise ValueError(
                     "scheme='milstein' needs noise that commutes, and here it does not: the rows "
                     f"of noise for transmission and for the deaths of {compartment} are not "
@@ -132,7 +135,7 @@ class SIRS(WaningImmunity):
         return self.death_s, self.death_i, self.death_r
 
     def _fastest_rate(self, state: Floats, t_end: float) -> float:
-        size, variances = self._size(state, t_end), (self.noise**2).sum(axis=-1)
+        size, variances = self._size(state, t_end), (self.noise**2).sum(axis=1)
         return largest(self._fastest_drift(size), variances[0] * size**2, variances[1:])
 
     def _effective_rates(self) -> tuple[float, float]:

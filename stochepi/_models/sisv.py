@@ -1,7 +1,7 @@
 """SIS with vaccination."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -61,8 +61,6 @@ class SISV(OnePopulation):
     disease_death: float
     noise: Any = 0.0
 
-    _upper_limits: ClassVar[dict[str, float]] = {"vaccinated_at_birth": 1.0}
-
     @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments' names, in the order that arrays use."""
@@ -77,6 +75,9 @@ class SISV(OnePopulation):
         real("vaccinated_at_birth", self.vaccinated_at_birth, high=1.0)
         rates = {name: real(name, value) for name, value in values.items()}
         return rates | {"noise": np.broadcast_to(noise, 3)}
+
+    def _limits(self, name: str) -> tuple[float, float]:
+        return (0.0, 1.0) if name == "vaccinated_at_birth" else super()._limits(name)
 
     def _equations(self) -> Equations:
         return sisv.Kernel()

@@ -17,6 +17,7 @@ cdef enum:
 
 cdef struct State:
     double S, I, R
+    double cases
 
 
 cdef struct Noise:
@@ -32,17 +33,18 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
         S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
         I=i.left + leaving(s, force),
         R=r.left + leaving(i, p.recovery),
+        cases=leaving(s, force),
     )
 
 
 cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
     cdef double change = proportional_change(p.noise, dB.shared, h, milstein)
-    return State(S=x.S * change, I=x.I * change, R=x.R * change)
+    return State(S=x.S * change, I=x.I * change, R=x.R * change, cases=0.0)
 
 
 cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
     cdef double factor = geometric_factor(p.noise * dB.shared, p.noise * p.noise * h)
-    return State(S=x.S * factor, I=x.I * factor, R=x.R * factor)
+    return State(S=x.S * factor, I=x.I * factor, R=x.R * factor, cases=0.0)
 
 
 include "lanes.pxi"

@@ -9,6 +9,8 @@
 #       what the noise adds in a textbook step
 #   State shake(Rates p, State x, Noise dB, double h, bint odd_step)
 #       the state after the noise alone, never negative
+#
+# The last field of State is no compartment: in it each function returns the infections it made.
 
 from .equations cimport Block, Equations
 from .maths cimport at_most
@@ -39,9 +41,16 @@ cdef inline Rates rates_of(const double* rows, Py_ssize_t lane, bint shared) noe
     return p
 
 
+cdef inline State state_of(const double* rows) noexcept nogil:
+    cdef State x
+    gather(&x, fields(x) - 1, rows, ROW)
+    x.cases = 0.0
+    return x
+
+
 cdef inline void scatter(State x, double* rows) noexcept nogil:
     cdef Py_ssize_t k
-    for k in range(fields(x)):
+    for k in range(fields(x) - 1):
         rows[k * ROW] = (<double*>&x)[k]
 
 
@@ -65,12 +74,12 @@ cdef inline void textbook_lanes(
     cdef Py_ssize_t i, k
     for i in range(width):
         p = rates_of(rates, i, shared)
-        gather(&x, fields(x), state + i, ROW)
+        x = state_of(state + i)
         gather(&dB, fields(dB), noise + i, noise_stride)
         drifted = flow(p, x, &step)
         change = diffusion(p, x, dB, h, milstein)
         least = lowest[i]
-        for k in range(fields(x)):
+        for k in range(fields(x) - 1):
             value = (<double*>&drifted)[k] + (<double*>&change)[k]
             least = at_most(value, least)
             out[k * ROW + i] = value
@@ -92,7 +101,7 @@ cdef inline Py_ssize_t flow_lanes(
     cdef Py_ssize_t i
     for i in range(width):
         p = rates_of(rates, i, shared)
-        gather(&x, fields(x), state + i, ROW)
+        x = state_of(state + i)
         scatter(flow(p, x, &step), out + i)
     return step.overdrawn
 
@@ -113,9 +122,37 @@ cdef inline void noise_lanes(
     cdef Py_ssize_t i
     for i in range(width):
         p = rates_of(rates, i, shared)
-        gather(&x, fields(x), state + i, ROW)
+        x = state_of(state + i)
         gather(&dB, fields(dB), noise + i, noise_stride)
         scatter(shake(p, x, dB, h, odd_step), state + i)
+
+
+cdef inline void count_flow_lanes(
+    const double* rates, const double* state, OwnRows cases, Py_ssize_t width, double h,
+    bint splitting,
+) noexcept nogil:
+    cdef FlowStep step = FlowStep(h, splitting, 0)
+    cdef double weight = 0.5 if splitting else 1.0
+    cdef Py_ssize_t i
+    for i in range(width):
+        cases[i] += weight * flow(rates_of(rates, i, False), state_of(state + i), &step).cases
+
+
+cdef inline void count_noise_lanes(
+    const double* rates, const double* state, const double* noise, Py_ssize_t noise_stride,
+    OwnRows cases, Block* block, double h, bint splitting, bint milstein,
+) noexcept nogil:
+    cdef bint odd_step = block.step & 1
+    cdef Rates p
+    cdef Noise dB
+    cdef Py_ssize_t i
+    for i in range(block.width):
+        p = rates_of(rates, i, False)
+        gather(&dB, fields(dB), noise + i, noise_stride)
+        if splitting:
+            cases[i] += shake(p, state_of(state + i), dB, h, odd_step).cases
+        else:
+            cases[i] += diffusion(p, state_of(state + i), dB, h, milstein).cases
 
 
 cdef inline double* row_of(Block* block, Rates* origin, double* rate) noexcept nogil:
@@ -133,7 +170,7 @@ cdef class LaneEquations(Equations):
 
     def __init__(self, Py_ssize_t groups=1):
         self.groups = groups
-        self.compartments = sizeof(State) // sizeof(double)
+        self.compartments = sizeof(State) // sizeof(double) - 1
         self.rates = len(RATE_NAMES)
         self.noises = groups * (sizeof(Noise) // sizeof(double))
         self.rate_names = RATE_NAMES
@@ -189,3 +226,32 @@ cdef class LaneEquations(Equations):
             rates += self.rates * ROW
             noise += ROW
             x += self.compartments * ROW
+
+    cdef void count_flow(
+        self, Block* block, const double* x, double* cases, double h, bint splitting
+    ) noexcept nogil:
+        cdef const double* rates = block.rates
+        for _ in range(self.groups):
+            if splitting:
+                count_flow_lanes(rates, x, cases, block.width, h, True)
+            else:
+                count_flow_lanes(rates, x, cases, block.width, h, False)
+            rates += self.rates * ROW
+            x += self.compartments * ROW
+            cases += ROW
+
+    cdef void count_noise(
+        self, Block* block, const double* x, double* cases, double h, bint splitting, bint milstein
+    ) noexcept nogil:
+        cdef const double* rates = block.rates
+        cdef const double* noise = block.noise
+        cdef Py_ssize_t stride = self.groups * ROW
+        for _ in range(self.groups):
+            if splitting:
+                count_noise_lanes(rates, x, noise, stride, cases, block, h, True, False)
+            else:
+                count_noise_lanes(rates, x, noise, stride, cases, block, h, False, milstein)
+            rates += self.rates * ROW
+            noise += ROW
+            x += self.compartments * ROW
+            cases += ROW

@@ -7,7 +7,8 @@ from .terms cimport Drained, FlowStep, drain, geometric_factor, leaving, proport
 cdef struct Rates:
     double recruitment, death_s, death_e, death_i, death_r, progression, recovery
     double noise_s, noise_e, noise_i
-    double force  # Σj βkj·Ij, from `couple`
+    double transmission_factor
+    double mixed  # Σj βkj·Ij, from `couple`
 
 
 cdef enum:
@@ -16,6 +17,7 @@ cdef enum:
 
 cdef struct State:
     double S, E, I, R
+    double cases
 
 
 cdef struct Noise:
@@ -23,15 +25,17 @@ cdef struct Noise:
 
 
 cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
-    cdef Drained s = drain(step, x.S, p.force + p.death_s)
+    cdef double force = p.transmission_factor * p.mixed
+    cdef Drained s = drain(step, x.S, force + p.death_s)
     cdef Drained e = drain(step, x.E, p.death_e + p.progression)
     cdef Drained i = drain(step, x.I, p.death_i + p.recovery)
     cdef Drained r = drain(step, x.R, p.death_r)
     return State(
         S=s.left + p.recruitment * step.h,
-        E=e.left + leaving(s, p.force),
+        E=e.left + leaving(s, force),
         I=i.left + leaving(e, p.progression),
         R=r.left + leaving(i, p.recovery),
+        cases=leaving(s, force),
     )
 
 
@@ -41,6 +45,7 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
         E=x.E * proportional_change(p.noise_e, dB.E, h, milstein),
         I=x.I * proportional_change(p.noise_i, dB.I, h, milstein),
         R=0.0,
+        cases=0.0,
     )
 
 
@@ -50,6 +55,7 @@ cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) no
         E=x.E * geometric_factor(p.noise_e * dB.E, p.noise_e * p.noise_e * h),
         I=x.I * geometric_factor(p.noise_i * dB.I, p.noise_i * p.noise_i * h),
         R=x.R,
+        cases=0.0,
     )
 
 
@@ -67,7 +73,7 @@ cdef class Kernel(LaneEquations):
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         cdef Rates p
         self.transmission.apply(
-            row_of(block, &p, &p.force),
+            row_of(block, &p, &p.mixed),
             self.rates * ROW,
             x + 2 * ROW,
             self.compartments * ROW,

@@ -16,6 +16,7 @@ cdef enum:
 
 cdef struct State:
     double S, I, R
+    double cases
 
 
 cdef struct Noise:
@@ -31,6 +32,7 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
         S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
         I=i.left + leaving(s, force),
         R=r.left + leaving(i, p.recovery),
+        cases=leaving(s, force),
     )
 
 
@@ -41,14 +43,14 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
         slope = p.damping * (x.S * (1.0 - p.exponent * (1.0 - p.damping)) - x.I)
         kick += 0.5 * slope * (kick * kick - p.noise * p.noise * h)
     cdef double moved = x.S * x.I * p.damping * kick
-    return State(S=-moved, I=moved, R=0.0)
+    return State(S=-moved, I=moved, R=0.0, cases=moved)
 
 
 cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
     cdef Pair after = exchange(
         x.S, x.I, p.noise * dB.transmission, p.noise * p.noise * h, p.damping, p.exponent
     )
-    return State(S=after.source, I=after.target, R=x.R)
+    return State(S=after.source, I=after.target, R=x.R, cases=after.target - x.I)
 
 
 include "lanes.pxi"
@@ -65,6 +67,6 @@ cdef class Kernel(LaneEquations):
             block.width,
         )
 
-    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
-        self.couple(block, x)
-        LaneEquations.noise_step(self, block, x, h)
+    cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
+        if splitting:
+            self.couple(block, x)

@@ -16,6 +16,7 @@ cdef enum:
 
 cdef struct State:
     double S, I, R
+    double cases
 
 
 cdef struct Noise:
@@ -31,6 +32,7 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
         S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
         I=i.left + leaving(s, force),
         R=r.left + leaving(i, p.recovery),
+        cases=leaving(s, force),
     )
 
 
@@ -46,7 +48,7 @@ cdef inline State diffusion(Rates p, State x, Noise d, double h, bint milstein) 
         i_loss -= 0.5 * (d.W2 * d.W2 - p.c22 * h) - x.S * with_i
         r_loss -= 0.5 * (d.W3 * d.W3 - p.c33 * h)
     moved *= x.S * x.I
-    return State(S=-moved - x.S * s_loss, I=moved - x.I * i_loss, R=-x.R * r_loss)
+    return State(S=-moved - x.S * s_loss, I=moved - x.I * i_loss, R=-x.R * r_loss, cases=moved)
 
 
 cdef inline State shake(Rates p, State x, Noise d, double h, bint odd_step) noexcept nogil:
@@ -66,9 +68,10 @@ cdef inline State shake(Rates p, State x, Noise d, double h, bint odd_step) noex
     cdef double i_variance = 0.5 * p.slope_i * p.c02 * h
     s_variance += rest_first * (p.c11 * h - 2.0 * s_variance)
     i_variance += rest_first * (p.c22 * h - 2.0 * i_variance)
+    cdef double infectious = x.I * geometric_factor(-i_before, i_variance)
     cdef Pair mid = exchange(
         x.S * geometric_factor(-s_before, s_variance),
-        x.I * geometric_factor(-i_before, i_variance),
+        infectious,
         d.W0 + 0.5 * (p.c01 + p.c02) * h,
         p.c00 * h,
         1.0,
@@ -80,6 +83,7 @@ cdef inline State shake(Rates p, State x, Noise d, double h, bint odd_step) noex
         S=mid.source * geometric_factor(s_before - d.W1, s_variance),
         I=mid.target * geometric_factor(i_before - d.W2, i_variance),
         R=x.R * geometric_factor(-d.W3, p.c33 * h),
+        cases=mid.target - infectious,
     )
 
 
@@ -106,7 +110,7 @@ cdef class Kernel(LaneEquations):
         self.rates = self.cost = len(self.rate_names)
         self.mixed = Memory(4)
 
-    cdef Block with_mixed_noise(self, Block* block) noexcept nogil:
+    cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
         cdef const double* weight = block.rates + (self.rates - 4 * self.noises) * ROW
         cdef Py_ssize_t row, j
         for row in range(4):
@@ -114,16 +118,4 @@ cdef class Kernel(LaneEquations):
             for j in range(self.noises):
                 add_product(self.mixed.data + row * ROW, weight, block.noise + j * ROW, block.width)
                 weight += ROW
-        cdef Block mixed = block[0]
-        mixed.noise = self.mixed.data
-        return mixed
-
-    cdef void textbook_step(
-        self, Block* block, const double* x, double* out, double h, bint milstein
-    ) noexcept nogil:
-        cdef Block mixed = self.with_mixed_noise(block)
-        LaneEquations.textbook_step(self, &mixed, x, out, h, milstein)
-
-    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
-        cdef Block mixed = self.with_mixed_noise(block)
-        LaneEquations.noise_step(self, &mixed, x, h)
+        block.noise = self.mixed.data

@@ -14,6 +14,7 @@ cdef enum:
 
 cdef struct State:
     double S, I, V
+    double cases
 
 
 cdef struct Noise:
@@ -31,6 +32,7 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
         S=s.left + ((births - vaccinated) + leaving(i, p.recovery) + leaving(v, p.waning)),
         I=i.left + leaving(s, force),
         V=v.left + (vaccinated + leaving(s, p.vaccination)),
+        cases=leaving(s, force),
     )
 
 
@@ -39,6 +41,7 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
         S=x.S * proportional_change(p.noise_s, dB.S, h, milstein),
         I=x.I * proportional_change(p.noise_i, dB.I, h, milstein),
         V=x.V * proportional_change(p.noise_v, dB.V, h, milstein),
+        cases=0.0,
     )
 
 
@@ -47,6 +50,7 @@ cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) no
         S=x.S * geometric_factor(p.noise_s * dB.S, p.noise_s * p.noise_s * h),
         I=x.I * geometric_factor(p.noise_i * dB.I, p.noise_i * p.noise_i * h),
         V=x.V * geometric_factor(p.noise_v * dB.V, p.noise_v * p.noise_v * h),
+        cases=0.0,
     )
 
 

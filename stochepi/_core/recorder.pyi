@@ -7,9 +7,7 @@ class Fate(IntEnum):
     FAILED = 1
     UNDERFLOWED = 2
 
-class Observer: ...
-
-class Recorder(Observer):
+class Recorder:
     def __init__(
         self, values: NDArray[np.float64], fates: NDArray[np.uint8], compartments: int
     ) -> None: ...

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._validation import shown
+from .._validation import shown
 
 RNGLike: TypeAlias = (
     "int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator"

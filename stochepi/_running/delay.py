@@ -2,17 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core.delay import DelayLine
-from ._delay_kernels import TabulatedKernel
-from ._grid import in_steps
-from ._memory import require_memory
-from ._tabulate import sample
-from ._validation import Floats, real_array
+from .._core.delay import DelayLine
+from .._delay_kernels import TabulatedKernel
+from .._memory import require_memory
+from .._tabulate import sample
+from .._validation import Floats, real_array, shown
+from .grid import in_steps
+
+if TYPE_CHECKING:
+    from .._models.model import Model
+
+Kernel: TypeAlias = str | TabulatedKernel | None
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Taps:
     window_weight: float = 0.0
 
     @classmethod
-    def on_grid(cls, delay: float, kernel: str | TabulatedKernel | None, dt: float) -> "Taps":
+    def on_grid(cls, delay: float, kernel: Kernel, dt: float) -> "Taps":
         span = in_steps(delay, dt)
         whole, part = int(span), span % 1
         if kernel is None or span == 0:
@@ -61,24 +66,56 @@ class Taps:
 
 @dataclass(frozen=True)
 class Delay:
-    """One delayed value. ``history`` is shaped (lag, path), with length 1 where it is constant."""
+    """One delayed value."""
 
     source: int
     past_rate: str
-    depth: int
+    span: float  # the delay in steps
     taps: Taps
-    history: Floats
+    history: Floats | None  # (lag, 1), if all paths share it
+
+    @classmethod
+    def on_grid(
+        cls, source: int, past_rate: str, delay: float, kernel: Kernel, history: Any, dt: float
+    ) -> "Delay":
+        tabulated = isinstance(kernel, TabulatedKernel) or history is not None
+        require_memory(
+            8 * (12 if tabulated else 2) * (delay / dt),
+            f"the history for delay={delay:g} at dt={dt:g} ({delay / dt:.3g} steps)",
+            "use a larger dt or a shorter delay",
+        )
+        span = in_steps(delay, dt)
+        if callable(history):
+            ages = np.minimum(np.arange(math.ceil(span) + 1) * dt, delay)
+            history = sample("history", history, 0.0 - ages)[:, None]
+        elif history is not None:
+            history = _by_lag(history, span)
+        return cls(source, past_rate, span, Taps.on_grid(delay, kernel, dt), history)
+
+    @property
+    def depth(self) -> int:
+        return math.ceil(self.span)
 
     @property
     def bytes_per_lane(self) -> int:
         return 8 * (self.depth + self.taps.window)
 
-    def line(self, rate_names: tuple[str, ...], paths: int, lanes: int) -> DelayLine:
+    def line(
+        self,
+        rate_names: tuple[str, ...],
+        own_history: Floats | None,
+        initial: Floats,
+        paths: int,
+        lanes: int,
+    ) -> DelayLine:
+        history = self.history if own_history is None else _by_lag(own_history, self.span)
         taps = self.taps
         return DelayLine(
             self.source,
             rate_names.index(self.past_rate),
-            np.broadcast_to(self.history, (self.depth + 1, paths)),
+            np.broadcast_to(
+                initial[self.source] if history is None else history, (self.depth + 1, paths)
+            ),
             taps.lags,
             taps.weights,
             taps.window,
@@ -87,18 +124,10 @@ class Delay:
         )
 
 
-def delay_depth(delay: float, dt: float, arrays: int) -> int:
-    """Steps back that the delay reaches, after checking that so many such arrays fit."""
-    require_memory(
-        8 * arrays * (delay / dt),
-        f"the history for delay={delay:g} at dt={dt:g} ({delay / dt:.3g} steps)",
-        "use a larger dt or a shorter delay",
-    )
-    return math.ceil(in_steps(delay, dt))
-
-
-def read_history(history: Any) -> Any:
-    """A function as it is; values as an array shaped (path, time)."""
+def read_history(model: "Model", history: Any) -> Any:
+    """A function as it is; values as an array shaped (time, path)."""
+    if history is not None and not hasattr(model, "delay"):
+        raise ValueError(f"history must be None for a model without a delay; got {shown(history)}")
     if history is None or callable(history):
         return history
     values = real_array("history", history)
@@ -107,25 +136,20 @@ def read_history(history: Any) -> Any:
             "history must be a number, a function of time, or equally spaced values, oldest first, "
             f"shaped (times,) or (paths, times); got shape {values.shape}"
         )
-    return np.atleast_2d(values)
+    return np.atleast_2d(values).T
 
 
-def history_by_lag(history: Any, start: Floats, delay: float, dt: float, depth: int) -> Floats:
-    """What ``read_history`` gave, at whole steps before time 0; ``start`` stands in for None."""
-    if history is None:
-        return start[None]
-    ages = np.minimum(np.arange(depth + 1) * dt, delay)
-    if callable(history):
-        return sample("history", history, 0.0 - ages)[:, None]
-    values: Floats = history.T[::-1]
-    if len(values) == 1 or delay == 0:
+def _by_lag(history: Floats, span: float) -> Floats:
+    """Equally spaced values over so many steps, at each whole step before time 0."""
+    values = history[::-1]
+    if len(values) == 1 or span == 0:
         return values[:1]
     require_memory(
-        3 * 8 * len(ages) * values.shape[1],
-        f"the history of {values.shape[1]} paths at dt={dt:g}",
+        3 * 8 * span * values.shape[1],
+        f"the history of {values.shape[1]} paths over {span:.3g} steps",
         "use a larger dt or fewer paths",
     )
-    position = ages / delay * (len(values) - 1)
+    position = np.minimum(np.arange(math.ceil(span) + 1) / span, 1) * (len(values) - 1)
     newer = np.minimum(position.astype(np.intp), len(values) - 2)
     older_share = (position - newer)[:, None]
     between: Floats = values[newer] + older_share * (values[newer + 1] - values[newer])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._validation import LARGEST, Floats, check_range, real_array
-from ._warnings import warn
+from .._validation import LARGEST, Floats, check_range, real_array
+from .._warnings import warn
 
 _MOST_STEPS = 2**53
 _DEFAULT_POINTS = 1000
@@ -33,7 +33,21 @@ def round_down(limit: float) -> float:
 
 def fine_step(fastest_rate: float, t_end: float) -> float:
     """A round step that resolves the rate, and gives a slow model a hundred steps."""
-    return round_down(1 / min(max(fastest_rate / _FINE_STEP, 100 / t_end), 1e300))
+    step = round_down(1 / min(max(fastest_rate / _FINE_STEP, 100 / t_end), 1e300))
+    return _dividing(np.array([t_end]), step, tries=3) or step
+
+
+def _dividing(times: Floats, step: float, tries: int) -> float | None:
+    """The largest round step, from this one down, that all the times are multiples of."""
+    for _ in range(tries):
+        if step * _MOST_STEPS > times[-1] and not _off_grid(times / step).any():
+            return step
+        step = round_down(0.9 * step)
+    return None
+
+
+def _off_grid(position: Floats) -> NDArray[np.bool_]:
+    return np.abs(position - np.rint(position)) > 1e-6 + 2e-12 * position
 
 
 @dataclass(frozen=True)
@@ -54,7 +68,7 @@ class Grid:
         # A dt that fits is kept to the bit, so that a longer run continues a shorter one.
         return cls(t_end, dt if steps == ratio else t_end / steps, steps)
 
-    def times_at(self, steps: NDArray[np.int64]) -> Floats:
+    def times_at(self, steps: NDArray[Any]) -> Floats:
         # Dividing by a whole number of steps per unit gives 0.3 where 3 × 0.1 does not.
         return np.where(steps == self.steps, self.t_end, steps / in_steps(1.0, self.dt))
 
@@ -71,15 +85,17 @@ class Grid:
         wanted = self._checked(times)
         position = wanted / self.dt
         kept = np.minimum(np.rint(position).astype(np.int64), self.steps)
-        moved = np.abs(position - kept) > 1e-6 + 2e-12 * position
+        moved = _off_grid(position)
         if not moved.any():
             return kept, wanted.copy()
         actual = np.where(moved, self.times_at(kept), wanted)
         example = np.argmax(moved)
+        fitting = _dividing(np.append(wanted, self.t_end), round_down(self.dt), tries=7)
         warn(
             f"{moved.sum()} of the {len(wanted)} requested times are not multiples of "
             f"dt={self.dt:.6g} and moved to the nearest step, such as {wanted[example]:.10g} to "
             f"{actual[example]:.10g}; the result's t holds the times used"
+            + (f". With dt={fitting:g} none would move" if fitting else "")
         )
         return kept, actual
 

@@ -8,6 +8,9 @@ cpdef enum Fate:
     UNDERFLOWED = 2  # an infection that it carried is exactly zero at the end
 
 
-cdef class Observer:
+cdef class Recorder:
+    cdef double[:, :, :, :] values
+    cdef uint8_t[::1] fates
+    cdef Py_ssize_t compartments
+
     cdef void record(self, Block* block, const double* x, Py_ssize_t index) noexcept nogil
-    cdef void finish(self, Block* block, const uint8_t* fates) noexcept nogil

@@ -1,0 +1,159 @@
+"""The stationary distribution from long runs, with errors that allow for autocorrelation."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._results.run import Run
+from .._running.plan import Plan
+from .._running.simulate import simulate
+from .._validation import Floats, as_floats, real, real_array
+from .._warnings import warn
+
+# At most about this many numbers are kept, and this many times on each path.
+_MOST_NUMBERS = 2**22
+_MOST_TIMES = 2**16
+_FEWEST_EFFECTIVE = 100
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A stationary mean.
+
+    Attributes
+    ----------
+    value, stderr : float or ndarray
+        The mean, and its standard error allowing for autocorrelation.
+    effective_size : float or ndarray
+        The number of independent draws that would give the same error.
+    """
+
+    value: Any
+    stderr: Any
+    effective_size: Any
+
+
+def estimate_mean(series: Floats) -> Estimate:
+    """From values shaped (path, time, ...).
+
+    The effective size is that of Vehtari, Gelman, Simpson, Carpenter and Bürkner,
+    "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+    MCMC", without the ranks. Each path is split in two, so a trend counts as disagreement.
+    """
+    length = series.shape[1] // 2
+    halves = np.concatenate([series[:, :length], series[:, -length:]])
+    # Scaled, so that a tiny infection's squares do not underflow.
+    scale = np.maximum(np.abs(halves).max(axis=(0, 1)), 1e-300)
+    halves = halves / scale
+    means = halves.mean(axis=1, keepdims=True)
+    spectrum = np.abs(np.fft.rfft(halves - means, 2 * length, axis=1)) ** 2
+    covariance = np.fft.irfft(spectrum.mean(axis=0), axis=0)[: length // 2 * 2] / length
+    between = means.var(axis=(0, 1), ddof=1)
+    variance = covariance[0] + between
+    constant = variance < 1e-28
+    correlation = (covariance + between) / np.where(constant, 1, variance)
+    # Geyer's initial monotone sequence: sums of neighbouring lags, while positive and falling.
+    pairs = np.minimum.accumulate(correlation[0::2] + correlation[1::2], axis=0)
+    draws = len(halves) * length
+    effective = np.where(
+        constant, draws, draws / np.maximum(2 * np.maximum(pairs, 0).sum(axis=0) - 1, 1)
+    )
+    return Estimate(
+        series.mean(axis=(0, 1)), (scale * np.sqrt(variance / effective))[()], effective[()]
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stationary:
+    """The result of ``stationary``. Its statistics are by compartment.
+
+    Attributes
+    ----------
+    run : Run
+        The states sampled, at equally spaced times after the burn-in.
+    """
+
+    run: Run
+
+    @functools.cached_property
+    def samples(self) -> dict[str, Floats]:
+        """The run's values, shaped (paths, times), without any failed paths."""
+        return {name: values[~self.run.failed_paths] for name, values in self.run.items()}
+
+    @functools.cached_property
+    def _estimates(self) -> dict[str, Estimate]:
+        return {name: estimate_mean(values) for name, values in self.samples.items()}
+
+    @property
+    def mean(self) -> dict[str, Any]:
+        """The stationary means."""
+        return {name: estimate.value for name, estimate in self._estimates.items()}
+
+    @property
+    def stderr(self) -> dict[str, Any]:
+        """Their standard errors, allowing for autocorrelation."""
+        return {name: estimate.stderr for name, estimate in self._estimates.items()}
+
+    @property
+    def effective_size(self) -> dict[str, Any]:
+        """The numbers of independent draws that would give the same errors."""
+        return {name: estimate.effective_size for name, estimate in self._estimates.items()}
+
+    @property
+    def var(self) -> dict[str, Any]:
+        """The stationary variances."""
+        return {name: values.var(axis=(0, 1)) for name, values in self.samples.items()}
+
+    def quantile(self, q: ArrayLike) -> dict[str, Any]:
+        """The stationary quantiles."""
+        levels = real_array("q", q, high=1.0)
+        return {name: np.quantile(v, levels, axis=(0, 1)) for name, v in self.samples.items()}
+
+    def expectation(self, function: Callable[[Mapping[str, Floats]], ArrayLike]) -> Estimate:
+        """The stationary mean of ``function(samples)``, such as ``lambda x: x["I"] < 0.1``."""
+        values = np.asarray(function(self.samples))
+        values = as_floats("the function's values", values + 0 if values.dtype == bool else values)
+        shape = next(iter(self.samples.values())).shape[:2]
+        if values.shape[:2] != shape:
+            raise ValueError(f"function must return an array of shape {shape}; got {values.shape}")
+        return estimate_mean(values)
+
+    def __repr__(self) -> str:
+        means = (f"{name} {np.sum(value):.5g}" for name, value in self.mean.items())
+        return f"<Stationary sample of {type(self.run.model).__name__}: means {', '.join(means)}>"
+
+
+def stationary(plan: Plan, burn_in: Any, workers: int, progress: Any) -> Stationary:
+    grid = plan.setup.grid
+    first = round((grid.t_end / 5 if burn_in is None else real("burn_in", burn_in)) / grid.dt)
+    if grid.steps - first < 16:
+        raise ValueError(
+            f"burn_in must end at least 16 steps before t_end={grid.t_end:g}; got "
+            f"{first * grid.dt:g}"
+        )
+    per_time = plan.paths * plan.inputs.initial[..., 0].size
+    stride = -(-(grid.steps - first) // min(max(_MOST_NUMBERS // per_time, 64), _MOST_TIMES))
+    plan = plan.keeping(np.arange(grid.steps, first - 1, -stride)[::-1])
+    result = Stationary(simulate(plan, workers, progress))
+    if result.run.failed == plan.paths:
+        raise ValueError(f"every path failed under scheme={plan.setup.scheme!r}; use 'positive'")
+    name, fewest = min(
+        ((n, np.min(size)) for n, size in result.effective_size.items()), key=lambda x: x[1]
+    )
+    infected = sum(result.samples[name] for name in plan.model._infected)
+    early, *_, late = (np.mean(part) for part in np.array_split(infected, 4, axis=1))
+    if late < 1e-3 * early:
+        warn(
+            "the infection is dying out, so the sample may not be stationary. To sample the "
+            "disease-free state, start without infection."
+        )
+    elif fewest < max(_FEWEST_EFFECTIVE, min(5 * plan.paths, len(plan.t) * plan.paths / 4)):
+        warn(
+            f"the sample of {name} is worth only {fewest:.0f} independent draws, so it may not be "
+            "stationary and its error is unreliable. Raise t_end and burn_in."
+        )
+    return result

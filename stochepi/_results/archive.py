@@ -1,0 +1,147 @@
+"""The file format: a NumPy .npz archive whose member "header" is JSON. Nothing is pickled.
+
+In the JSON, {"array": name} stands for another member, {"dict": …} for a mapping, and
+{"type": name, "fields": …} for one of the few classes in ``_types``.
+"""
+
+import dataclasses
+import hashlib
+import json
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._memory import require_memory
+from .._validation import shown
+from .._version import __version__
+
+FORMAT_VERSION = 1
+
+
+def _types() -> dict[str, Callable[..., Any]]:
+    import stochepi as se
+
+    from .._delay_kernels import TabulatedKernel
+
+    models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR]
+    measures = [getattr(se.measures, name) for name in se.measures.__all__]
+    return {cls.__name__: cls for cls in [*models, *measures, TabulatedKernel]}
+
+
+def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"array": store(name, value)}
+    if isinstance(value, Mapping):
+        return {"dict": {key: _encode(item, store, f"{name}.{key}") for key, item in value.items()}}
+    if isinstance(value, list | tuple):
+        return [_encode(item, store, f"{name}.{k}") for k, item in enumerate(value)]
+    if dataclasses.is_dataclass(value):
+        own = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        fields = value._portable_values() if hasattr(value, "_portable_values") else own
+        kind = next(cls for cls in type(value).__mro__ if cls in _types().values())
+        return {"type": kind.__name__, "fields": _encode(fields, store, name)["dict"]}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(node: Any, arrays: Any) -> Any:
+    if isinstance(node, list):
+        return [_decode(item, arrays) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        return arrays[node["array"]]
+    if "dict" in node:
+        return {key: _decode(item, arrays) for key, item in node["dict"].items()}
+    return _types()[node["type"]](**_decode({"dict": node["fields"]}, arrays))
+
+
+def fingerprint(value: Any) -> str:
+    def digest(_: str, array: Any) -> str:
+        return f"{array.shape} {hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()}"
+
+    return hashlib.sha256(json.dumps(_encode(value, digest, "")).encode()).hexdigest()
+
+
+def as_path(name: str, path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a file; got {shown(path)}")
+    return Path(path).expanduser()
+
+
+def write_archive(path: Any, kind: str, contents: Mapping[str, Any]) -> None:
+    path = as_path("path", path).resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    arrays: dict[str, Any] = {}
+
+    def store(name: str, array: Any) -> str:
+        member = "".join(
+            c if c.isascii() and (c.isalnum() or c in "._") else "_" for c in name[:200]
+        )
+        member = f"{member}.{len(arrays)}" if member in arrays else member
+        arrays[member] = array
+        return member
+
+    header = {"format": "stochepi", "format_version": FORMAT_VERSION, "written_by": __version__}
+    header |= {"kind": kind, "contents": {k: _encode(v, store, k) for k, v in contents.items()}}
+    # A reader sees the old file or the new one, never a part of either.
+    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            np.savez(file, header=np.array(json.dumps(header).encode()), **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def damaged(path: Path, problem: object) -> ValueError:
+    return ValueError(f"{path} is truncated or damaged ({problem})")
+
+
+def read_archive(path: Path, kinds: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
+    with path.open("rb") as file:
+        if file.read(4) != b"PK\x03\x04":
+            raise ValueError(
+                f"{path} is not a stochepi file" + " (it is empty)" * (file.tell() == 0)
+            )
+        file.seek(0)
+        try:
+            with np.load(file, allow_pickle=False) as arrays:
+                header: Any = json.loads(arrays["header"].item()) if "header" in arrays else None
+                refusal = _refusal(header, kinds)
+                if not refusal:
+                    size = sum(member.file_size for member in arrays.zip.infolist())
+                    require_memory(size, f"loading {path}", "open it on a larger machine")
+                    return header["kind"], _decode({"dict": header["contents"]}, arrays)
+        except MemoryError as error:
+            raise error if isinstance(error, ValueError) else damaged(path, error) from None
+        except _DAMAGE as error:
+            raise damaged(path, f"{type(error).__name__}: {error}") from None
+    raise ValueError(f"{path} {refusal}")
+
+
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, TypeError, KeyError,
+    AttributeError, RuntimeError, SyntaxError,
+)  # fmt: skip
+
+
+def _refusal(header: Any, kinds: tuple[str, ...]) -> str | None:
+    if not isinstance(header, dict) or header.get("format") != "stochepi":
+        return "is not a stochepi file"
+    if header["format_version"] > FORMAT_VERSION:
+        return (
+            f"has format version {header['format_version']}, from the newer stochepi "
+            f"{header.get('written_by')}; this one reads up to {FORMAT_VERSION}. Upgrade stochepi"
+        )
+    if header["kind"] not in kinds:
+        return f"holds a {header['kind']}, and not a {' or '.join(kinds)}"
+    return None

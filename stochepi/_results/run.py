@@ -1,0 +1,84 @@
+"""Simulated paths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.recorder import Fate
+from .._validation import Floats, one_of
+from .result import Result
+from .tables import Variables
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run(Result, Mapping[str, Floats]):
+    """The paths from ``simulate``, as a mapping by compartment.
+
+    ``run["I"]`` is shaped (paths, times), after any axes of a sweep and before an axis of groups.
+
+    Attributes
+    ----------
+    measures : dict of ndarray
+        Each measure's value for each path.
+    draws : dict of ndarray
+        Each drawn parameter's value for each path.
+    """
+
+    measures: dict[str, Floats]
+    draws: dict[str, Floats]
+    _values: Floats  # (compartment, group, time, scenario and path)
+    _fates: NDArray[np.uint8]
+
+    @property
+    def failed_paths(self) -> NDArray[np.bool_]:
+        """For each path, whether it was negative or not finite at some step, kept or not."""
+        return self._fates & int(Fate.FAILED) > 0
+
+    @property
+    def underflowed_paths(self) -> NDArray[np.bool_]:
+        """For each path, whether its infection fell below 1e-300 and became exactly 0."""
+        return self._fates & int(Fate.UNDERFLOWED) > 0
+
+    @property
+    def failed(self) -> int:
+        """The number of ``failed_paths``."""
+        return int(self.failed_paths.sum())
+
+    @property
+    def underflowed(self) -> int:
+        """The number of ``underflowed_paths``."""
+        return int(self.underflowed_paths.sum())
+
+    def censored(self, measure: str) -> NDArray[np.bool_]:
+        """For each path, whether the time that this measure waits for had not come by ``t_end``."""
+        return np.isposinf(self.measures[one_of("measure", measure, self.measures)])
+
+    def __getitem__(self, compartment: str) -> Floats:
+        by_group: Floats = self._values[self._compartment_number(compartment)]
+        by_path = by_group.T if self.model._groups else by_group[0].T
+        return by_path.reshape(*self._fates.shape, *by_path.shape[1:])
+
+    def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
+        valid = ~self.failed_paths.reshape(-1, self.paths)
+        times = np.sort(np.where(valid, self.measures[passage].reshape(valid.shape), np.inf))
+        forgiving = deadlines + 1e-6 * self.dt
+        arrived = np.array([np.searchsorted(row, forgiving, side="right") for row in times])
+        return arrived, valid.sum(axis=1, keepdims=True)
+
+    def _coordinates(self) -> dict[str, Any]:
+        return super()._coordinates() | {"path": self.first_path + np.arange(self.paths)}
+
+    def _states(self) -> Variables:
+        return {name: ((*self.axes, "path", *self._state_dimensions), self[name]) for name in self}
+
+    def _others(self) -> Variables:
+        others: dict[str, Any] = {
+            f"{name}_measure" if name in self else name: v for name, v in self.measures.items()
+        }
+        others |= {f"{name}_draw" if name in others else name: v for name, v in self.draws.items()}
+        if self.failed:
+            others.setdefault("failed", self.failed_paths)
+        return {name: ((*self.axes, "path"), values) for name, values in others.items()}

@@ -1,0 +1,167 @@
+"""Statistics of a run, in place of its paths."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._validation import Floats, one_of
+from .distribution import Distribution, Histogram
+from .result import Result
+from .tables import Variables
+
+_STATISTICS = ("mean", "var", "stderr", "min", "max")
+_TABULATED_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+class Statistics(Mapping[str, Distribution]):
+    """A :class:`Distribution` by compartment, with each statistic also offered by compartment."""
+
+    def _each(self, statistic: str) -> dict[str, Any]:
+        return {name: getattr(distribution, statistic) for name, distribution in self.items()}
+
+    @property
+    def mean(self) -> dict[str, Floats]:
+        """The means."""
+        return self._each("mean")
+
+    @property
+    def var(self) -> dict[str, Floats]:
+        """The variances, with the number of paths less one as the divisor."""
+        return self._each("var")
+
+    @property
+    def stderr(self) -> dict[str, Floats]:
+        """The standard errors of the means."""
+        return self._each("stderr")
+
+    @property
+    def min(self) -> dict[str, Floats]:
+        """The least values."""
+        return self._each("min")
+
+    @property
+    def max(self) -> dict[str, Floats]:
+        """The greatest values."""
+        return self._each("max")
+
+    def quantile(self, q: ArrayLike) -> dict[str, Floats]:
+        """See :meth:`Distribution.quantile`."""
+        return {name: distribution.quantile(q) for name, distribution in self.items()}
+
+    def histogram(self, bins: int | ArrayLike = 50, *, log: bool = False) -> dict[str, Histogram]:
+        """See :meth:`Distribution.histogram`."""
+        return {name: distribution.histogram(bins, log=log) for name, distribution in self.items()}
+
+
+class _Totals(Statistics):
+    def __init__(self, summary: "Summary") -> None:
+        self._summary = summary
+
+    def __getitem__(self, compartment: str) -> Distribution:
+        return self._summary._compartment(compartment, total=True)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._summary)
+
+    def __len__(self) -> int:
+        return len(self._summary)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Summary(Result, Statistics):
+    """The statistics from ``summarize``.
+
+    ``summary.mean["I"]`` is shaped (times,), after any axes of a sweep and before an axis of
+    groups. ``summary["I"]`` is that compartment's :class:`Distribution`.
+
+    Attributes
+    ----------
+    failed : int
+        The paths that were negative or not finite at some step. They are in no statistic.
+    underflowed : int
+        The paths whose infection fell below 1e-300. They count as 0 from then on.
+    """
+
+    failed: int
+    underflowed: int
+    # Shaped (scenario, cell, ...). Cells go by compartment, group and time, and then by measure.
+    _moments: Floats
+    _edges: Floats | None
+    _counts: NDArray[np.int64] | None
+    _arrivals: dict[str, NDArray[np.int64]]
+
+    def __getitem__(self, compartment: str) -> Distribution:
+        return self._compartment(compartment, total=not self.model._groups)
+
+    @property
+    def total(self) -> Statistics:
+        """The same statistics of each compartment's total over the groups."""
+        return _Totals(self)
+
+    @property
+    def measures(self) -> dict[str, Distribution]:
+        """Each measure's distribution across the paths."""
+        cell = len(self) * ((self.model._groups or 0) + 1) * len(self.t)
+        found = {}
+        for name, measure in self._definitions.items():
+            found[name] = self._cells(np.arange(cell, cell + measure._size).reshape(measure._shape))
+            cell += measure._size
+        return found
+
+    def censored(self, measure: str) -> Any:
+        """The number of paths for which this measure's time had not come by ``t_end``."""
+        arrived = self.measures[one_of("measure", measure, self._definitions)].count
+        valid = self._valid().reshape(
+            self._sweep_shape + (1,) * len(self._definitions[measure]._shape)
+        )
+        return (valid - arrived)[()]
+
+    def _valid(self) -> NDArray[np.int64]:
+        return self._moments[:, :1, 0].astype(np.int64)
+
+    def _compartment(self, compartment: str, total: bool) -> Distribution:
+        groups, times = self.model._groups or 0, len(self.t)
+        first = self._compartment_number(compartment) * (groups + 1)
+        cells = (first + np.arange(groups + 1)) * times + np.arange(times)[:, None]
+        return self._cells(cells[:, -1] if total else cells[:, :-1])
+
+    def _cells(self, cells: NDArray[Any]) -> Distribution:
+        def part(array: Any) -> Any:
+            shape = (*self._sweep_shape, *cells.shape, -1)
+            return None if array is None else array[:, cells].reshape(shape)
+
+        return Distribution(part(self._moments), part(self._edges), part(self._counts))
+
+    def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
+        known = np.append(self.t, self.t_end)
+        nearest = np.minimum(np.searchsorted(known, deadlines - 1e-6 * self.dt), len(self.t))
+        if (unknown := np.abs(known[nearest] - deadlines) > 1e-6 * self.dt).any():
+            raise ValueError(
+                f"by must be t_end or a kept time of this summary; got {deadlines[unknown][0]:g}. "
+                "Add it to times="
+            )
+        return self._arrivals[passage][:, nearest], self._valid()
+
+    def _coordinates(self) -> dict[str, Any]:
+        levels = () if self._edges is None else _TABULATED_QUANTILES
+        names = [*_STATISTICS, *(f"{100 * level:g}%" for level in levels), "count"]
+        return super()._coordinates() | {"statistic": names}
+
+    def _tabulated(self, of: Distribution, *dimensions: str) -> tuple[tuple[str, ...], Any]:
+        quantiles = () if self._edges is None else of.quantile(_TABULATED_QUANTILES)
+        rows = [*(getattr(of, name) for name in _STATISTICS), *quantiles, of.count]
+        return ("statistic", *self.axes, *dimensions), np.array(rows)
+
+    def _states(self) -> Variables:
+        return {name: self._tabulated(self[name], *self._state_dimensions) for name in self}
+
+    def _others(self) -> Variables:
+        others = {f"{n}_measure" if n in self else n: d for n, d in self.measures.items()}
+        return {name: self._tabulated(distribution) for name, distribution in others.items()}
+
+    def _totals(self) -> Variables:
+        totals = self.total.items() if self.model._groups else ()
+        return {f"{name}_total": self._tabulated(total, "t") for name, total in totals}
