@@ -3,17 +3,20 @@
 NaN marks a failed path and is skipped. inf marks a censored time: it is binned, but has no moments.
 """
 
-from libc.math cimport INFINITY, isfinite, isnan
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.stdint cimport int64_t, uint16_t
+from libc.string cimport memcpy, memset
 
-from .maths cimport at_least, at_most
-from .rows cimport Memory
+from .maths cimport at_least, at_most, bits_of
+from .rows cimport Memory, fill_row
 
 cdef enum:
     # A sum is split this many ways in a fixed pattern, which vectorises without reordering.
     PARTS = 16
     # Searches in flight at once, to hide the latency of their loads.
     SEARCHES = 8
+    MOST_BINS = 512
+    SLOTS = 1024
 
 
 cdef struct Moments:
@@ -92,19 +95,57 @@ def measure(const double[:, :, :] values, double[:, :, ::1] out):
                     result[0] = moments_of(finite.data, count)
 
 
+cdef struct Guide:
+    # Non-negative doubles are ordered as their bits are, so equal slots of bits narrow a search
+    # whether the values span a millionth of their size or a hundred decades.
+    int64_t origin, last_slot, shift
+    int64_t first_jump             # of a binary search that covers the fullest slot
+    uint16_t starts[SLOTS + 1]     # the edges in earlier slots
+    double edges[2 * MOST_BINS]    # followed by NaN, which no search passes
+
+
+cdef inline int64_t slot_of(const Guide* guide, double x) noexcept nogil:
+    cdef int64_t slot = (<int64_t>bits_of(x + 0.0) - guide.origin) >> guide.shift
+    return min(max(slot, 0), guide.last_slot)
+
+
+cdef void prepare(
+    Guide* guide, const double* edges, Py_ssize_t count, int64_t slots
+) noexcept nogil:
+    cdef int64_t fullest = 0, total = 0, held
+    cdef Py_ssize_t k
+    memcpy(guide.edges, edges, count * sizeof(double))
+    guide.origin = <int64_t>bits_of(edges[0] + 0.0)
+    guide.last_slot = slots - 1
+    guide.shift = 0
+    while (<int64_t>bits_of(edges[count - 1] + 0.0) - guide.origin) >> guide.shift >= slots:
+        guide.shift += 1
+    memset(guide.starts, 0, slots * sizeof(uint16_t))
+    for k in range(count):
+        guide.starts[slot_of(guide, edges[k])] += 1
+    for k in range(slots):
+        held = guide.starts[k]
+        guide.starts[k] = <uint16_t>total
+        total += held
+        fullest = max(fullest, held)
+    guide.first_jump = 1
+    while 2 * guide.first_jump <= fullest:
+        guide.first_jump *= 2
+
+
 cdef inline void tally_some(
-    const double* x, Py_ssize_t count, const double* edges, Py_ssize_t bins, uint16_t* counts
+    const Guide* guide, const double* x, Py_ssize_t count, uint16_t* counts
 ) noexcept nogil:
     """Binary searches without branches, a level at a time."""
     cdef int64_t[SEARCHES] below
-    cdef int64_t half = bins >> 1
+    cdef int64_t jump = guide.first_jump
     cdef Py_ssize_t k
     for k in range(count):
-        below[k] = 0
-    while half:
+        below[k] = guide.starts[slot_of(guide, x[k])]
+    while jump:
         for k in range(count):
-            below[k] = below[k] + half if edges[below[k] + half - 1] <= x[k] else below[k]
-        half >>= 1
+            below[k] = below[k] + jump if guide.edges[below[k] + jump - 1] <= x[k] else below[k]
+        jump >>= 1
     for k in range(count):
         counts[below[k]] += not isnan(x[k])
 
@@ -112,26 +153,27 @@ cdef inline void tally_some(
 def tally(const double[:, :, :] values, const double[:, :, ::1] edges, uint16_t[:, :, ::1] counts):
     """Add 1 to ``counts[scenario, cell, k]`` for each value that has k of its edges at or below it.
 
-    The number of bins is a power of two, and the caller keeps the counts within 16 bits.
+    The edges are sorted and not negative. The caller keeps the counts within 16 bits.
     """
     check_rows(values)
     cdef Py_ssize_t paths = values.shape[2], bins = counts.shape[2], scenario, cell, i
     if not (
         values.shape[0] == edges.shape[0] == counts.shape[0]
         and values.shape[1] == edges.shape[1] == counts.shape[1]
-        and edges.shape[2] == bins - 1 > 0 == bins & (bins - 1)
+        and 0 < edges.shape[2] == bins - 1 < MOST_BINS
     ):
         raise ValueError("the edges and counts do not fit the values")
     cdef const double* x
-    cdef const double* own_edges
     cdef uint16_t* own_counts
+    cdef Guide guide
+    fill_row(guide.edges, NAN, 2 * MOST_BINS)
     with nogil:
         for cell in range(values.shape[1]):
             for scenario in range(values.shape[0]):
                 x = &values[scenario, cell, 0]
-                own_edges = &edges[scenario, cell, 0]
                 own_counts = &counts[scenario, cell, 0]
+                prepare(&guide, &edges[scenario, cell, 0], bins - 1, min(paths, <Py_ssize_t>SLOTS))
                 for i in range(paths // SEARCHES):
-                    tally_some(x + i * SEARCHES, SEARCHES, own_edges, bins, own_counts)
+                    tally_some(&guide, x + i * SEARCHES, SEARCHES, own_counts)
                 for i in range(paths - paths % SEARCHES, paths):
-                    tally_some(x + i, 1, own_edges, bins, own_counts)
+                    tally_some(&guide, x + i, 1, own_counts)

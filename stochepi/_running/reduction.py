@@ -17,8 +17,8 @@ from .._version import __version__
 from ..measures import FirstPassage
 from .batch import Output, Paths, Setup, Tick, step_paths
 
-# A batch is stepped into a buffer of about this size, which stays in cache while it is reduced.
-_BUFFER_BYTES = 2**20
+# A batch is stepped into a buffer of about this size: in cache, yet worth the calls to reduce it.
+_BUFFER_BYTES = 4 * 2**20
 
 
 class Rectangle(NamedTuple):
@@ -113,7 +113,7 @@ def reduce_chunk(chunk: Chunk, tick: Tick = lambda paths: None) -> Reduced:
 
     # Fixed by the setup alone, because it decides how sums are rounded.
     batch_size = BLOCK_LANES * min(max(_BUFFER_BYTES // (8 * cells * BLOCK_LANES), 2), 64)
-    # An odd number of cache lines per row spreads the rows over the whole cache.
+    # An odd number of cache lines per row spreads the rows over all cache sets.
     buffer = np.empty((cells, min(batch_size, len(chunk.paths)) + 8))
     start = 0
     for batch in Rectangle(range(chunk.scenarios), range(each)).split(batch_size):

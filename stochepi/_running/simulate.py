@@ -13,7 +13,7 @@ from .batch import Gauges, Output, Tick, step_paths
 from .diagnostics import warn_if_coarse, warn_of_outcome
 from .plan import Plan
 from .progress import Progress
-from .workers import on_threads
+from .workers import all_together
 
 # In the units of Setup.path_work.
 WORK_PER_THREAD = 4e6
@@ -75,7 +75,7 @@ def keep_paths(
         return step_paths(setup, paths, output.take(task), tick, gauges(task) if gauges else None)
 
     threads = int(max(1, min(workers, total, total * setup.path_work / WORK_PER_THREAD)))
-    return output, sum(on_threads(run, _tasks(plan, threads), threads, tick))
+    return output, sum(all_together(run, _tasks(plan, threads), threads, tick))
 
 
 def _tasks(plan: Plan, threads: int) -> Iterator[slice]:

@@ -1,4 +1,7 @@
-"""Running tasks on threads or on a user's executor, and taking their results in order."""
+"""Running tasks on threads or on a user's executor.
+
+Threads live for one call, so a fork never finds them half-run.
+"""
 
 import collections
 import itertools
@@ -67,29 +70,57 @@ class _StoppedError(Exception):
     pass
 
 
+def _stoppable(tick: Tick, stop: threading.Event) -> Tick:
+    def tick_or_stop(paths: float) -> None:
+        if stop.is_set():
+            raise _StoppedError
+        tick(paths)
+
+    return tick_or_stop
+
+
 def on_threads(
     function: Callable[[Task, Tick], Outcome], tasks: Iterable[Task], threads: int, tick: Tick
 ) -> Generator[Outcome, None, None]:
-    """The threads live for this call only, so a fork never finds them half-run.
-
-    Closing the generator, as Ctrl-C or an error does, stops them at their next tick.
-    """
+    """In order. Closing the generator, as Ctrl-C or an error does, stops the threads."""
     if threads == 1:
         yield from (function(task, tick) for task in tasks)
         return
     from concurrent.futures import ThreadPoolExecutor
 
     stop = threading.Event()
-
-    def tick_or_stop(paths: float) -> None:
-        if stop.is_set():
-            raise _StoppedError
-        tick(paths)
-
+    tick = _stoppable(tick, stop)
     with ThreadPoolExecutor(threads) as pool:
         try:
-            yield from on_executor(
-                pool, lambda task: function(task, tick_or_stop), tasks, 3 * threads
-            )
+            yield from on_executor(pool, lambda task: function(task, tick), tasks, 3 * threads)
+        finally:
+            stop.set()
+
+
+def all_together(
+    function: Callable[[Task, Tick], Outcome], tasks: Iterable[Task], threads: int, tick: Tick
+) -> list[Outcome]:
+    """In any order, with this thread working too. New threads alone often start out sharing a
+    core, which costs a short run most of its gain."""
+    if threads == 1:
+        return [function(task, tick) for task in tasks]
+    from concurrent.futures import ThreadPoolExecutor
+
+    stop, remaining = threading.Event(), iter(list(tasks))
+    tick = _stoppable(tick, stop)
+
+    def work() -> list[Outcome]:
+        try:
+            return [function(task, tick) for task in remaining]
+        except _StoppedError:
+            return []
+        except BaseException:
+            stop.set()
+            raise
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        try:
+            helpers = [pool.submit(work) for _ in range(threads - 1)]
+            return work() + [outcome for helper in helpers for outcome in helper.result()]
         finally:
             stop.set()
