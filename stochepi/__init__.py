@@ -16,6 +16,7 @@ from ._models.sisv import SISV
 from ._results.loading import load
 from ._results.run import Run
 from ._results.summary import Summary
+from ._schedule import Schedule
 from ._theorems.theorem import Theorem
 from ._version import __version__
 from ._warnings import StochepiWarning
@@ -32,6 +33,7 @@ __all__ = [
     "NonlinearSIRS",
     "Report",
     "Run",
+    "Schedule",
     "StochepiWarning",
     "Summary",
     "Theorem",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._tabulate import sample
+from ._tabulate import sample_numbers
 from ._validation import Floats, shown
 
 # The table starts with this many equal cells. Any cell that holds more than twice its share of
@@ -84,7 +84,9 @@ def _refined(measure: Callable[[Floats], Floats], delay: float) -> tuple[Floats,
 def _function_masses(function: Any, edges: Floats) -> Floats:
     """Two-point Gauss–Legendre, which never touches an end where the density may be infinite."""
     middle, width = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-    left, right = (sample("kernel", function, middle + side * width / 12**0.5) for side in (-1, 1))
+    left, right = (
+        sample_numbers("kernel", function, middle + side * width / 12**0.5) for side in (-1, 1)
+    )
     return (left + right) / 2 * width
 
 

@@ -48,10 +48,15 @@ class Setting(NamedTuple):
 
     def changed(self, model: "Model", value: Any) -> "Model":
         """The model with this setting, validated."""
-        present: Any = model._tunable().get(self.name)
+        present: Any = model._numbers().get(self.name)
         if self.is_factor:
             value = present * real(self.key, value)
         elif self.entry:
+            if callable(present):
+                raise ValueError(
+                    f"{self.key} cannot be set alone while {self.name} is a schedule; vary all of "
+                    f"it, or {self.name}_factor"
+                )
             number, value = real(self.key, value, *model._limits(self.name)), np.array(present)
             value[self.entry] = number
-        return model.replace(**{self.name: value})
+        return model._with(**{self.name: value})

@@ -113,6 +113,8 @@ def suggestion(name: Any, allowed: Iterable[str]) -> str:
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     if isinstance(value, str) and value in allowed:
         return str(value)
+    if not allowed:
+        raise ValueError(f"there is no {name} to name here; got {shown(value)}")
     raise ValueError(
         f"{name} must be one of {', '.join(map(repr, allowed))}; "
         f"got {shown(value)}{suggestion(value, allowed)}"

@@ -53,6 +53,9 @@ class Measure:
 
     group: int | str | Sequence[int | str] | None = None
 
+    # What happens between steps is missed, which gives a bias of order ½ under any scheme.
+    _watches_extremes = False
+
     def __post_init__(self) -> None:
         if self.group is not None:
             groups = _as_tuple(self.group)
@@ -97,6 +100,8 @@ class _OfLevel(Measure):
         super().__post_init__()
         if not _as_tuple(self.of):
             raise ValueError("of must name at least one compartment; got none")
+        if len(set(map(str, _as_tuple(self.of)))) < len(_as_tuple(self.of)):
+            raise ValueError(f"of must name each compartment once; got {shown(self.of)}")
         self._set(of=self.of if isinstance(self.of, str) else _as_tuple(self.of))
 
     def _rows(self, model: "Model") -> NDArray[np.intp]:
@@ -107,6 +112,8 @@ class _OfLevel(Measure):
 
 
 class _GivesTimes(Measure):
+    _watches_extremes = True
+
     def _finish(self, out: Floats, grid: Grid) -> None:
         out[...] = grid.times_at(out)
 
@@ -145,6 +152,8 @@ class MeanSquare(TimeAverage):
 @dataclass(frozen=True)
 class Peak(_OfLevel):
     """The highest value."""
+
+    _watches_extremes = True
 
     def _meter(self, model: "Model", grid: Grid, out: Floats) -> meters.Meter:
         return meters.Peak(self._rows(model), out, False)
@@ -197,6 +206,8 @@ class CrossingCount(_OfLevel):
     _: KW_ONLY
     low: float
     high: float
+
+    _watches_extremes = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -182,3 +182,9 @@ def contact_file(name):
     if not path.exists():
         pytest.skip(f"{name} is other people's data, and is not distributed with the project")
     return path
+
+
+def geometric_decay(rate, noise):
+    """I is a geometric Brownian motion."""
+    zeros = dict.fromkeys(["recruitment", "transmission", "death_s", "death_r", "waning"], 0)
+    return se.SIRS(**zeros, death_i=rate, recovery=0, noise=(0, 0, noise, 0))

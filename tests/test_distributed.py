@@ -196,3 +196,13 @@ def test_the_progress_bar(monkeypatch, method, setting, terminal, long, shown):
     getattr(SISV, method)(SISV_START, 10, paths=5000, times=[10], progress=setting)
     assert "5,000 paths: 100%" in stream.getvalue() if shown else not stream.getvalue()
     assert threading.active_count() <= threads
+
+
+def test_a_checkpoint_from_a_nearby_discrete_law_is_refused(tmp_path):
+    def run(chance):
+        draws = {"transmission_factor": stats.bernoulli(chance, loc=1)}
+        SISV.summarize(SISV_START, 1, dt=0.1, draws=draws, checkpoint=tmp_path / "job.npz")
+
+    run(1e-6)
+    with pytest.raises(ValueError, match="a different draws"):
+        run(2e-6)

@@ -2,10 +2,19 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import stochepi as se
-from cases import DELAYED, GROUP_START, GROUPS, NONLINEAR, SIR_START, SISV, SISV_START
+from cases import (
+    DELAYED,
+    GROUP_START,
+    GROUPS,
+    NONLINEAR,
+    SIR_START,
+    SISV,
+    SISV_START,
+    geometric_decay,
+)
 from stochepi.measures import FirstPassage, Peak
 
 NO_INFECTION = {"S": 1.0, "I": 0, "R": 0}
@@ -79,3 +88,22 @@ def test_failed_paths_fail_the_check():
         )
     assert check.failed + check.paths == 1000
     assert not check.ok
+
+
+def test_the_step_bias_of_a_peak_is_its_distance_from_the_continuous_peak():
+    options = {"dt": 0.01, "paths": 100_000, "times": [1], "measures": {"peak": Peak("I")}}
+    check = geometric_decay(0.1, 0.5).check_step(SIR_START | {"I": 1}, 1, rng=1, **options)
+    level, drift = np.linspace(0, 6, 60_001), -0.1 - 0.5**2 / 2
+    exceeded = stats.norm.sf((level - drift) / 0.5) + np.exp(8 * drift * level) * stats.norm.sf(
+        (level + drift) / 0.5
+    )
+    exact = 1 + integrate.trapezoid(np.exp(level) * exceeded, level)
+    assert check.mean["peak"] - check.bias["peak"] == pytest.approx(
+        exact, abs=4 * check.stderr["peak"][0]
+    )
+    assert not check.ok
+
+
+def test_a_dying_infection_keeps_its_monte_carlo_error():
+    check = geometric_decay(5, 0.1).check_step(SIR_START, 100, times=[100], paths=50, rng=1)
+    assert 0.01 < check.stderr["I"] / check.mean["I"] < 1

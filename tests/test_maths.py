@@ -35,3 +35,10 @@ def test_log_is_right_to_two_ulp():
 def test_power_agrees_with_numpy(x, y):
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(probes.power(x, y), np.power(x, y), rtol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_sine_and_cosine(name):
+    points = np.concatenate([rng.uniform(-7, 7, 2000), rng.uniform(-1e8, 1e8, 2000), [0]])
+    found = [getattr(probes, name)(x) for x in points]
+    np.testing.assert_allclose(found, [getattr(math, name)(x) for x in points], 0, 3e-16)

@@ -194,3 +194,22 @@ def test_a_missing_extra_says_what_to_install(run, monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=f"pip install {package}"):
         getattr(run, f"to_{package}")()
+
+
+def test_damage_to_a_large_arrays_header_is_found(tmp_path):
+    path = tmp_path / "run.npz"
+    SISV.simulate(SISV_START, 1, paths=3000, times=[0.5, 1], rng=1).save(path)
+    intact = path.read_bytes()
+    start = intact.rindex(b"\x93NUMPY", 0, intact.index(b"(3, 1, 2, 3000)"))
+    for offset in range(start, start + 80):
+        path.write_bytes(intact[:offset] + bytes([intact[offset] ^ 16]) + intact[offset + 1 :])
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            se.load(path)
+
+
+def test_saving_again_keeps_the_files_permissions(run, tmp_path):
+    path = tmp_path / "run.npz"
+    path.touch(0o600)
+    mode = path.stat().st_mode
+    run.save(path)
+    assert path.stat().st_mode == mode

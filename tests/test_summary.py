@@ -11,10 +11,11 @@ from cases import (
     SISV,
     SISV_START,
     every_model,
+    geometric_decay,
     known_model,
     start_of,
 )
-from stochepi.measures import FirstPassage, Peak
+from stochepi.measures import FirstPassage, Peak, PeakTime
 
 LEVELS = np.linspace(0, 1, 401)
 
@@ -171,3 +172,27 @@ def test_quantiles_can_be_left_out():
 def test_statistics_too_large_for_memory_are_refused():
     with pytest.raises(ValueError, match="quantiles=False"):
         SISV.summarize(SISV_START, 1e6, dt=0.1, paths=10**6, times=np.arange(10**6))
+
+
+def test_the_error_of_a_dying_infection_does_not_underflow():
+    summary, run = both(geometric_decay(5, 0.1), SIR_START, 100, paths=5000, times=[100])
+    scaled = run["I"][:, 0] * 1e210
+    assert scaled.max() < 1
+    assert summary.stderr["I"][0] * 1e210 == pytest.approx(scaled.std(ddof=1) / 5000**0.5, 1e-10)
+
+
+@pytest.mark.parametrize("dt", [0.1, 0.02])
+def test_quantiles_of_times_on_the_grid(dt):
+    measures = {"peak": PeakTime("I"), "half": FirstPassage("I", below=0.2)}
+    options = {"dt": dt, "paths": 30_000, "times": [10], "measures": measures}
+    summary, run = both(geometric_decay(0.1, 0.5), SIR_START, 10, **options)
+    for name in measures:
+        assert rank_error(summary.measures[name], run.measures[name]) < 0.004
+
+
+def test_too_few_survivors_to_place_the_bins_are_warned_of_and_exported():
+    options = {"dt": 0.1, "scheme": "euler", "paths": 20_000, "times": [20], "rng": 1}
+    with pytest.warns(se.StochepiWarning) as caught:
+        summary = geometric_decay(0.1, 1.5).summarize(SIR_START, 20, **options)
+    assert "may be off by more than 0.5%" in str(caught[-1].message)
+    assert summary.to_pandas()["I", "failed"].item() == summary.failed > 15_000

@@ -157,6 +157,8 @@ def test_draws_follow_their_distributions_and_depend_only_on_the_seed_and_path()
             {"draws": {"death": stats.norm(0.4, 0.125)}, "paths": 10**4},
             "death must be finite and >= 0",
         ),
+        (SISV, {"draws": {"death": stats.norm(0.4, 0.1)}, "paths": 10**9}, "truncnorm"),
+        (SISV, {"sweep": {"noise[1]": [1], "noise[ 1]": [2]}}, "each parameter once"),
         (SISV, {"draws": {"death": stats.gamma}}, "one frozen distribution"),
         (
             SISV,

@@ -1,21 +1,31 @@
 from libc.stdint cimport int64_t
 
 
+cdef struct Fault:
+    Py_ssize_t number  # 0 if there is none; otherwise the model knows what it means
+    double value, time
+    Py_ssize_t path, group
+
+
 cdef struct Block:
     Py_ssize_t first     # the path in lane 0, counted from the start of the run
     Py_ssize_t width     # lanes in use
     int64_t step
+    double time          # at which the rates are taken
     double* rates        # rows by group, then by rate
     bint shared_rates    # whether all lanes have the same rates, state-dependent ones aside
     const double* noise  # this step's Brownian increments, a row each
     double* lowest       # per lane, the least value that a textbook step has produced
+    Fault fault          # the first one, which ends the run
 
 
 cdef class Equations:
     cdef readonly Py_ssize_t groups, compartments, rates, noises
     cdef readonly Py_ssize_t cost
     cdef readonly tuple rate_names
+    cdef bint uses_time
 
+    cdef void derive(self, Block* block) noexcept nogil
     cdef void couple(self, Block* block, const double* x) noexcept nogil
     cdef void textbook_step(
         self, Block* block, const double* x, double* out, double h, bint milstein

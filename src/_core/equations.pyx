@@ -8,6 +8,9 @@ cdef class Equations:
     ``cost`` is roughly the rows touched in a step. An instance serves one thread.
     """
 
+    cdef void derive(self, Block* block) noexcept nogil:
+        """Called whenever the rates have changed, or with `uses_time` the time."""
+
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         """Refresh the rate rows that depend on the state, before a textbook or flow step."""
 
@@ -19,7 +22,8 @@ cdef class Equations:
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
     ) noexcept nogil:
-        """One Euler step of the drift. Counts the compartments asked for more than they hold."""
+        """One Euler step of the drift. Counts the compartments asked for more than they hold;
+        unless `capped`, any other number than 0 just asks for the step again with it."""
         return 0
 
     cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:

@@ -1,8 +1,7 @@
 from libc.stdint cimport int64_t
 
-from .delay cimport DelayLine
 from .equations cimport Block
-from .rows cimport LANES
+from .rows cimport LANES, Parts
 
 
 cdef class GrowthGauge:
@@ -13,5 +12,5 @@ cdef class GrowthGauge:
     cdef double[LANES] size, total
 
     cdef void measure(self, double* size, const double* x, Py_ssize_t width) noexcept nogil
-    cdef void renormalise(self, Block* block, double* x, DelayLine delay) noexcept nogil
-    cdef void before_noise(self, Block* block, double* x, DelayLine delay) noexcept nogil
+    cdef void renormalise(self, Block* block, double* x, Parts delays) noexcept nogil
+    cdef void before_noise(self, Block* block, double* x, Parts delays) noexcept nogil

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
+from .delay cimport DelayLine
 from .maths cimport bits_of, log
 from .rows cimport ROW, add_scaled, fill_row
 
@@ -55,9 +56,9 @@ cdef class GrowthGauge:
         for k in range(self.rows.shape[0]):
             add_scaled(size, self.weights[k], x + self.rows[k] * ROW, width)
 
-    cdef void renormalise(self, Block* block, double* x, DelayLine delay) noexcept nogil:
+    cdef void renormalise(self, Block* block, double* x, Parts delays) noexcept nogil:
         cdef double[LANES] factor
-        cdef Py_ssize_t i, k
+        cdef Py_ssize_t i, k, line
         for i in range(block.width):
             factor[i] = 1.0
             if self.size[i] > RARE * LEEWAY or 0.0 < self.size[i] < RARE / LEEWAY:
@@ -66,11 +67,12 @@ cdef class GrowthGauge:
         for k in range(self.rows.shape[0]):
             for i in range(block.width):
                 x[self.rows[k] * ROW + i] *= factor[i]
-        if delay is not None:
-            delay.rescale(block, factor)
+            for line in range(delays.count):
+                if (<DelayLine>delays.each[line]).source == self.rows[k]:
+                    (<DelayLine>delays.each[line]).rescale(block, factor)
         self.measure(self.size, x, block.width)
 
-    cdef void before_noise(self, Block* block, double* x, DelayLine delay) noexcept nogil:
+    cdef void before_noise(self, Block* block, double* x, Parts delays) noexcept nogil:
         cdef Py_ssize_t width = block.width, i, k
         cdef double most = RARE * LEEWAY, least = RARE / LEEWAY, weight, mean
         cdef uint64_t signs = 0
@@ -81,7 +83,7 @@ cdef class GrowthGauge:
         for i in range(width):
             signs |= bits_of(most - self.size[i]) | bits_of(self.size[i] - least)
         if signs >> 63:
-            self.renormalise(block, x, delay)
+            self.renormalise(block, x, delays)
 
         if block.step == self.start:
             for i in range(width):

@@ -94,3 +94,39 @@ cdef inline double power(double x, double y) noexcept nogil:
     negative = size if nearest_integer(0.5 * y) == 0.5 * y else negative
     cdef double other = negative if x < 0.0 else x
     return size if x > 0.0 else other
+
+
+cdef inline double shifted_sine(double x, uint64_t quarter_turns) noexcept nogil:
+    """Right to 2e-16 for |x| < 1e8, and beyond that to the rounding of x itself."""
+    # x = k·π/2 + r. The first two parts of π/2 have 26 bits, so that their products are exact.
+    cdef double shifted = x * 0.6366197723675814 + 6755399441055744.0
+    cdef double k = shifted - 6755399441055744.0
+    cdef double r = (
+        (x - k * 1.5707963407039642) + k * 1.3909067675399456e-08
+    ) - k * 6.123233995736766e-17
+    cdef double z = r * r
+    cdef double z2 = z * z
+    cdef double z4 = z2 * z2
+    cdef double sine = r + r * z * (
+        (-1.0 / 6 + z * (1.0 / 120)) + z2 * (-1.0 / 5040 + z * (1.0 / 362880))
+        + z4 * ((-1.0 / 39916800 + z * (1.0 / 6227020800.0)) - z2 * (1.0 / 1307674368000.0))
+    )
+    cdef double cosine = 1.0 + z * (
+        (-0.5 + z * (1.0 / 24)) + z2 * (-1.0 / 720 + z * (1.0 / 40320))
+        + z4 * (
+            (-1.0 / 3628800 + z * (1.0 / 479001600))
+            + z2 * (-1.0 / 87178291200.0 + z * (1.0 / 20922789888000.0))
+        )
+    )
+    cdef uint64_t quarter = bits_of(shifted) + quarter_turns
+    cdef uint64_t odd = 0 - (quarter & 1)
+    cdef uint64_t size = (bits_of(cosine) & odd) | (bits_of(sine) & ~odd)
+    return double_from(size ^ ((quarter & 2) << 62))
+
+
+cdef inline double sin(double x) noexcept nogil:
+    return shifted_sine(x, 0)
+
+
+cdef inline double cos(double x) noexcept nogil:
+    return shifted_sine(x, 1)

@@ -5,7 +5,7 @@ cdef class Mixing:
     cdef readonly Py_ssize_t groups, entries
     cdef const Py_ssize_t[::1] starts
     cdef const int32_t[::1] columns
-    cdef const double[::1] weights
+    cdef double[::1] weights
 
     cdef void apply(
         self, double* out, Py_ssize_t out_stride, const double* x, Py_ssize_t stride,

@@ -29,10 +29,10 @@ cdef inline void apply_to_lanes(
 
 
 cdef class Mixing:
-    """A square matrix in compressed sparse rows. Read-only, so threads may share one."""
+    """A square matrix in compressed sparse rows. Only a Timetable writes to it."""
 
     def __init__(
-        self, const Py_ssize_t[::1] starts, const int32_t[::1] columns, const double[::1] weights
+        self, const Py_ssize_t[::1] starts, const int32_t[::1] columns, double[::1] weights
     ):
         self.groups = starts.shape[0] - 1
         self.entries = weights.shape[0]

@@ -16,6 +16,14 @@ def log(double x):
     return maths.log(x)
 
 
+def sin(double x):
+    return maths.sin(x)
+
+
+def cos(double x):
+    return maths.cos(x)
+
+
 def power(double x, double y):
     return maths.power(x, y)
 

@@ -3,7 +3,7 @@
 NaN marks a failed path and is skipped. inf marks a censored time: it is binned, but has no moments.
 """
 
-from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.math cimport INFINITY, NAN, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t, uint16_t
 from libc.string cimport memcpy, memset
 
@@ -20,7 +20,7 @@ cdef enum:
 
 
 cdef struct Moments:
-    double count, pivot, offset, squares, least, most
+    double count, pivot, offset, spread, least, most
 
 
 cdef inline double total(const double* parts) noexcept nogil:
@@ -36,7 +36,7 @@ cdef inline Moments moments_of(const double* x, Py_ssize_t count) noexcept nogil
     if count == 0:
         return Moments(0.0, 0.0, 0.0, 0.0, INFINITY, -INFINITY)
     cdef double[PARTS] sums, squares, least, most
-    cdef double pivot = x[0], offset, deviation
+    cdef double pivot = x[0], offset, deviation, size, scale
     cdef Py_ssize_t whole = count - count % PARTS, round_, i, k
     for k in range(PARTS):
         sums[k] = squares[k] = 0.0
@@ -51,19 +51,22 @@ cdef inline Moments moments_of(const double* x, Py_ssize_t count) noexcept nogil
         sums[0] += x[i] - pivot
         least[0] = at_most(x[i], least[0])
         most[0] = at_least(x[i], most[0])
-    offset = total(sums) / count
-    for round_ in range(count // PARTS):
-        i = round_ * PARTS
-        for k in range(PARTS):
-            deviation = (x[i + k] - pivot) - offset
-            squares[k] += deviation * deviation
-    for i in range(whole, count):
-        deviation = (x[i] - pivot) - offset
-        squares[0] += deviation * deviation
     for k in range(1, PARTS):
         least[0] = at_most(least[k], least[0])
         most[0] = at_least(most[k], most[0])
-    return Moments(count, pivot, offset, total(squares), least[0], most[0])
+    offset = total(sums) / count
+    # Unscaled, the squares of a dying infection would underflow.
+    size = at_least(most[0] - least[0], 1e-300)
+    scale = 1.0 / size
+    for round_ in range(count // PARTS):
+        i = round_ * PARTS
+        for k in range(PARTS):
+            deviation = ((x[i + k] - pivot) - offset) * scale
+            squares[k] += deviation * deviation
+    for i in range(whole, count):
+        deviation = ((x[i] - pivot) - offset) * scale
+        squares[0] += deviation * deviation
+    return Moments(count, pivot, offset, size * sqrt(total(squares)), least[0], most[0])
 
 
 cdef check_rows(const double[:, :, :] values):
@@ -73,7 +76,7 @@ cdef check_rows(const double[:, :, :] values):
 
 def measure(const double[:, :, :] values, double[:, :, ::1] out):
     """From ``values[scenario, cell, path]``, fill ``out[scenario, cell]`` with the count, pivot,
-    mean minus pivot, sum of squared deviations, minimum and maximum."""
+    mean minus pivot, root of the sum of squared deviations, minimum and maximum."""
     check_rows(values)
     if (out.shape[0], out.shape[1], out.shape[2]) != (values.shape[0], values.shape[1], 6):
         raise ValueError("out does not fit the values")

@@ -17,6 +17,13 @@ cdef class Memory:
     cdef double* data
 
 
+cdef class Parts:
+    cdef tuple owned
+    cdef Memory memory
+    cdef void** each
+    cdef Py_ssize_t count
+
+
 cdef inline void copy_row(OwnRows target, const double* source, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(width):

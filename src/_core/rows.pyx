@@ -1,4 +1,4 @@
-"""Aligned scratch memory for the kernels."""
+"""Memory for the kernels."""
 
 from libc.stdint cimport SIZE_MAX
 from libc.string cimport memset
@@ -35,3 +35,17 @@ cdef class Memory:
 
     def __dealloc__(self):
         release(self.data)
+
+
+cdef class Parts:
+    """Objects as plain pointers, since a tuple cannot be read without the GIL."""
+
+    def __cinit__(self, tuple objects not None, type kind not None):
+        self.owned = objects
+        self.memory = Memory(len(objects), 1)
+        self.each = <void**>self.memory.data
+        for part in objects:
+            if not isinstance(part, kind):
+                raise TypeError(f"{part!r} is not a {kind.__name__}")
+            self.each[self.count] = <void*>part
+            self.count += 1

@@ -17,6 +17,18 @@ cdef inline double simple_power(double x, double exponent) noexcept nogil:
     return x if exponent == 1.0 else x * factor
 
 
+cdef inline bint is_simple(double exponent) noexcept nogil:
+    return (exponent - 1.0) * (exponent - 2.0) == 0.0
+
+
+cdef inline bint all_simple(const double* exponent, Py_ssize_t width) noexcept nogil:
+    cdef uint64_t general = 0
+    cdef Py_ssize_t i
+    for i in range(width):
+        general |= bits_of((exponent[i] - 1.0) * (exponent[i] - 2.0)) << 1
+    return general == 0
+
+
 cdef inline void fill_damping(
     OwnRows damping,
     const double* x,
@@ -25,15 +37,12 @@ cdef inline void fill_damping(
     Py_ssize_t width,
 ) noexcept nogil:
     """Exponents 1 and 2 skip the logarithm, with the same bits whatever the other lanes hold."""
-    cdef uint64_t general = 0
     cdef double raised
     cdef Py_ssize_t i
-    for i in range(width):
-        general |= bits_of((exponent[i] - 1.0) * (exponent[i] - 2.0)) << 1
-    if general:
+    if not all_simple(exponent, width):
         for i in range(width):
             raised = power(x[i], exponent[i])
-            if (exponent[i] - 1.0) * (exponent[i] - 2.0) == 0.0:
+            if is_simple(exponent[i]):
                 raised = simple_power(x[i], exponent[i])
             damping[i] = damping_at(raised, saturation[i])
     else:

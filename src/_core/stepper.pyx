@@ -10,8 +10,9 @@ from .equations cimport Block, Equations
 from .growth cimport GrowthGauge
 from .meters cimport Meter
 from .recorder cimport FAILED, UNDERFLOWED, Recorder
-from .rows cimport LANES, ROW, Memory, OwnRows, fill_row
+from .rows cimport LANES, ROW, Memory, OwnRows, Parts, fill_row
 from .terms cimport flushed, settled
+from .timetable cimport Timetable
 
 cdef extern from "<time.h>" nogil:
     struct timespec:
@@ -73,7 +74,7 @@ cdef class Stepper:
     cdef Equations equations
     cdef Brownian brownian
     cdef Recorder recorder
-    cdef DelayLine delay
+    cdef Parts meters, delays, timetables
     cdef GrowthGauge gauge
     cdef const double[:, :, :] rates, initial
     cdef const int64_t[::1] kept
@@ -90,10 +91,8 @@ cdef class Stepper:
     cdef double* spare
     cdef double* ever_infected
     cdef double* cases  # by group; NULL unless a meter wants them
-    cdef void** meters
-    cdef Py_ssize_t meter_count, paths, next_kept, work
-    cdef bint watched
-    cdef bint in_block
+    cdef Py_ssize_t paths, next_kept, work
+    cdef bint watched, in_block
 
     cdef readonly int64_t overdrawn
     """How many times the positive scheme has capped one path's outflow from a compartment."""
@@ -105,7 +104,8 @@ cdef class Stepper:
         Brownian brownian not None,
         Recorder recorder not None,
         tuple meters not None,
-        DelayLine delay,
+        tuple delays not None,
+        tuple timetables not None,
         GrowthGauge gauge,
         const double[:, :, :] rates,
         const double[:, :, :] initial,
@@ -128,7 +128,9 @@ cdef class Stepper:
         self.equations = equations
         self.brownian = brownian
         self.recorder = recorder
-        self.delay = delay
+        self.meters = Parts(meters, Meter)
+        self.delays = Parts(delays, DelayLine)
+        self.timetables = Parts(timetables, Timetable)
         self.gauge = gauge
         self.rates = rates
         self.initial = initial
@@ -140,7 +142,7 @@ cdef class Stepper:
         self.steps = steps
         self.lanes = lanes
         self.rows = equations.groups * equations.compartments
-        self.cost = equations.cost + (0 if delay is None else delay.cost)
+        self.cost = equations.cost + sum([part.cost for part in delays + timetables])
 
         self.memory = []
         self.x = self.allocate(self.rows)
@@ -151,13 +153,8 @@ cdef class Stepper:
         self.block.lowest = self.allocate(1)
         self.paths = initial.shape[2]
 
-        # Plain pointers, since a tuple cannot be read without the GIL; `memory` keeps them alive.
-        self.meters = <void**>self.allocate(len(meters))
-        self.memory.append(meters)
         cdef Meter meter
         for meter in meters:
-            self.meters[self.meter_count] = <void*>meter
-            self.meter_count += 1
             self.cost += meter.rows.shape[0] + 2
             if not meter.counts_cases:
                 self.watched = True
@@ -175,6 +172,11 @@ cdef class Stepper:
         share = self.block.step / <double>self.steps if self.in_block else 0.0
         return self.block.first + share * self.block.width
 
+    @property
+    def fault(self):
+        """What stopped the run early, as a dict of the fields of Fault; or None."""
+        return self.block.fault if self.block.fault.number else None
+
     def advance(self, double seconds):
         """Step for about this long without the GIL; true once all the paths are done."""
         cdef bint done
@@ -184,7 +186,7 @@ cdef class Stepper:
 
     cdef bint run_for(self, double seconds) noexcept nogil:
         cdef double start = clock()
-        while self.block.first < self.paths:
+        while self.block.first < self.paths and not self.block.fault.number:
             if not self.in_block:
                 self.begin_block()
             elif self.block.step == self.steps:
@@ -216,7 +218,7 @@ cdef class Stepper:
 
     cdef void begin_block(self) noexcept nogil:
         cdef Block* block = &self.block
-        cdef Py_ssize_t group
+        cdef Py_ssize_t group, k
         block.width = min(self.lanes, self.paths - block.first)
         block.step = 0
         self.in_block = True
@@ -232,15 +234,37 @@ cdef class Stepper:
             if self.cases:
                 fill_row(self.cases + group * ROW, 0.0, block.width)
         self.brownian.begin(block.first, block.width)
-        if self.delay is not None:
-            self.delay.begin(block)
+        for k in range(self.delays.count):
+            (<DelayLine>self.delays.each[k]).begin(block)
+        for k in range(self.timetables.count):
+            (<Timetable>self.timetables.each[k]).begin(block)
+        block.time = 0.0
+        self.equations.derive(block)
         self.note_infection()
         self.record(self.x)
         if self.positive:
-            self.drift(0.5 * self.h, self.cases)
-            if self.delay is not None:
-                self.delay.push_across_start(block, self.x)
+            self.drift(0, 1, self.cases)
+            for k in range(self.delays.count):
+                (<DelayLine>self.delays.each[k]).push_across_start(block, self.x)
             self.swap()
+
+    cdef inline void set_time(self, int64_t half_steps, int64_t step) noexcept nogil:
+        """To a time within `step`, or at one of its ends."""
+        cdef double time = half_steps * (0.5 * self.h)
+        cdef bint changed = self.equations.uses_time and time != self.block.time
+        cdef Py_ssize_t k
+        self.block.time = time
+        for k in range(self.timetables.count):
+            changed |= (<Timetable>self.timetables.each[k]).update(
+                &self.block, step, self.h, self.positive
+            )
+        if changed:
+            self.equations.derive(&self.block)
+
+    cdef inline void push_past(self, const double* after) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.delays.count):
+            (<DelayLine>self.delays.each[k]).push(&self.block, self.x, after)
 
     cdef inline void step(self) noexcept nogil:
         self.block.noise = self.brownian.next_step()
@@ -254,6 +278,7 @@ cdef class Stepper:
                 flush(self.x, self.rows, self.block.width)
 
     cdef inline void textbook_step(self) noexcept nogil:
+        self.set_time(2 * self.block.step, self.block.step)
         self.equations.couple(&self.block, self.x)
         self.equations.prepare_noise(&self.block, self.x, False)
         if self.cases:
@@ -262,8 +287,7 @@ cdef class Stepper:
                 &self.block, self.x, self.cases, self.h, False, self.milstein
             )
         self.equations.textbook_step(&self.block, self.x, self.spare, self.h, self.milstein)
-        if self.delay is not None:
-            self.delay.push(&self.block, self.x, self.x)
+        self.push_past(self.x)
         self.swap()
         self.block.step += 1
         self.record(self.x)
@@ -275,29 +299,34 @@ cdef class Stepper:
         closing half is taken on a copy, which is why recording never changes a path.
         """
         cdef bint last = self.block.step + 1 == self.steps
+        cdef int64_t middle = 2 * self.block.step + 1
+        self.set_time(middle, self.block.step)
         if self.gauge is not None:
-            self.gauge.before_noise(&self.block, self.x, self.delay)
+            self.gauge.before_noise(&self.block, self.x, self.delays)
         self.equations.prepare_noise(&self.block, self.x, True)
         if self.cases:
             self.equations.count_noise(&self.block, self.x, self.cases, self.h, True, False)
         self.equations.noise_step(&self.block, self.x, self.h)
         self.block.step += 1
         if last or self.watched or self.is_kept():
-            self.drift(0.5 * self.h, self.cases if last else NULL)
+            self.drift(middle, middle + 1, self.cases if last else NULL)
             self.record(self.spare)
         if not last:
-            self.overdrawn += self.drift(self.h, self.cases)
-            if self.delay is not None:
-                self.delay.push(&self.block, self.x, self.spare)
+            self.overdrawn += self.drift(middle, middle + 2, self.cases)
+            self.push_past(self.spare)
         self.swap()
 
-    cdef Py_ssize_t drift(self, double h, double* cases) noexcept nogil:
-        """Heun's method from `x` into `spare`, as the mean of the state and two Euler steps.
+    cdef Py_ssize_t drift(self, int64_t start, int64_t end, double* cases) noexcept nogil:
+        """Heun's method from `x` into `spare`, between two times counted in half steps.
 
-        Each Euler step is conservative and non-negative, so the mean is too (Shu and Osher,
-        "Efficient implementation of essentially non-oscillatory shock-capturing schemes").
+        It is the mean of the state and two Euler steps. Each is conservative and non-negative, so
+        the mean is too (Shu and Osher, "Efficient implementation of essentially non-oscillatory
+        shock-capturing schemes").
         """
+        cdef double h = (end - start) * (0.5 * self.h)
+        self.set_time(start, start // 2)
         cdef Py_ssize_t overdrawn = self.flow(self.x, self.stage, h, cases)
+        self.set_time(end, (end - 1) // 2)
         self.flow(self.stage, self.spare, h, cases)
         average_into(self.spare, self.x, self.rows, self.block.width)
         return overdrawn
@@ -320,9 +349,9 @@ cdef class Stepper:
 
     cdef inline void record(self, const double* x) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.meter_count):
-            if not (<Meter>self.meters[k]).counts_cases:
-                (<Meter>self.meters[k]).see(&self.block, x)
+        for k in range(self.meters.count):
+            if not (<Meter>self.meters.each[k]).counts_cases:
+                (<Meter>self.meters.each[k]).see(&self.block, x)
         while self.is_kept():
             self.recorder.record(&self.block, x, self.next_kept)
             self.next_kept += 1
@@ -357,9 +386,9 @@ cdef class Stepper:
             for group in range(self.equations.groups):
                 if self.ever_infected[group * ROW + i] > 0.0 and self.infection(group, i) == 0.0:
                     fates[i] |= UNDERFLOWED
-        for k in range(self.meter_count):
-            if (<Meter>self.meters[k]).counts_cases:
-                (<Meter>self.meters[k]).see(&self.block, self.cases)
-            (<Meter>self.meters[k]).write(&self.block)
+        for k in range(self.meters.count):
+            if (<Meter>self.meters.each[k]).counts_cases:
+                (<Meter>self.meters.each[k]).see(&self.block, self.cases)
+            (<Meter>self.meters.each[k]).write(&self.block)
         self.block.first += self.block.width
         self.in_block = False

@@ -13,13 +13,18 @@ cdef inline double smallest_state() noexcept nogil:
     return 1e-300
 
 
+cdef inline double largest_state() noexcept nogil:
+    """This keeps a product of two states finite."""
+    return 1e150
+
+
 cdef inline double flushed(double x) noexcept nogil:
     return 0.0 if fabs(x) < smallest_state() else x
 
 
 cdef inline double settled(double x) noexcept nogil:
-    """Flush a non-negative value. The ceiling keeps a product of two states finite."""
-    return at_most(x, 1e150) if x >= smallest_state() else 0.0
+    """Flush a non-negative value."""
+    return at_most(x, largest_state()) if x >= smallest_state() else 0.0
 
 
 cdef struct FlowStep:
@@ -67,20 +72,15 @@ cdef inline double geometric_factor(double kick, double variance) noexcept nogil
     return exp(kick - 0.5 * variance)
 
 
-cdef struct Pair:
-    double source
-    double target
-
-
-cdef inline Pair exchange(
+cdef inline double odds_factor(
     double source, double target, double kick, double variance, double damping, double exponent
 ) noexcept nogil:
-    """Solve d target = −d source = σ·φ·source·target dB, keeping both ≥ 0 and their sum N.
+    """The factor on target/source under d target = −d source = σ·φ·source·target dB.
 
-    `damping` is φ = 1/(1 + α·target^exponent). With p = target/N and q = source/N, the log-odds
-    y = ln(p/q) obey dy = b²(p − q)/2 dt + b dB, where b = σφN, and any y is a valid state. This
-    is the weak order 2 Taylor step for y (Kloeden and Platen, "Numerical Solution of Stochastic
-    Differential Equations"), which has strong order 1 and is exact as p → 0.
+    `damping` is φ = 1/(1 + α·target^exponent). With their sum N, p = target/N and q = source/N,
+    the log-odds y = ln(p/q) obey dy = b²(p − q)/2 dt + b dB, where b = σφN, and any y is a valid
+    state. This is the weak order 2 Taylor step for y (Kloeden and Platen, "Numerical Solution of
+    Stochastic Differential Equations"), which has strong order 1 and is exact as p → 0.
     """
     cdef double total = source + target
     cdef double per_head = 1.0 / at_least(total, smallest_state())
@@ -99,8 +99,24 @@ cdef inline Pair exchange(
         + v * (tilt * (m * (2.0 * m - tilt) - m_slope) - 2.0 * m * tilt_slope)
     )
     # Past v = 1 the expansion means nothing, so its last term is not allowed to take over.
-    cdef double odds_factor = exp(first_order + at_most(v, 1.0) * second_order)
-    cdef double shrink = 1.0 / at_least(
-        (target * per_head) * odds_factor + source * per_head, 1e-305
-    )
-    return Pair(source * shrink, target * (odds_factor * shrink))
+    return exp(first_order + at_most(v, 1.0) * second_order)
+
+
+cdef inline double shrinkage(double source, double target, double odds) noexcept nogil:
+    """The factor on both that restores their sum, once the target is multiplied by `odds`."""
+    cdef double per_head = 1.0 / at_least(source + target, smallest_state())
+    return 1.0 / at_least((target * per_head) * odds + source * per_head, 1e-305)
+
+
+cdef struct Pair:
+    double source
+    double target
+
+
+cdef inline Pair exchange(
+    double source, double target, double kick, double variance, double damping, double exponent
+) noexcept nogil:
+    """A step of that equation, which keeps both ≥ 0 and their sum."""
+    cdef double odds = odds_factor(source, target, kick, variance, damping, exponent)
+    cdef double shrink = shrinkage(source, target, odds)
+    return Pair(source * shrink, target * (odds * shrink))

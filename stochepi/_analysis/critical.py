@@ -96,9 +96,10 @@ class _Family:
             model,
             " and ".join(s.key.removesuffix("_factor" * s.is_factor) for s in settings),
         )
-        self.is_factor = many or settings[0].is_factor or values[0].ndim > 0
+        scheduled = settings[0].name in model._schedules
+        self.is_factor = many or scheduled or settings[0].is_factor or values[0].ndim > 0
         # Zeros that one number can stand for are set to a common value.
-        if len(keys) == 1 and values[0].ndim == 1 and not values[0].any():
+        if len(keys) == 1 and values[0].ndim == 1 and not (scheduled or values[0].any()):
             self.is_factor, values = False, [np.zeros(())]
         self.start = 1.0 if self.is_factor else float(values[0])
         patterns = values if self.is_factor else [np.ones(())]
@@ -116,7 +117,7 @@ class _Family:
     def at(self, x: float) -> "Model":
         model = self.model
         for setting, pattern in self.patterns:
-            model = setting.changed(model, x * pattern)
+            model = setting.changed(model, x * model._schedules.get(setting.name, pattern))
         return model
 
 
@@ -198,7 +199,8 @@ def _signs(
             tried.append(x)
             if (
                 abs(found.value)
-                > _CLEAR_ERRORS * found.stderr + found.exact * family.at(x)._rate_round_off()
+                > _CLEAR_ERRORS * found.stderr
+                + found.exact * family.at(x)._snapshots[0]._rate_round_off()
             ):
                 negative[x] = found.value < 0
     if not negative:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._running.grid import round_down
 from .._validation import Floats
-from .growth import GrowthSampler, Schedule
+from .growth import GrowthSampler, Timing
 from .undefined import UndefinedError
 
 # Work is counted in rows of one path for one step, each about a nanosecond. Counting it instead
@@ -30,7 +30,7 @@ def estimate_rate(sampler: GrowthSampler, tol: float | None, work: float) -> tup
     paths = _whole_blocks(tuner.paths / 4) if tol else tuner.paths
     rates = np.empty(0)
     while len(rates) < paths:
-        batch = sampler.sample(tuner.schedule, min(paths - len(rates), _BATCH_PATHS))
+        batch = sampler.sample(tuner.timing, min(paths - len(rates), _BATCH_PATHS))
         rates = np.concatenate([rates, batch])
         if tol and len(rates) == paths and math.hypot(_stderr(rates), bias) > tol:
             room = max(tol**2 - bias**2, 0.2 * tol**2)
@@ -52,23 +52,12 @@ class _Tuner:
         self.gain = 3.0 if rare.model._weak_order == 2 else 2.0
         self.goal = 0.9 * tol if tol else _DEFAULT_ERROR * rare.fastest_rate
 
-        dt = round_down(0.45 / max(rare.fastest_rate, 1e-40))
-        if rare.delay:
-            dt = rare.delay / (4 * math.ceil(rare.delay / (4 * dt)))
-        affordable = work / (3 * _FEWEST_PATHS * sampler.work(Schedule(dt, 4)))
-        quarter = max(min(2 * rare.memory / dt, affordable), rare.delay / dt / 2, 4)
-        self.schedule = Schedule(dt, 4 * math.ceil(quarter))
-        if rare.delay and quarter > (_MOST_WORK / work if tol else 30) * max(affordable, 4):
-            raise UndefinedError(
-                "the invasion rate would take too long to simulate: the delay is "
-                f"{rare.delay / dt:.3g} "
-                "steps" + ". Give tol= to go ahead" * (not tol)
-            )
+        self.timing = _first_timing(sampler, tol, work)
         self.step_bias = math.inf
         self._pilot(_FEWEST_PATHS)
 
     def _pilot(self, paths: int) -> None:
-        plain, coarse, brief = self.sampler.pilot(self.schedule, paths)
+        plain, coarse, brief = self.sampler.pilot(self.timing, paths)
         self.spread = float(plain.std(ddof=1))
         change, noise = abs((coarse - plain).mean()), _stderr(coarse - plain)
         least, most = (change - 2 * noise) / (self.gain - 1), (change + noise) / (self.gain - 1)
@@ -78,7 +67,7 @@ class _Tuner:
 
     @property
     def round_off(self) -> float:
-        return 1e-14 * (self.sampler.rare.fastest_rate + 1 / self.schedule.dt)
+        return 1e-14 * (self.sampler.rare.fastest_rate + 1 / self.timing.dt)
 
     @property
     def bias(self) -> float:
@@ -87,7 +76,7 @@ class _Tuner:
     @property
     def paths(self) -> int:
         wanted = (self.spread / max(self.goal, self.round_off)) ** 2
-        path_work = self.sampler.work(self.schedule)
+        path_work = self.sampler.work(self.timing)
         if not self.tol:
             return _whole_blocks(min(wanted, self.work / path_work))
         if wanted * path_work > _MOST_WORK:
@@ -100,7 +89,7 @@ class _Tuner:
     def improve(self) -> bool:
         """Refine whichever is worse, unless that is not needed or not affordable."""
         error = max(self.spread / math.sqrt(self.paths), 10 * self.round_off)
-        path_work = self.sampler.work(self.schedule)
+        path_work = self.sampler.work(self.timing)
         budget = max(self.work, self.paths * path_work if self.tol else 0)
         required = self.tol and self.bias > _BIAS_SHARE * self.tol
         if self.bias <= _BIAS_SHARE * error or (
@@ -110,14 +99,34 @@ class _Tuner:
         # A pilot is three runs at twice the last one's work, and gets a tenth of the budget.
         pilot_paths = min(0.1 * budget / (5 * path_work), self.paths, _BATCH_PATHS)
         if self.step_bias > self.start_bias:
-            self.schedule = self.schedule.finer()
+            self.timing = self.timing.finer()
             self.step_bias /= self.gain
             if pilot_paths < _FEWEST_PATHS / 2:
                 return True
         else:
-            self.schedule = self.schedule.longer()
+            self.timing = self.timing.longer()
         self._pilot(_whole_blocks(pilot_paths))
         return True
+
+
+def _first_timing(sampler: GrowthSampler, tol: float | None, work: float) -> Timing:
+    rare = sampler.rare
+    dt = round_down(0.45 / max(rare.fastest_rate, 1e-40))
+    if whole := rare.period or rare.delay:
+        dt = whole / (4 * max(math.ceil(whole / (4 * dt)), 4 if rare.period else 1))
+    affordable = work / (3 * _FEWEST_PATHS * sampler.work(Timing(dt, 4)))
+    # Half the burn-in is whole periods, so that a pilot that skips it stays in phase.
+    unit = round(rare.period / dt / 2) or 1
+    needed = max(rare.delay / 2, rare.settling / 2, rare.period / 2) / dt
+    if needed > (_MOST_WORK / work if tol else 30) * max(affordable, 4):
+        raise UndefinedError(
+            f"the invasion rate would take too long to simulate: a burn-in needs {4 * needed:.3g} "
+            "steps, to cover the delay, the period and the population's turnover"
+            + ". Give tol= to go ahead"
+            * (not tol)
+        )
+    quarter = max(min(2 * rare.memory / dt, affordable), needed, 4)
+    return Timing(dt, 4 * unit * math.ceil(quarter / unit - 1e-9))
 
 
 def _whole_blocks(paths: float) -> int:

@@ -19,7 +19,7 @@ WINDOW = 6
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Timing:
     dt: float
     burn_in: int  # steps; a multiple of 4
 
@@ -27,11 +27,11 @@ class Schedule:
     def steps(self) -> int:
         return (WINDOW + 1) * self.burn_in
 
-    def finer(self) -> "Schedule":
-        return Schedule(self.dt / 2, 2 * self.burn_in)
+    def finer(self) -> "Timing":
+        return Timing(self.dt / 2, 2 * self.burn_in)
 
-    def longer(self) -> "Schedule":
-        return Schedule(self.dt, 2 * self.burn_in)
+    def longer(self) -> "Timing":
+        return Timing(self.dt, 2 * self.burn_in)
 
 
 class GrowthSampler:
@@ -41,24 +41,25 @@ class GrowthSampler:
         self.rare, self.generator, self.workers = rare, generator, workers
         self.centre = 0.0
 
-    def work(self, schedule: Schedule) -> float:
+    def work(self, timing: Timing) -> float:
         """Of one path, in the units of a kernel's cost."""
         rare = self.rare
-        lags = rare.delay / schedule.dt if getattr(rare.model, "_sums_every_lag", False) else 0
-        return (schedule.steps + 20) * (rare.model._layout.cost + lags / 4)
+        lags = rare.delay / timing.dt if getattr(rare.model, "_sums_every_lag", False) else 0
+        return (timing.steps + 20) * (rare.model._layout.cost + lags / 4)
 
-    def sample(self, schedule: Schedule, paths: int) -> Floats:
+    def sample(self, timing: Timing, paths: int) -> Floats:
         start, seed, weights = self._fresh(paths)
-        return self._weighted(self._rates(schedule, start, seed)[0], weights)
+        return self._weighted(self._rates(timing, start, seed)[0], weights)
 
-    def pilot(self, schedule: Schedule, paths: int) -> list[Floats]:
+    def pilot(self, timing: Timing, paths: int) -> list[Floats]:
         """The samples; and on the same noise, with twice the step, and with half the burn-in."""
         start, seed, weights = self._fresh(paths)
-        plain, halfway = self._rates(schedule, start, seed)
-        coarse, _ = self._rates(schedule, start, seed, factor=2)
+        plain, halfway = self._rates(timing, start, seed)
+        coarse, _ = self._rates(timing, start, seed, factor=2)
         if self.rare.law:
-            start[0] = halfway[0].clip(max=1e50)  # S is stationary, so only the infection restarts
-        brief, _ = self._rates(schedule, start, seed, skip=schedule.burn_in // 2)
+            # S is stationary, so only the infection restarts.
+            start[self.rare.law_compartment] = halfway[self.rare.law_compartment].clip(max=1e50)
+        brief, _ = self._rates(timing, start, seed, skip=timing.burn_in // 2)
         self.centre = float(np.median(plain))
         return [self._weighted(rates, weights) for rates in (plain, coarse, brief)]
 
@@ -72,34 +73,34 @@ class GrowthSampler:
         start, weights = np.repeat(self._seeded()[..., None], paths, axis=2), np.ones(paths)
         if self.rare.law:
             sizes, weights = self.rare.law.draw(self.generator, paths)
-            start[0] = np.minimum(sizes, 1e50)
+            start[self.rare.law_compartment] = np.minimum(sizes, 1e50)
         return start, int(self.generator.integers(2**63)), weights
 
     def _seeded(self) -> Floats:
         return self.rare.rest + RARE_SIZE * self.rare.direction
 
     def _rates(
-        self, schedule: Schedule, start: Floats, seed: int, factor: int = 1, skip: int = 0
+        self, timing: Timing, start: Floats, seed: int, factor: int = 1, skip: int = 0
     ) -> tuple[Floats, Floats]:
-        rates, halfway = self._run(self.rare, schedule, start, seed, factor, skip)
+        rates, halfway = self._run(self.rare, timing, start, seed, factor, skip)
         if self.rare.noise_free:
             quiet = dataclasses.replace(self.rare, model=self.rare.noise_free, kicks=[])
-            stepped, _ = self._run(quiet, schedule, self._seeded()[..., None], 0, factor, skip)
+            stepped, _ = self._run(quiet, timing, self._seeded()[..., None], 0, factor, skip)
             rates += self.rare.noise_free_rate - stepped
         return rates, halfway
 
     def _run(
         self,
         rare: RareInfection,
-        schedule: Schedule,
+        timing: Timing,
         start: Floats,
         seed: int,
         factor: int,
         skip: int,
     ) -> tuple[Floats, Floats]:
         """The rates, and the state halfway through the burn-in."""
-        dt = schedule.dt * factor
-        first, last = (schedule.burn_in - skip) // factor, (schedule.steps - skip) // factor
+        dt = timing.dt * factor
+        first, last = (timing.burn_in - skip) // factor, (timing.steps - skip) // factor
         by_path = start.transpose(2, 0, 1) if rare.model._groups else start[:, 0].T
         plan = make_plan(
             rare.model, by_path, (last + 1) * dt, dt=dt, paths=1, times=[first // 2 * dt],
@@ -130,7 +131,7 @@ class GrowthSampler:
 
     def _history(self) -> Floats | None:
         """The past of an infection that has always grown at the noise-free rate."""
-        if not self.rare.delay:
+        if not (self.rare.delay and self.rare.noise_free):
             return None
         exponent = min(max(self.rare.noise_free_rate * self.rare.delay, -math.log(1e100)), 300)
         history: Floats = RARE_SIZE * np.exp(exponent * np.linspace(-1, 0, 257))

@@ -12,6 +12,7 @@ from .._validation import one_of, positive
 from .._warnings import warn
 from .estimator import DEFAULT_WORK, estimate_rate
 from .growth import GrowthSampler
+from .periodic import Cycle
 from .rare_infection import RareInfection
 
 if TYPE_CHECKING:
@@ -68,8 +69,12 @@ def invasion_rate(
     method = one_of("method", method, ("auto", "simulate"))
     tol = None if tol is None else positive("tol", tol)
     seed, workers = resolve_seed(rng), worker_count(workers)
-    if method == "auto" and (exact := model._exact_invasion_rate()) is not None:
-        return InvasionRate(float(exact))
+    period = model._period()
+    cycle = Cycle.over(period, model._schedules.values()) if period else None
+    if method == "auto":
+        exact = model._exact_periodic_rate(cycle) if cycle else model._exact_invasion_rate()
+        if exact is not None:
+            return InvasionRate(float(exact))
 
     generator = np.random.default_rng(seed.key)
 
@@ -81,7 +86,7 @@ def invasion_rate(
 
     # A reducible infection grows as its fastest part does. The winner of a noisy race is
     # flattered, so it is measured again.
-    parts = model._rare_infections()
+    parts = [model._periodic_infection(cycle)] if cycle else model._rare_infections()
     simulated = sum(isinstance(part, RareInfection) for part in parts)
     if simulated > 1:
         heats = [estimate(part, tol, work / simulated) for part in parts]

@@ -73,6 +73,8 @@ def invasion_map(
     grid, seed = Sweep.read(model, sweep), resolve_seed(rng).recorded
     if not grid.labels:
         raise ValueError("sweep must name at least one parameter; got none")
+    for variant in (model, *grid.variants):
+        variant._period()  # refuses rates that change without repeating
     value, stderr, r0 = np.full((3, grid.size), np.nan)
     extinct, persistent = np.zeros((2, grid.size), bool)
     work = DEFAULT_WORK * min(max(10 / grid.size, 0.01), 1)
@@ -82,10 +84,9 @@ def invasion_map(
             with contextlib.suppress(UndefinedError):
                 r0[k] = scenario.r0
             with contextlib.suppress(UndefinedError):
-                proved = {
-                    theorem.verdict for theorem in scenario.theorems().values() if theorem.holds
-                }
+                proved = {t.verdict for t in scenario.theorems().values() if t.holds}
                 extinct[k], persistent[k] = "dies out" in proved, "persists" in proved
+            with contextlib.suppress(UndefinedError):
                 # One seed for all keeps the map smooth.
                 rate = invasion_rate(scenario, rng=seed, tol=tol, workers=workers, work=work)
                 value[k], stderr[k] = rate.value, rate.stderr

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._networks import leading_mode
+from .._networks import leading_mode, strong_components
 from .._validation import Floats
 from .undefined import UndefinedError
 
@@ -83,12 +83,18 @@ class RareInfection:
     fastest_rate: float
     memory: float  # about how long the starting direction is remembered
     delay: float = 0.0
+    period: float = 0.0
+    settling: float = 0.0  # how long the uninfected remember starting at `rest`, if that matters
+    law_compartment: int = 0
 
 
 def modes_of(jacobian: Floats) -> tuple[float, Floats, Floats, float]:
     """The leading eigenvalue, its right and left vectors, and the time the other modes last."""
     if len(jacobian) == 1:
         return float(jacobian[0, 0]), np.ones(1), np.ones(1), 0.0
+    if len(strong_components(jacobian)) > 1:
+        # Faint links give every compartment a value, and change no estimate's mean.
+        jacobian = jacobian + 1e-3 * (np.abs(jacobian).max() or 1.0) / len(jacobian)
     (first, right), (_, left) = leading_mode(jacobian), leading_mode(jacobian.T)
     balance = np.sqrt(right / left)
     second = np.sort(np.linalg.eigvals(jacobian * balance / balance[:, None]).real)[-2]

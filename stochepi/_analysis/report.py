@@ -13,7 +13,7 @@ from .._running.seeds import RNGLike
 from .._theorems.theorem import Theorem
 from .invasion import InvasionRate, invasion_rate
 from .undefined import UndefinedError
-from .verdict import BURNS_OUT, Verdict, from_rate, from_theorems
+from .verdict import BURNS_OUT, Verdict, after_outbreaks, from_rate, from_theorems
 
 if TYPE_CHECKING:
     from .._models.model import Model
@@ -139,21 +139,27 @@ def analyze(model: "Model", *, rng: RNGLike, tol: Any, workers: Any) -> Report:
     def rate_of(model: "Model") -> InvasionRate | None:
         return defined(lambda: invasion_rate(model, rng=rng, tol=tol, workers=workers))
 
-    r0 = defined(lambda: model.r0)
-    disease_free = defined(model.disease_free_equilibrium)
-    endemic = defined(lambda: model._by_compartment(model._endemic_state()))
-    theorems = defined(model.theorems) or {}
+    r0 = disease_free = endemic = None
+    theorems: dict[str, Theorem] = {}
+    if model._changing:
+        notes.append("R0, the equilibria and the theorems assume constant rates")
+    else:
+        r0 = defined(lambda: model.r0)
+        disease_free = defined(model.disease_free_equilibrium)
+        endemic = defined(lambda: model._by_compartment(model._endemic_state()))
+        theorems = defined(model.theorems) or {}
     rate = rate_of(model)
-    notes += defined(model._remarks) or []
+    if not model._changing:
+        notes += defined(model._remarks) or []
 
-    lasting = model._after_outbreaks()
+    lasting = after_outbreaks(model)
     lasting_rate = rate if lasting is model else lasting and rate_of(lasting)
     if lasting is None:
         verdict = BURNS_OUT
     elif proved := from_theorems(theorems):
         verdict = proved
     elif lasting_rate:
-        verdict = from_rate(lasting_rate, lasting._rate_round_off())
+        verdict = from_rate(lasting_rate, lasting._snapshots[0]._rate_round_off())
     else:
         verdict = Verdict("undetermined", "none", "the invasion rate is undefined")
 

@@ -82,19 +82,21 @@ def check_step(coarse: Plan, fine: Plan, workers: int, progress: Any) -> StepChe
     failed = int((~valid).sum())
     warn_of_outcome(coarse, failed, np.zeros(1, int), 0)
 
-    pairs = {}
+    scheme_order = coarse.model._weak_order if coarse.setup.scheme == "positive" else 1
+    pairs, orders = {}, {}
     for c, name in enumerate(coarse.model.compartments):
         by_group = (output.values[c].swapaxes(0, 1) for output in (first, second))
         pairs[name] = [values if coarse.model._groups else values[:, 0] for values in by_group]
     for name, rows in coarse.setup.measure_rows.items():
-        pairs[f"{name}_measure" if name in pairs else name] = [
-            o.measured[rows] for o in (first, second)
-        ]
+        label = f"{name}_measure" if name in pairs else name
+        pairs[label] = [output.measured[rows] for output in (first, second)]
+        if coarse.setup.measures[name]._watches_extremes:
+            orders[label] = 0.5
 
-    order = coarse.model._weak_order if coarse.setup.scheme == "positive" else 1
     mean, stderr, bias, bias_stderr = {}, {}, {}, {}
-    excess = 0.0
+    shrink = 0.5 if failed else 1.0
     for name, (at_dt, at_half) in pairs.items():
+        order = orders.get(name, scheme_order)
         with np.errstate(invalid="ignore", over="ignore"):
             difference = (at_dt - at_half) / (1 - 0.5**order)
         usable = valid & np.isfinite(difference)  # censored times have no mean
@@ -103,12 +105,9 @@ def check_step(coarse: Plan, fine: Plan, workers: int, progress: Any) -> StepChe
         clear = np.abs(bias[name]) - 2 * bias_stderr[name]
         # Without noise there is no Monte Carlo error to hide behind; five digits will do.
         allowed = np.maximum(_NEGLIGIBLE * stderr[name], 1e-5 * np.abs(mean[name])) + 1e-300
-        excess = max(excess, float(np.nan_to_num(clear / allowed).max()))
-    suggested = grid.dt
-    if failed or excess > 1:
-        suggested = round_down(
-            grid.dt * min(0.5, 0.8 * math.pow(min(max(excess, 1), 1e12), -1 / order))
-        )
+        if (excess := float(np.nan_to_num(clear / allowed).max())) > 1:
+            shrink = min(shrink, 0.5, 0.8 * math.pow(min(excess, 1e12), -1 / order))
+    suggested = round_down(shrink * grid.dt) if shrink < 1 else grid.dt
     return StepCheck(
         coarse.t, grid.dt, int(valid.sum()), failed, mean, stderr, bias, bias_stderr, suggested
     )
@@ -118,5 +117,8 @@ def _mean_and_error(values: Floats, usable: Any) -> tuple[Floats, Floats]:
     count = usable.sum(axis=-1)
     with np.errstate(all="ignore"):
         mean = np.where(usable, values, 0).sum(axis=-1) / count
-        squares = np.where(usable, values - mean[..., None], 0) ** 2
-        return mean, np.sqrt(squares.sum(axis=-1) / (count * (count - 1)))
+        deviations = np.where(usable, values - mean[..., None], 0)
+        # The squares of a dying infection would underflow.
+        size = np.maximum(np.abs(deviations).max(axis=-1), 1e-300)
+        squares = ((deviations / size[..., None]) ** 2).sum(axis=-1)
+        return mean, size * np.sqrt(squares / (count * (count - 1)))

@@ -47,14 +47,29 @@ def known_to_die_out(model: "Model", initial: Floats, effort: float) -> bool:
     """A quick answer, the same every time, for deciding whether an underflow matters."""
     try:
         with np.errstate(all="ignore"):
-            return all(_dies_out(started, effort) for started in model._as_started(initial))
+            return all(_dies_out(started, effort) for started in _in_the_end(model, initial))
     except (ValueError, ArithmeticError):  # undefined, or beyond the range of floats
         return False
 
 
+def _in_the_end(model: "Model", initial: Floats) -> list["Model"]:
+    if ends := [s._times[-1] for s in model._schedules.values() if not s._period]:
+        model = model._with(
+            **{k: s(max(ends)) for k, s in model._schedules.items() if not s._period}
+        )
+    return [model] if model._changing else model._as_started(initial)
+
+
+def after_outbreaks(model: "Model") -> "Model | None":
+    """The model that decides the long run; None if the infection must burn out."""
+    if not model._changing:
+        return model._after_outbreaks()
+    return None if all(m._after_outbreaks() is None for m in model._snapshots) else model
+
+
 def _dies_out(model: "Model", effort: float) -> bool:
-    lasting = model._after_outbreaks()
-    if lasting is None or lasting._mean_decays():
+    lasting = after_outbreaks(model)
+    if lasting is None or (not lasting._changing and lasting._mean_decays()):
         return True
     rate = invasion_rate(lasting, rng=0, work=effort * DEFAULT_WORK / 5)
     return from_rate(rate).verdict == "dies out"

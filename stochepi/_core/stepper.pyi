@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,10 +9,12 @@ from .equations import Equations
 from .growth import GrowthGauge
 from .meters import Meter
 from .recorder import Recorder
+from .timetable import Timetable
 
 class Stepper:
     overdrawn: int
     progress: float
+    fault: dict[str, Any] | None
     def __init__(
         self,
         *,
@@ -18,7 +22,8 @@ class Stepper:
         brownian: Brownian,
         recorder: Recorder,
         meters: tuple[Meter, ...],
-        delay: DelayLine | None,
+        delays: tuple[DelayLine, ...],
+        timetables: tuple[Timetable, ...],
         gauge: GrowthGauge | None,
         rates: NDArray[np.float64],
         initial: NDArray[np.float64],

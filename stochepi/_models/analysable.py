@@ -1,5 +1,6 @@
 """The questions that every model answers without simulating an epidemic."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._analysis.critical import Threshold, critical
 from .._analysis.invasion import InvasionRate, invasion_rate
 from .._analysis.invasion_map import InvasionMap, invasion_map
+from .._analysis.periodic import Cycle, common_period
 from .._analysis.rare_infection import RareInfection
 from .._analysis.report import Report, analyze
 from .._analysis.undefined import UndefinedError
@@ -17,9 +19,9 @@ from .._analysis.verdict import known_to_die_out
 from .._running.seeds import RNGLike
 from .._states import read_state
 from .._theorems.theorem import Theorem
-from .._validation import LARGEST, Floats
+from .._validation import Floats
 from .._warnings import warn
-from .parameters import Parameters
+from .scheduled import Scheduled, needs_constant_rates
 
 if TYPE_CHECKING:
     from .model import Model
@@ -27,8 +29,11 @@ if TYPE_CHECKING:
 StateLike: TypeAlias = "Mapping[str, ArrayLike] | ArrayLike"
 
 
-class Analysable(Parameters):
+class Analysable(Scheduled):
     """The half of Model that is not about running it. States are shaped (compartment, group)."""
+
+    # The rates that shape the population without infection.
+    _demography: frozenset[str] = frozenset()
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -36,6 +41,7 @@ class Analysable(Parameters):
         return ("S", "I", "R")
 
     @functools.cached_property
+    @needs_constant_rates
     def r0(self) -> float:
         """The basic reproduction number, which ignores the noise.
 
@@ -46,6 +52,7 @@ class Analysable(Parameters):
         """
         return self._reproduction_number(self._disease_free_state())
 
+    @needs_constant_rates
     def reproduction_number(self, state: StateLike) -> Any:
         """The cases that one case would cause if the population stayed in this state.
 
@@ -68,6 +75,7 @@ class Analysable(Parameters):
         numbers = [self._reproduction_number(one) for one in states]
         return numbers[0] if len(numbers) == 1 else np.array(numbers)
 
+    @needs_constant_rates
     def disease_free_equilibrium(self) -> dict[str, Any]:
         """The steady state without infection, by compartment.
 
@@ -78,6 +86,7 @@ class Analysable(Parameters):
         """
         return cast(dict[str, Any], self._by_compartment(self._disease_free_state()))
 
+    @needs_constant_rates
     def endemic_equilibrium(self) -> dict[str, Any] | None:
         """The steady state with infection and without noise, or None if there is none.
 
@@ -100,6 +109,7 @@ class Analysable(Parameters):
 
         Its sign is the sharp threshold that R0 is without noise. It is the top Lyapunov exponent of
         the infected compartments, linearised along the stationary disease-free process.
+        Rates that change over time must be periodic.
 
         Parameters
         ----------
@@ -162,11 +172,13 @@ class Analysable(Parameters):
         """
         return critical(self._whole, parameter, rng=rng, tol=tol, workers=workers)
 
+    @needs_constant_rates
     def theorems(self) -> dict[str, Theorem]:
         """The theorems of the model's paper by name, each checked against these parameters."""
         with np.errstate(all="ignore"):
             return self._theorems()
 
+    @needs_constant_rates
     def disease_free_law(self) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``.
 
@@ -205,6 +217,37 @@ class Analysable(Parameters):
         """The irreducible parts of a rare infection, or their rates where those are known."""
         raise NotImplementedError
 
+    def _period(self) -> float | None:
+        """None for constant rates. It refuses rates that change without repeating."""
+        return common_period({name: s._period for name, s in self._schedules.items()})
+
+    def _exact_periodic_rate(self, cycle: Cycle) -> float | None:
+        return None
+
+    def _periodic_infection(self, cycle: Cycle) -> RareInfection:
+        """Guided by the model with its rates averaged."""
+        mean = self._with(**{k: cycle.mean(s(cycle.times)) for k, s in self._schedules.items()})
+        guide = mean._whole_infection()
+        settling = mean._demography_time() if self._demography & set(self._schedules) else 0.0
+        return dataclasses.replace(
+            guide,
+            model=self._whole,
+            law=None if settling else guide.law,
+            noise_free=None,
+            sensitivity=guide.sensitivity * (not settling),
+            fastest_rate=max(s._whole_infection().fastest_rate for s in (mean, *self._snapshots)),
+            settling=settling,
+            period=cycle.period,
+        )
+
+    def _whole_infection(self) -> RareInfection:
+        """Not split into irreducible parts."""
+        raise NotImplementedError
+
+    def _demography_time(self) -> float:
+        """About how long the disease-free population remembers its start."""
+        raise NotImplementedError
+
     def _rate_round_off(self) -> float:
         """An exact invasion rate smaller than this has no trustworthy sign."""
         raise NotImplementedError
@@ -234,12 +277,13 @@ class Analysable(Parameters):
     def _known_to_die_out(self, initial: Floats, effort: float) -> bool:
         return known_to_die_out(self._whole, initial, effort)
 
-    def _limits(self, name: str) -> tuple[float, float]:
-        """The range of each number in a parameter."""
-        return (1 / LARGEST if name == "exponent" else 0.0), LARGEST
-
     def _tunable(self) -> dict[str, Any]:
-        return {k: v for k, v in self._values().items() if isinstance(v, float | np.ndarray)}
+        """The parameters that are numbers; a schedule shows its value at one time."""
+        numbers = self._snapshots[0]._numbers()
+        return {k: v for k, v in numbers.items() if isinstance(v, float | np.ndarray)}
+
+    def _shape_of(self, name: str) -> tuple[int, ...]:
+        return tuple(np.shape(self._snapshots[0]._numbers()[name]))
 
     @property
     def _whole(self) -> "Model":

@@ -6,14 +6,16 @@ from typing import Any
 from .._analysis.rare_infection import InverseGamma, RareInfection
 from .._core import delayed_sirs
 from .._core.equations import Equations
+from .._core.mixing import Mixing
 from .._delay_kernels import TabulatedKernel, is_distribution, tabulate_kernel
-from .._running.delay import Delay
+from .._running.delay import Delayed
 from .._theorems import delayed_sirs as paper
 from .._theorems.theorem import Theorem
 from .._validation import Floats, positive, real, shown
 from .delay_growth import growth_rate, log_transform
 from .model import largest
 from .one_population import WaningImmunity
+from .scheduled import needs_constant_rates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,8 +72,10 @@ class DelayedSIRS(WaningImmunity):
     exponent: float = 1.0
     kernel: Any = None
 
-    _structural = ("delay", "kernel")
+    _structural = _never_scheduled = ("delay", "kernel")
+    _demography = frozenset(("recruitment", "death", "noise"))
 
+    @needs_constant_rates
     def disease_free_law(self) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``."""
         return self._susceptible_law().frozen()
@@ -102,14 +106,15 @@ class DelayedSIRS(WaningImmunity):
     def _sums_every_lag(self) -> bool:
         return isinstance(self._portable_kernel, TabulatedKernel)
 
-    def _equations(self) -> Equations:
+    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
         return delayed_sirs.Kernel()
 
-    def _kernel_rates(self) -> dict[str, Any]:
-        return {k: v for k, v in self._values().items() if k not in ("delay", "kernel")}
+    def _rates_of(self, name: str) -> list[str]:
+        return [] if name in self._structural else [name]
 
-    def _delay(self, history: Any, dt: float) -> Delay:
-        return Delay.on_grid(1, "past", self.delay, self._portable_kernel, history, dt)
+    @property
+    def _delayed(self) -> tuple[Delayed, ...]:
+        return (Delayed("I", self.delay, self._portable_kernel, "present_weight", "past"),)
 
     @property
     def _deaths(self) -> tuple[Any, Any, Any]:

@@ -59,6 +59,11 @@ def rare_infections(m: "MultiGroupSEIR") -> list[RareInfection | float]:
     return [decay, *map(_rare_infection, parts)]
 
 
+def whole_infection(m: "MultiGroupSEIR") -> RareInfection:
+    _parts(m)  # refuses a group whose size wanders
+    return _rare_infection(m)
+
+
 def _rare_infection(m: "MultiGroupSEIR") -> RareInfection:
     rate, right, left, memory = modes_of(_jacobian(m))
     rest = m._disease_free_state()

@@ -12,26 +12,30 @@ from .._analysis.stationary import Stationary, stationary
 from .._analysis.step_check import StepCheck, check_step
 from .._analysis.undefined import UndefinedError
 from .._core.equations import Equations
+from .._core.mixing import Mixing
 from .._results.run import Run
 from .._results.summary import Summary
 from .._running.checkpoint import Checkpoint
-from .._running.delay import Delay
+from .._running.delay import Delayed
 from .._running.plan import make_plan
 from .._running.seeds import RNGLike
 from .._running.simulate import simulate
 from .._running.summarize import summarize
 from .._running.variation import Changes
+from .._running.wiring import Sparse, compressed, fixed_part, wire
 from .._running.workers import worker_count
+from .._schedule import Schedule
 from .._settings import Setting
 from .._validation import Floats, check_range, shown
 from ..measures import Measure
 from .analysable import Analysable, StateLike
+from .scheduled import needs_constant_rates
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 Self = TypeVar("Self", bound="Model")
-History: TypeAlias = "ArrayLike | Callable[[float], float] | None"
+History: TypeAlias = "ArrayLike | Callable[[float], Any] | Mapping[str, Any] | None"
 
 
 def _without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -53,6 +57,8 @@ class Model(Analysable):
 
     _infected: tuple[str, ...] = ("I",)
     _structural: tuple[str, ...] = ()
+    _matrices: tuple[str, ...] = ()  # that couple groups; they are structural too
+    _matrix_factors: dict[str, Any]  # only a stand-in has them
 
     def simulate(
         self,
@@ -104,10 +110,12 @@ class Model(Analysable):
         increments : array_like, shape (paths, steps, noises), optional
             Brownian increments, of variance ``dt``, to use instead of ``rng``. Without ``dt``
             they set the step.
-        history : float, callable or array_like, optional
+        history : float, callable, array_like or mapping, optional
             For a model with a delay, I from time ``-delay`` to 0: a constant, a function of time,
             or equally spaced values, oldest first, shaped (times,) or (paths, times). It need not
-            end at the initial I. By default it is constant at the initial I.
+            end at the initial I. By default it is constant at the initial I. If several
+            compartments are delayed, it is a mapping from their names. With groups, an array is
+            shaped (groups,) or (times, groups).
         measures : mapping, optional
             Things to measure on each path at every step, by name; see :mod:`stochepi.measures`.
         sweep : mapping, optional
@@ -191,6 +199,7 @@ class Model(Analysable):
             progress=progress,
         )
 
+    @needs_constant_rates
     def stationary(
         self,
         initial: StateLike,
@@ -258,37 +267,51 @@ class Model(Analysable):
         """A stand-in for ``_kernel_rates`` and ``_fastest_rate``, with each path's own parameters.
 
         Its parameters have a last axis of paths, or broadcast against one. It is not validated
-        beyond their ranges.
+        beyond their ranges. A schedule is replaced by the factor on its curve.
         """
         if not changes:
             return self._shared_columns
-        columns = object.__new__(type(self))
-        values = columns.__dict__
-        values |= vars(self._shared_columns)
+        numbers = dict(self._shared_columns._numbers())
+        factors = dict(self._shared_columns._matrix_factors)
         for setting, given in sorted(changes, key=lambda change: change[0].order):
-            present = values[setting.name]
-            if setting.is_factor and setting.name in self._structural:
+            name, present = setting.name, numbers[setting.name]
+            if name in factors:
                 check_range(setting.key, given)
-                values[f"_{setting.name}_factor"] = given
+                factors[name] = given
                 continue
-            shape = np.shape(self._tunable()[setting.name])
             paths = max(given.shape[-1], np.shape(present)[-1] if np.ndim(present) else 1)
-            new = values[setting.name] = np.array(np.broadcast_to(present, (*shape, paths)))
+            new = numbers[name] = np.array(np.broadcast_to(present, (*self._shape_of(name), paths)))
             new[setting.entry] = new * given if setting.is_factor else given
-            check_range(setting.name, new, *self._limits(setting.name))
-        return columns
+            if name in self._schedules:
+                new = self._schedules[name]._extremes[..., None] * given
+            check_range(name, new, *self._limits(name))
+        return self._standing_in(numbers, factors)
 
     @functools.cached_property
     def _shared_columns(self: Self) -> Self:
-        columns = object.__new__(type(self))
-        for name, value in self._values().items():
+        numbers = dict(self._numbers())
+        for name, value in numbers.items():
+            if isinstance(value, Schedule):
+                value = np.broadcast_to(value._scale, self._shape_of(name))
             by_path = isinstance(value, np.ndarray) and name not in self._structural
-            columns.__dict__[name] = value[..., None] if by_path else value
+            numbers[name] = value[..., None] if by_path else value
+        return self._standing_in(numbers, dict.fromkeys(self._matrices, 1.0))
+
+    def _standing_in(self: Self, numbers: dict[str, Any], factors: dict[str, Any]) -> Self:
+        columns = object.__new__(type(self))
+        columns.__dict__.update(numbers, _matrix_factors=factors)
         return columns
 
     def _is_structural(self, setting: Setting) -> bool:
         """Whether it cannot differ between the lanes of one kernel."""
+        if setting.name in self._matrices or setting.name in self._schedules:
+            return not setting.is_factor
         return setting.name in self._structural
+
+    @functools.cached_property
+    def _compressed(self) -> dict[str, Sparse]:
+        numbers, groups = self._numbers(), self._groups or 1
+        return {name: compressed(fixed_part(numbers[name], groups)) for name in self._matrices}
 
     @property
     def _group_labels(self) -> Sequence[Any]:
@@ -305,9 +328,12 @@ class Model(Analysable):
                 raise ValueError(
                     f"group must be from 0 to {len(labels) - 1}{named}; got {shown(group)}"
                 )
-        return np.array([labels.index(g) if isinstance(g, str) else g for g in groups], np.intp)
+        numbers = [labels.index(g) if isinstance(g, str) else g for g in groups]
+        if len(set(numbers)) < len(numbers):
+            raise ValueError(f"group must name each group once; got {shown(groups)}")
+        return np.array(numbers, np.intp)
 
-    def _equations(self) -> Equations:
+    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
         """A new kernel, for one thread."""
         raise NotImplementedError
 
@@ -315,9 +341,19 @@ class Model(Analysable):
         """The largest hazard or noise variance per unit time that a run should expect to meet."""
         raise NotImplementedError
 
+    def _rates_of(self, name: str) -> list[str]:
+        """The kernel's names for a parameter's entries in one group."""
+        return [name]
+
     def _kernel_rates(self) -> dict[str, Any]:
-        """The kernel's rates by name."""
-        return self._values()
+        """Of a stand-in, by the kernel's names."""
+        rates: dict[str, Any] = {}
+        for name, value in (self._numbers() | self._matrix_factors).items():
+            if len(names := self._rates_of(name)) > 1:
+                rates.update(zip(names, value.reshape(len(names), -1), strict=True))
+            elif names and value is not None:
+                rates[names[0]] = value
+        return rates
 
     @property
     def _weak_order(self) -> int:
@@ -327,12 +363,19 @@ class Model(Analysable):
     def _check_scheme(self, scheme: str) -> None:
         """Refuse a scheme that is unsound for this model."""
 
-    def _delay(self, history: Any, dt: float) -> Delay | None:
-        return None
+    @property
+    def _delayed(self) -> tuple[Delayed, ...]:
+        return ()
+
+    def _explain(self, fault: dict[str, Any], path: int) -> str:
+        """What the kernel meant by stopping a run."""
+        raise NotImplementedError
 
     @functools.cached_property
     def _layout(self) -> Layout:
-        kernel = self._equations()
+        if self._schedules:
+            return self._snapshots[0]._layout
+        kernel = self._equations("euler", wire(self)[0])
         return Layout(*(getattr(kernel, name) for name in Layout._fields))
 
 

@@ -14,7 +14,6 @@ from .._core import multigroup_seir
 from .._core.equations import Equations
 from .._core.mixing import Mixing
 from .._networks import downstream, spectral_radius, strong_components
-from .._settings import Setting
 from .._theorems import multigroup_seir as paper
 from .._theorems.theorem import Theorem
 from .._validation import Floats, integer, read_labels, real, real_array, square_matrix
@@ -22,6 +21,7 @@ from .._warnings import warn
 from . import group_invasion
 from .group_endemic import Endemic, solve_endemic
 from .model import Model, largest, population_scale, undefined_rest
+from .scheduled import needs_constant_rates
 
 
 def per_group(name: str, value: Any, groups: int) -> Floats:
@@ -94,8 +94,9 @@ class MultiGroupSEIR(Model):
     labels: Any = None
 
     _infected = ("E", "I")
-    _structural = ("transmission",)
-    _transmission_factor = 1.0
+    _structural = _matrices = ("transmission",)
+    _never_scheduled = ("population", "labels")
+    _demography = frozenset(("recruitment", "death_s", "noise_s"))
 
     @classmethod
     def from_contacts(
@@ -147,11 +148,8 @@ class MultiGroupSEIR(Model):
             death_s=deaths,
             death_e=deaths,
             death_i=deaths,
-            progression=progression,
-            recovery=recovery,
-            noise_s=noise_s,
-            noise_e=noise_e,
-            noise_i=noise_i,
+            progression=per_group("progression", progression, len(matrix)),
+            recovery=per_group("recovery", recovery, len(matrix)),
             population=sizes,
         )
         if not (unscaled.recovery + deaths).all():
@@ -165,7 +163,10 @@ class MultiGroupSEIR(Model):
                 f"infection to go on; got {target:g}"
             )
         return unscaled.replace(
-            transmission=unscaled.transmission * (target and target / unscaled.r0)
+            transmission=unscaled.transmission * (target and target / unscaled.r0),
+            noise_s=noise_s,
+            noise_e=noise_e,
+            noise_i=noise_i,
         )
 
     @property
@@ -180,6 +181,7 @@ class MultiGroupSEIR(Model):
             warn("population has no effect in groups with births or deaths; change recruitment")
         return model
 
+    @needs_constant_rates
     def disease_free_law(self, group: int | None = None) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``.
 
@@ -191,6 +193,7 @@ class MultiGroupSEIR(Model):
         at = slice(None) if group is None else integer("group", group, 0, self._groups - 1)
         return InverseGamma(self.recruitment[at], self.death_s[at], self.noise_s[at]).frozen()
 
+    @needs_constant_rates
     def cofactors(self, *, log: bool = False) -> Floats:
         r"""The Laplacian cofactors of the endemic flows :math:`\beta_{kj} S_k^* I_j^*`.
 
@@ -215,27 +218,15 @@ class MultiGroupSEIR(Model):
 
     @property
     def _groups(self) -> int:
-        return len(self.transmission)
+        return len(self._snapshots[0].transmission)
 
-    @functools.cached_property
-    def _mixing(self) -> Mixing:
-        present = self.transmission != 0
-        starts = np.append(0, np.cumsum(present.sum(axis=1))).astype(np.intp)
-        columns = np.broadcast_to(np.arange(self._groups, dtype=np.int32), present.shape)[present]
-        return Mixing(starts, columns, self.transmission[present])
+    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
+        return multigroup_seir.Kernel(mixings["transmission"])
 
-    def _is_structural(self, setting: Setting) -> bool:
-        return setting.name == "transmission" and not setting.is_factor
-
-    def _equations(self) -> Equations:
-        return multigroup_seir.Kernel(self._mixing)
-
-    def _kernel_rates(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in self._values().items()
-            if value is not None and name not in ("transmission", "population", "labels")
-        } | {"transmission_factor": self._transmission_factor}
+    def _rates_of(self, name: str) -> list[str]:
+        if name in self._never_scheduled:
+            return []
+        return ["transmission_factor" if name == "transmission" else name]
 
     def _read_state(self, name: str, value: Any) -> Floats:
         if self.death_r is None and isinstance(value, dict) and "R" in value:
@@ -248,7 +239,7 @@ class MultiGroupSEIR(Model):
     def _fastest_rate(self, state: Floats, t_end: float) -> float:
         sizes = population_scale(state, self.recruitment, self.death_s, t_end)
         return largest(
-            self._transmission_factor * (self.transmission @ sizes) + self.death_s,
+            self._matrix_factors["transmission"] * (self.transmission @ sizes) + self.death_s,
             self.death_e + self.progression,
             self.death_i + self.recovery,
             0.0 if self.death_r is None else self.death_r,
@@ -266,7 +257,8 @@ class MultiGroupSEIR(Model):
 
     @property
     def _closed(self) -> Any:
-        return (self.recruitment == 0) & (self.death_s == 0)
+        idle = [(m.recruitment == 0) & (m.death_s == 0) for m in self._snapshots]
+        return functools.reduce(np.logical_and, idle)
 
     def _next_generation(self, susceptible: Floats) -> Floats:
         """Entry [k, j] is the infectious cases in k from one in j; inf if j's never end."""
@@ -344,6 +336,12 @@ class MultiGroupSEIR(Model):
 
     def _rare_infections(self) -> list[RareInfection | float]:
         return group_invasion.rare_infections(self)
+
+    def _whole_infection(self) -> RareInfection:
+        return group_invasion.whole_infection(self)
+
+    def _demography_time(self) -> float:
+        return 1 / float(self.death_s[self.death_s > 0].min(initial=np.inf))
 
     def _rate_round_off(self) -> float:
         return 1e-13 * largest(self.death_e + self.progression, self._removal)

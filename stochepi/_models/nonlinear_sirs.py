@@ -8,11 +8,13 @@ import numpy as np
 from .._analysis.rare_infection import InverseGamma
 from .._core import nonlinear_sirs
 from .._core.equations import Equations
+from .._core.mixing import Mixing
 from .._theorems import nonlinear_sirs as paper
 from .._theorems.theorem import Theorem
 from .._validation import Floats, positive, real
 from .model import largest
 from .one_population import WaningImmunity
+from .scheduled import needs_constant_rates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -62,6 +64,7 @@ class NonlinearSIRS(WaningImmunity):
     exponent: float = 1.0
     noise: float = 0.0
 
+    @needs_constant_rates
     def theorems(self, p: float = 2) -> dict[str, Theorem]:
         """The theorems of the model's paper by name, each checked against these parameters.
 
@@ -84,7 +87,7 @@ class NonlinearSIRS(WaningImmunity):
         positive("exponent", self.exponent)
         return {name: real(name, value) for name, value in self._values().items()}
 
-    def _equations(self) -> Equations:
+    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
         return nonlinear_sirs.Kernel()
 
     @property
@@ -101,6 +104,6 @@ class NonlinearSIRS(WaningImmunity):
     def _noise_on_rare(self) -> list[float]:
         return [self.noise * self.recruitment / self.death]
 
-    def _exact_invasion_rate(self) -> float:
-        spread = self.noise * float(self._disease_free_state()[0, 0])
-        return self._pressure - self._removal - spread * spread / 2
+    def _growth_at(self, mean: float) -> Any:
+        spread = self.noise * mean
+        return self.transmission * mean - self._removal - spread * spread / 2

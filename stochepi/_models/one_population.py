@@ -1,10 +1,11 @@
 """Closed forms that the models without groups share."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from .._analysis.periodic import Cycle
 from .._analysis.rare_infection import InverseGamma, RareInfection
 from .._analysis.undefined import UndefinedError
 from .._validation import Floats
@@ -21,6 +22,7 @@ class OnePopulation(Model):
     noise: Any
 
     _death_name = "death"
+    _demography = frozenset(("recruitment", "death"))
     _noise_grows_with_s = False
 
     @property
@@ -69,16 +71,40 @@ class OnePopulation(Model):
     def _rate_round_off(self) -> float:
         return 1e-14 * (self._pressure + self._removal)
 
+    def _growth_at(self, mean: float) -> Any:
+        """The invasion rate, for this mean of S. On a stand-in, it is one for each column."""
+        raise NotImplementedError
+
+    def _exact_invasion_rate(self) -> float | None:
+        return float(self._growth_at(float(self._disease_free_state()[0, 0])))
+
+    def _exact_periodic_rate(self, cycle: Cycle) -> float | None:
+        if self._delayed or self._demography & set(self._schedules):
+            return None
+        numbers = dict(self._shared_columns._numbers())
+        for name, schedule in self._schedules.items():
+            shape = (*self._shape_of(name), len(cycle.times))
+            numbers[name] = np.broadcast_to(np.moveaxis(schedule(cycle.times), 0, -1), shape)
+        mean = float(self._snapshots[0]._disease_free_state()[0, 0])
+        rates = self._standing_in(numbers, {})._growth_at(mean)
+        return float(cycle.mean(np.broadcast_to(rates, len(cycle.times))))
+
+    def _demography_time(self) -> float:
+        return 1 / self._death
+
     def _rare_infections(self) -> list[RareInfection | float]:
         # The rate is a mean of S, or with noise on transmission of S², whose error needs twice as
         # many moments again.
         moments = 8 if self._noise_grows_with_s else 4
         if 2 * self._death <= moments * self._noise_on_s**2:
             raise UndefinedError(
-                "method='simulate' cannot give an honest error here, because the noise on S makes "
-                "its tail too heavy. The default method is exact"
+                "a simulated invasion rate would have no honest error here, because the noise on S "
+                "makes its tail too heavy. With constant rates, the default method is exact"
             )
         return [self._rare_infection(self._pressure - self._removal, self.transmission)]
+
+    def _whole_infection(self) -> RareInfection:
+        return cast(RareInfection, self._rare_infections()[0])
 
     @property
     def _noise_on_s(self) -> float:

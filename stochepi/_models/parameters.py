@@ -22,6 +22,8 @@ def _rebuild(cls: type[Self], values: dict[str, Any]) -> Self:
 
 
 def _comparable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return tuple((key, _comparable(item)) for key, item in value.items())
     if dataclasses.is_dataclass(value):
         return tuple(_comparable(getattr(value, f.name)) for f in dataclasses.fields(value))
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
@@ -42,9 +44,6 @@ class Parameters:
         if missing := [name for name, required in fields.items() if required and name not in given]:
             raise TypeError(f"{takes}; missing: {', '.join(missing)}")
         return super().__new__(cls)
-
-    def __post_init__(self) -> None:
-        self.__dict__.update(self._checked())
 
     def _checked(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -75,10 +74,13 @@ class Parameters:
         return hash(self._identity())
 
     def __repr__(self) -> str:
-        def brief(value: Any) -> str:
-            if not isinstance(value, np.ndarray):
-                return repr(value)
-            return repr(value.tolist()) if value.size <= 16 else f"<array of shape {value.shape}>"
-
         listed = ", ".join(f"{name}={brief(value)}" for name, value in self._values().items())
         return f"{type(self).__name__}({listed})"
+
+
+def brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {brief(item)}" for key, item in value.items()) + "}"
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    return repr(value.tolist()) if value.size <= 16 else f"<array of shape {value.shape}>"

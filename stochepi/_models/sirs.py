@@ -13,11 +13,14 @@ from .._analysis.moments import Identity, moment_identities
 from .._analysis.rare_infection import InverseGamma
 from .._core import sirs
 from .._core.equations import Equations
+from .._core.mixing import Mixing
+from .._schedule import Schedule
 from .._theorems import sirs as paper
 from .._theorems.theorem import Theorem
 from .._validation import LARGEST, Floats, real, real_array
 from .model import largest
 from .one_population import WaningImmunity
+from .scheduled import needs_constant_rates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -63,11 +66,14 @@ class SIRS(WaningImmunity):
     noise: Any = (0.0, 0.0, 0.0, 0.0)
 
     _death_name = "death_s"
+    _demography = frozenset(("recruitment", "death_s", "noise"))
 
+    @needs_constant_rates
     def disease_free_law(self) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``."""
         return self._susceptible_law().frozen()
 
+    @needs_constant_rates
     def moment_identities(self, sample: Mapping[str, ArrayLike]) -> tuple[Identity, ...]:
         """Evaluate the three identities that the stationary moments obey (Theorem 5.2).
 
@@ -91,6 +97,10 @@ class SIRS(WaningImmunity):
             )
         return {name: real(name, value) for name, value in values.items()} | {"noise": noise}
 
+    def _read_schedule(self, name: str, value: Any) -> Schedule:
+        schedule = super()._read_schedule(name, value)
+        return schedule * np.eye(4) if name == "noise" and schedule._shape == (4,) else schedule
+
     def _limits(self, name: str) -> tuple[float, float]:
         return (-LARGEST if name == "noise" else 0.0), LARGEST
 
@@ -98,17 +108,18 @@ class SIRS(WaningImmunity):
         # Summed in a fixed order: a BLAS product would round differently from machine to machine.
         return functools.reduce(np.add, self.noise[i] * self.noise[j])
 
-    def _equations(self) -> Equations:
-        return sirs.Kernel(self.noise.shape[1])
+    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
+        return sirs.Kernel(self._noises)
 
-    def _kernel_rates(self) -> dict[str, Any]:
-        rates = self._values()
-        for i, row in enumerate(rates.pop("noise")):
-            rates |= {f"noise_{i}_{j}": value for j, value in enumerate(row)}
-        for i, j in ((0, 0), (1, 1), (2, 2), (3, 3), (0, 1), (0, 2)):
-            rates[f"c{i}{j}"] = self._covariance(i, j)
-        variance = np.maximum(rates["c00"], 1e-200)
-        return rates | {"slope_s": rates["c01"] / variance, "slope_i": rates["c02"] / variance}
+    def _rates_of(self, name: str) -> list[str]:
+        if name != "noise":
+            return [name]
+        return [f"noise_{i}_{j}" for i in range(4) for j in range(self._noises)]
+
+    @property
+    def _noises(self) -> int:
+        count: int = self._snapshots[0].noise.shape[1]
+        return count
 
     @property
     def _noise_grows_with_s(self) -> bool:  # type: ignore[override]
@@ -116,7 +127,7 @@ class SIRS(WaningImmunity):
 
     @property
     def _weak_order(self) -> int:
-        return 1 if self._covariance(0, 1) or self._covariance(0, 2) else 2
+        return 1 if any(m._covariance(0, 1) or m._covariance(0, 2) for m in self._snapshots) else 2
 
     def _check_scheme(self, scheme: str) -> None:
         if scheme != "milstein":
@@ -149,14 +160,13 @@ class SIRS(WaningImmunity):
     def _noise_on_rare(self) -> list[float]:
         return list(self.noise[0] * self.recruitment / self.death_s - self.noise[2])
 
-    def _exact_invasion_rate(self) -> float:
-        mean = float(self._disease_free_state()[0, 0])
-        b, k = self._effective_rates()
-        spread = float(self._covariance(0, 0)) * mean * mean
+    def _growth_at(self, mean: float) -> Any:
+        spread = float(np.max(self._covariance(0, 0))) * mean * mean
         if spread:
-            room = 1 - float(self._covariance(1, 1)) / (2 * self.death_s)
+            room = 1 - float(np.max(self._covariance(1, 1)) / (2 * np.max(self.death_s)))
             spread = spread / room if room > 0 else math.inf
-        return b * mean - k - spread / 2
+        b = self.transmission + self._covariance(0, 2)
+        return b * mean - (self._removal + self._covariance(2, 2) / 2) - spread / 2
 
     def _theorems(self) -> dict[str, Theorem]:
         return {"extinction": paper.extinction(self), "ergodicity": paper.ergodicity(self)}

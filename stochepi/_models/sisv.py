@@ -9,11 +9,13 @@ from .._analysis.rare_infection import InverseGamma
 from .._analysis.undefined import UndefinedError
 from .._core import sisv
 from .._core.equations import Equations
+from .._core.mixing import Mixing
 from .._theorems import sisv as paper
 from .._theorems.theorem import Theorem
 from .._validation import Floats, real, real_array
 from .model import largest, population_scale, undefined_rest
 from .one_population import OnePopulation
+from .scheduled import needs_constant_rates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +63,10 @@ class SISV(OnePopulation):
     disease_death: float
     noise: Any = 0.0
 
+    _demography = frozenset(
+        ("recruitment", "vaccinated_at_birth", "death", "vaccination", "waning")
+    )
+
     @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments' names, in the order that arrays use."""
@@ -79,13 +85,11 @@ class SISV(OnePopulation):
     def _limits(self, name: str) -> tuple[float, float]:
         return (0.0, 1.0) if name == "vaccinated_at_birth" else super()._limits(name)
 
-    def _equations(self) -> Equations:
+    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
         return sisv.Kernel()
 
-    def _kernel_rates(self) -> dict[str, Any]:
-        rates = self._values()
-        noise = rates.pop("noise")
-        return rates | {"noise_s": noise[0], "noise_i": noise[1], "noise_v": noise[2]}
+    def _rates_of(self, name: str) -> list[str]:
+        return ["noise_s", "noise_i", "noise_v"] if name == "noise" else [name]
 
     def _fastest_rate(self, state: Floats, t_end: float) -> float:
         size = population_scale(state, self.recruitment, self.death, t_end)
@@ -96,6 +100,7 @@ class SISV(OnePopulation):
             self.noise**2,
         )
 
+    @needs_constant_rates
     def disease_free_law(self) -> Any:
         """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``.
 
@@ -149,8 +154,8 @@ class SISV(OnePopulation):
     def _noise_on_rare(self) -> list[float]:
         return [0.0, self.noise[1], 0.0]
 
-    def _exact_invasion_rate(self) -> float:
-        return self._pressure - self._removal - float(self.noise[1]) ** 2 / 2
+    def _growth_at(self, mean: float) -> Any:
+        return self.transmission * mean - self._removal - self.noise[1] ** 2 / 2
 
     def _theorems(self) -> dict[str, Theorem]:
         return {

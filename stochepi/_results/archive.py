@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import secrets
+import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -31,7 +32,7 @@ def _types() -> dict[str, Callable[..., Any]]:
 
     models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR]
     measures = [getattr(se.measures, name) for name in se.measures.__all__]
-    return {cls.__name__: cls for cls in [*models, *measures, TabulatedKernel]}
+    return {cls.__name__: cls for cls in [*models, *measures, TabulatedKernel, se.Schedule]}
 
 
 def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
@@ -97,6 +98,8 @@ def write_archive(path: Any, kind: str, contents: Mapping[str, Any]) -> None:
             np.savez(file, header=np.array(json.dumps(header).encode()), **arrays)
             file.flush()
             os.fsync(file.fileno())
+        if path.is_file():
+            shutil.copymode(path, draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -115,11 +118,14 @@ def read_archive(path: Path, kinds: tuple[str, ...]) -> tuple[str, dict[str, Any
         file.seek(0)
         try:
             with np.load(file, allow_pickle=False) as arrays:
-                header: Any = json.loads(arrays["header"].item()) if "header" in arrays else None
+                size = sum(member.file_size for member in arrays.zip.infolist())
+                require_memory(size, f"loading {path}", "open it on a larger machine")
+                # NumPy stops short of a member's checksum if damage shortens the array.
+                if member := arrays.zip.testzip():
+                    raise zipfile.BadZipFile(f"the checksum of {member} is wrong")
+                header = _header(arrays)
                 refusal = _refusal(header, kinds)
                 if not refusal:
-                    size = sum(member.file_size for member in arrays.zip.infolist())
-                    require_memory(size, f"loading {path}", "open it on a larger machine")
                     return header["kind"], _decode({"dict": header["contents"]}, arrays)
         except MemoryError as error:
             raise error if isinstance(error, ValueError) else damaged(path, error) from None
@@ -132,6 +138,13 @@ _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, TypeError, KeyError,
     AttributeError, RuntimeError, SyntaxError,
 )  # fmt: skip
+
+
+def _header(arrays: Any) -> Any:
+    try:
+        return json.loads(arrays["header"].item())
+    except (KeyError, TypeError, ValueError):
+        return None
 
 
 def _refusal(header: Any, kinds: tuple[str, ...]) -> str | None:

@@ -1,11 +1,12 @@
 """The law of a quantity across paths, from statistics that merge exactly or in a fixed order.
 
-Moments are rows of (count, pivot, mean − pivot, sum of squared deviations, minimum, maximum).
+Moments are rows of (count, pivot, mean − pivot, spread, minimum, maximum), where the spread is the
+root of the sum of squared deviations: that sum itself underflows for a dying infection.
 Quantiles come from counts between edges, which are order statistics of a first sample of paths.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,13 +27,15 @@ def merge_moments(total: Floats, more: Floats) -> None:
     if not total[..., 0].any():
         total[...] = more
         return
-    count, pivot, offset, squares, least, most = np.moveaxis(total, -1, 0)
+    count, pivot, offset, spread, least, most = np.moveaxis(total, -1, 0)
     added = more[..., 0]
     np.copyto(pivot, more[..., 1], where=count == 0)
     share = added / np.maximum(count + added, 1)
     with np.errstate(all="ignore"):
         gap = (more[..., 1] - pivot) + (more[..., 2] - offset)
-        squares += more[..., 3] + (gap * share) * (gap * count)
+        size = np.maximum(np.maximum(spread, more[..., 3]), np.abs(gap) + 1e-300)
+        within = (spread / size) ** 2 + (more[..., 3] / size) ** 2
+        spread[...] = size * np.sqrt(within + (gap / size) ** 2 * (share * count))
         offset += gap * share
     count += added
     np.minimum(least, more[..., 4], out=least)
@@ -121,12 +124,12 @@ class Distribution:
     @property
     def var(self) -> Any:
         """The variance, with ``count - 1`` as the divisor."""
-        return self._column(3, 2) / np.maximum(self.count - 1, 1)
+        return self._column(3, 2) ** 2 / np.maximum(self.count - 1, 1)
 
     @property
     def stderr(self) -> Any:
         """The standard error of the mean."""
-        return np.sqrt(self.var / np.maximum(self.count, 1))
+        return self._column(3, 2) / np.sqrt(np.maximum(self.count * (self.count - 1.0), 1))
 
     @property
     def min(self) -> Any:
@@ -142,6 +145,7 @@ class Distribution:
         """Quantiles, within 0.5% in rank. Several levels give a first axis, as in NumPy."""
         levels = real_array("q", q, high=1.0)
         values, ranks = self._knots()
+        lumpy = self._lumpy()
         out = np.empty((*levels.shape, *ranks.shape[:-1]))
         for index, level in np.ndenumerate(levels):
             wanted = level * ranks[..., -1:]
@@ -152,8 +156,10 @@ class Distribution:
                 for back in (1, 0)
             )
             share = np.clip((wanted - start) / np.maximum(stop - start, 1), 0, 1)
+            share = np.where(lumpy, np.rint(share), share)
             with np.errstate(invalid="ignore"):
                 between = np.where(np.isinf(high), high, low + share * (high - low))
+            between = np.where(share == 1, high, between)
             out[index] = np.where(share > 0, between, np.where(start == stop, high, low))[..., 0]
         return np.where(ranks[..., -1] >= 0, out, np.nan)[()]
 
@@ -195,6 +201,14 @@ class Distribution:
         high = np.where(high > low, high, np.where(low > 0, 1.01 * low, low + 1))
         spaced: Floats = (np.geomspace if log else np.linspace)(low, high, points, axis=-1)
         return spaced
+
+    def _lumpy(self) -> Any:
+        """Whether many paths share values, as times on a grid do. A point just past such a value
+        ranks above all of its paths, so the nearest edge is better than one in between."""
+        edges = cast(Floats, self._edges)
+        inner = (edges > self._moments[..., 4:5]) & np.isfinite(edges)
+        shared = (_repeats(edges) & inner).any(axis=-1, keepdims=True)
+        return shared & (self._moments[..., :1] > edges.shape[-1])
 
     def _knots(self) -> tuple[Floats, Floats]:
         """Points on the quantile function: values, and their ranks counted from 0."""

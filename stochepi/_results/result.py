@@ -115,6 +115,7 @@ class Result(Saveable):
             "model": repr(self.model),
             "scheme": self.scheme,
             "dt": self.dt,
+            "paths": self.paths,
             "seed": str(self.seed),  # netCDF has no integers this long
         }
         variables = self._states() | self._totals() | self._others()

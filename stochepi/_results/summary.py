@@ -13,6 +13,7 @@ from .result import Result
 from .tables import Variables
 
 _STATISTICS = ("mean", "var", "stderr", "min", "max")
+_COUNTS = ("count", "censored", "failed")
 _TABULATED_QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
@@ -147,19 +148,23 @@ class Summary(Result, Statistics):
 
     def _coordinates(self) -> dict[str, Any]:
         levels = () if self._edges is None else _TABULATED_QUANTILES
-        names = [*_STATISTICS, *(f"{100 * level:g}%" for level in levels), "count"]
+        names = [*_STATISTICS, *(f"{100 * level:g}%" for level in levels), *_COUNTS]
         return super()._coordinates() | {"statistic": names}
 
     def _tabulated(self, of: Distribution, *dimensions: str) -> tuple[tuple[str, ...], Any]:
         quantiles = () if self._edges is None else of.quantile(_TABULATED_QUANTILES)
-        rows = [*(getattr(of, name) for name in _STATISTICS), *quantiles, of.count]
+        own_axes = (1,) * (np.ndim(of.count) - len(self.axes))
+        valid = self._valid().reshape(self._sweep_shape + own_axes)
+        counts = np.broadcast_arrays(of.count, valid - of.count, self.paths - valid)
+        rows = [*(getattr(of, name) for name in _STATISTICS), *quantiles, *counts]
         return ("statistic", *self.axes, *dimensions), np.array(rows)
 
     def _states(self) -> Variables:
         return {name: self._tabulated(self[name], *self._state_dimensions) for name in self}
 
     def _others(self) -> Variables:
-        others = {f"{n}_measure" if n in self else n: d for n, d in self.measures.items()}
+        taken = {*self, *(f"{name}_total" for name in self if self.model._groups)}
+        others = {f"{n}_measure" if n in taken else n: d for n, d in self.measures.items()}
         return {name: self._tabulated(distribution) for name, distribution in others.items()}
 
     def _totals(self) -> Variables:

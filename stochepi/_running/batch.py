@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.brownian import Brownian, Coarsened, Generated, Supplied
+from .._core.delay import DelayLine
 from .._core.growth import GrowthGauge
 from .._core.recorder import Recorder
 from .._core.rows import BLOCK_LANES
@@ -18,10 +19,11 @@ from .._validation import Floats
 from ..measures import Measure
 from .delay import Delay
 from .grid import Grid
-from .variation import Changes, Sweep, drawn
+from .variation import Changes, Sweep, check_drawn, drawn
+from .wiring import rate_rows, wire
 
 if TYPE_CHECKING:
-    from .._models.model import Model
+    pass
 
 # How long the kernel runs before Python gets a turn to notice Ctrl-C.
 _SLICE_SECONDS = 0.02
@@ -74,7 +76,7 @@ class Setup:
     """What all of a run's paths share. It pickles, and holds no Python function."""
 
     sweep: Sweep
-    delays: tuple[Delay | None, ...]  # by variant
+    delays: tuple[tuple[Delay, ...], ...]  # by variant
     distributions: dict[Setting, Any]
     scheme: str
     grid: Grid
@@ -101,11 +103,14 @@ class Setup:
     def path_work(self) -> float:
         """In rows for one step, each about half a nanosecond."""
         per_step = self.sweep.variants[0]._layout.cost * (2 if self.scheme == "positive" else 1)
-        per_step += max(len(delay.taps.lags) if delay else 0 for delay in self.delays)
-        return (self.grid.steps + 4) * per_step + max(d.depth if d else 0 for d in self.delays)
+        per_step += max(sum(len(delay.taps.lags) for delay in own) for own in self.delays)
+        filling = max(sum(delay.depth for delay in own) for own in self.delays)
+        return (self.grid.steps + 4) * per_step + filling
 
     def drawn_for(self, paths: Paths) -> Changes:
         sampled = [(s, drawn(s, d, self.key, paths.numbers)) for s, d in self.distributions.items()]
+        for setting, values in sampled:
+            check_drawn(self.sweep.variants[0], setting, values)
         return [*paths.inputs.draws.items(), *sampled]
 
 
@@ -137,6 +142,9 @@ def step_paths(
         done = stepper.advance(_SLICE_SECONDS)
         tick(stepper.progress - reported)
         reported = stepper.progress
+    if fault := stepper.fault:
+        path = int(paths.numbers[fault["path"]])
+        raise ValueError(setup.sweep.variants[variant]._explain(fault, path))
     for name, rows in setup.measure_rows.items():
         setup.measures[name]._finish(output.measured[rows], setup.grid)
     return stepper.overdrawn
@@ -150,18 +158,19 @@ def _stepper(
     output: Output,
     gauge: GrowthGauge | None,
 ) -> Stepper:
-    model, delay, count = setup.sweep.variants[variant], setup.delays[variant], len(paths)
-    equations = model._equations()
+    model, delays, count = setup.sweep.variants[variant], setup.delays[variant], len(paths)
+    mixings, timetables = wire(model)
+    equations = model._equations(setup.scheme, mixings)
     rates = model._columns(changes)._kernel_rates()
-    lanes, line = min(BLOCK_LANES, count), None
-    if delay:
+    lanes = min(BLOCK_LANES, count)
+    lines: list[DelayLine] = []
+    if delays:
         # A long delay gets narrower blocks, to bound the memory of its ring buffer.
-        fitting = _RING_BYTES // max(delay.bytes_per_lane, 1)
+        fitting = _RING_BYTES // max(equations.groups * sum(d.bytes_per_lane for d in delays), 1)
         lanes = min(lanes, fitting // 8 * 8 or max(fitting, 1))
-        rates["present_weight"] = delay.taps.present
-        line = delay.line(
-            equations.rate_names, paths.inputs.history, paths.inputs.initial, count, lanes
-        )
+    for delay in delays:
+        rates[delay.value.present_rate] = delay.taps.present
+        lines += delay.lines(model, paths.inputs.history, paths.inputs.initial, count, lanes)
     meters = [
         setup.measures[name]._meter(model, setup.grid, output.measured[rows])
         for name, rows in setup.measure_rows.items()
@@ -171,9 +180,10 @@ def _stepper(
         brownian=_brownian(setup, paths, equations.noises),
         recorder=Recorder(output.values, output.fates, equations.compartments),
         meters=tuple(meters),
-        delay=line,
+        delays=tuple(lines),
+        timetables=timetables,
         gauge=gauge,
-        rates=_for_every_path(_as_rows(rates, model, count if changes else 1), count),
+        rates=_for_every_path(rate_rows(rates, model, count if changes else 1), count),
         initial=_for_every_path(paths.inputs.initial, count),
         kept=setup.kept,
         infected=np.array([model.compartments.index(c) for c in model._infected], np.intp),
@@ -197,13 +207,3 @@ def _brownian(setup: Setup, paths: Paths, noises: int) -> Brownian:
 
 def _for_every_path(array: Floats, paths: int) -> Floats:
     return array if array.shape[-1] == paths else np.broadcast_to(array, (*array.shape[:-1], paths))
-
-
-def _as_rows(rates: dict[str, Any], model: "Model", paths: int) -> Floats:
-    """Rows that the model does not give are the kernel's own, and start at zero."""
-    layout = model._layout
-    rows = np.zeros((len(layout.rate_names), layout.groups, paths))
-    row_of = {name: row for row, name in enumerate(layout.rate_names)}
-    for name, value in rates.items():
-        rows[row_of[name]] = value
-    return rows

@@ -57,10 +57,15 @@ class Checkpoint:
         self.due = now + max(_LEAST_SECONDS_BETWEEN, 20 * (now - start))
 
 
+def _marks(name: str, distribution: Any) -> list[Any]:
+    """Nearby discrete laws share most quantiles, so their own parameters count too."""
+    given = [getattr(distribution, part, None) for part in ("args", "kwds")]
+    return [quantiles(name, distribution, np.linspace(1e-4, 1 - 1e-4, 1025)), repr(given)]
+
+
 def _arguments(job: "Job") -> dict[str, str]:
     plan, setup, inputs = job.plan, job.plan.setup, job.plan.inputs
-    levels = np.linspace(0.001, 0.999, 33)
-    draws = {s.key: quantiles(s.key, d, levels) for s, d in setup.distributions.items()}
+    draws = {s.key: _marks(s.key, d) for s, d in setup.distributions.items()}
     parts = {
         "model": plan.model,
         "initial": inputs.initial,
@@ -72,7 +77,7 @@ def _arguments(job: "Job") -> dict[str, str]:
         "scheme": setup.scheme,
         "rng": [setup.key, plan.shared_noise],
         "increments": inputs.increments,
-        "history": [inputs.history, [delay and delay.history for delay in setup.delays]],
+        "history": [inputs.history, [delay.history for own in setup.delays for delay in own]],
         "measures": setup.measures,
         "sweep": [setup.sweep.labels, list(setup.sweep.tables.values()), setup.sweep.variants]
         if setup.sweep.labels

@@ -1,8 +1,9 @@
 """A delay on the step grid: the weight of each earlier step, and the history before the start."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,8 @@ from numpy.typing import NDArray
 from .._core.delay import DelayLine
 from .._delay_kernels import TabulatedKernel
 from .._memory import require_memory
-from .._tabulate import sample
-from .._validation import Floats, real_array, shown
+from .._tabulate import sample, sample_numbers
+from .._validation import Floats, one_of, real_array, shown
 from .grid import in_steps
 
 if TYPE_CHECKING:
@@ -64,33 +65,25 @@ class Taps:
         )
 
 
+class Delayed(NamedTuple):
+    """A delayed value that a model uses, with the kernel's names for its two parts."""
+
+    compartment: str
+    delay: float
+    kernel: Kernel
+    present_rate: str
+    past_rate: str
+
+
 @dataclass(frozen=True)
 class Delay:
-    """One delayed value."""
+    """One delayed value on a grid."""
 
-    source: int
-    past_rate: str
+    value: Delayed
     span: float  # the delay in steps
+    history_span: float  # the same for the longest delay of this compartment
     taps: Taps
-    history: Floats | None  # (lag, 1), if all paths share it
-
-    @classmethod
-    def on_grid(
-        cls, source: int, past_rate: str, delay: float, kernel: Kernel, history: Any, dt: float
-    ) -> "Delay":
-        tabulated = isinstance(kernel, TabulatedKernel) or history is not None
-        require_memory(
-            8 * (12 if tabulated else 2) * (delay / dt),
-            f"the history for delay={delay:g} at dt={dt:g} ({delay / dt:.3g} steps)",
-            "use a larger dt or a shorter delay",
-        )
-        span = in_steps(delay, dt)
-        if callable(history):
-            ages = np.minimum(np.arange(math.ceil(span) + 1) * dt, delay)
-            history = sample("history", history, 0.0 - ages)[:, None]
-        elif history is not None:
-            history = _by_lag(history, span)
-        return cls(source, past_rate, span, Taps.on_grid(delay, kernel, dt), history)
+    history: Floats | None  # (lag, group), if all paths share it
 
     @property
     def depth(self) -> int:
@@ -100,43 +93,112 @@ class Delay:
     def bytes_per_lane(self) -> int:
         return 8 * (self.depth + self.taps.window)
 
-    def line(
-        self,
-        rate_names: tuple[str, ...],
-        own_history: Floats | None,
-        initial: Floats,
-        paths: int,
-        lanes: int,
-    ) -> DelayLine:
-        history = self.history if own_history is None else _by_lag(own_history, self.span)
-        taps = self.taps
-        return DelayLine(
-            self.source,
-            rate_names.index(self.past_rate),
-            np.broadcast_to(
-                initial[self.source] if history is None else history, (self.depth + 1, paths)
-            ),
-            taps.lags,
-            taps.weights,
-            taps.window,
-            taps.window_weight,
-            lanes,
+    def lines(
+        self, model: "Model", own_history: Floats | None, initial: Floats, paths: int, lanes: int
+    ) -> Iterator[DelayLine]:
+        """One for each group."""
+        layout, taps = model._layout, self.taps
+        source = model.compartments.index(self.value.compartment)
+        history = initial[source][None]  # (lag, group, path)
+        if own_history is not None:
+            history = _by_lag(own_history, self.history_span)[:, None]
+        elif self.history is not None:
+            history = self.history[..., None]
+        history = np.broadcast_to(history[: self.depth + 1], (self.depth + 1, layout.groups, paths))
+        for group in range(layout.groups):
+            yield DelayLine(
+                group * layout.compartments + source,
+                group * len(layout.rate_names) + layout.rate_names.index(self.value.past_rate),
+                history[:, group],
+                taps.lags,
+                taps.weights,
+                taps.window,
+                taps.window_weight,
+                lanes,
+            )
+
+
+def delays_on_grid(model: "Model", history: dict[str, Any], dt: float) -> tuple[Delay, ...]:
+    delays = []
+    for value in model._delayed:
+        longest = max(d.delay for d in model._delayed if d.compartment == value.compartment)
+        past = history.get(value.compartment)
+        tabulated = isinstance(value.kernel, TabulatedKernel) or past is not None
+        require_memory(
+            8 * (12 if tabulated else 2) * (longest / dt) * (model._groups or 1),
+            f"the history for delay={longest:g} at dt={dt:g} ({longest / dt:.3g} steps)",
+            "use a larger dt or a shorter delay",
         )
+        history_span = in_steps(longest, dt)
+        if callable(past):
+            ages = np.minimum(np.arange(math.ceil(history_span) + 1) * dt, longest)
+            past = _sampled_history(past, 0.0 - ages, model._groups)
+        elif past is not None:
+            past = _by_lag(past, history_span)
+        taps = Taps.on_grid(value.delay, value.kernel, dt)
+        delays.append(Delay(value, in_steps(value.delay, dt), history_span, taps, past))
+    return tuple(delays)
 
 
-def read_history(model: "Model", history: Any) -> Any:
-    """A function as it is; values as an array shaped (time, path)."""
-    if history is not None and not hasattr(model, "delay"):
+def _sampled_history(function: Any, times: Floats, groups: int | None) -> Floats:
+    values = (sample if groups else sample_numbers)("history", function, times)
+    if values.shape[1:] not in ((), (groups,)):
+        raise ValueError(
+            f"history must return a number or one for each of the {groups} groups; got shape "
+            f"{values.shape[1:]}"
+        )
+    return values.reshape(len(times), -1)
+
+
+def read_history(model: "Model", history: Any) -> tuple[dict[str, Any], Floats | None]:
+    """What paths share, by compartment: a function, or values shaped (time, group). And what they
+    do not, shaped (time, path)."""
+    if history is None:
+        return {}, None
+    delayed = list(dict.fromkeys(value.compartment for value in model._delayed))
+    if not delayed:
         raise ValueError(f"history must be None for a model without a delay; got {shown(history)}")
-    if history is None or callable(history):
-        return history
-    values = real_array("history", history)
-    if values.ndim > 2 or values.size == 0:
+    if not isinstance(history, Mapping):
+        if len(delayed) > 1:
+            raise ValueError(
+                f"history must be a mapping, since {' and '.join(delayed)} are both delayed; got "
+                f"{shown(history)}"
+            )
+        history = {delayed[0]: history}
+    shared = {
+        one_of("a key of history", name, delayed): _read_past(past, model._groups)
+        for name, past in history.items()
+    }
+    for past in shared.values():
+        if not (model._groups or callable(past)) and past.shape[1] > 1:
+            if len(delayed) > 1:
+                raise ValueError("history can differ by path only if one compartment is delayed")
+            return {}, past
+    return shared, None
+
+
+def _read_past(past: Any, groups: int | None) -> Any:
+    if callable(past):
+        return past
+    values = real_array("history", past)
+    if values.ndim > 2 or values.size == 0 or (groups and values.shape[-1:] not in ((), (groups,))):
+        shapes = f"({groups},) or (times, {groups})" if groups else "(times,) or (paths, times)"
         raise ValueError(
             "history must be a number, a function of time, or equally spaced values, oldest first, "
-            f"shaped (times,) or (paths, times); got shape {values.shape}"
+            f"shaped {shapes}; got shape {values.shape}"
         )
-    return np.atleast_2d(values).T
+    return np.atleast_2d(values) if groups else np.atleast_2d(values).T
+
+
+def mean_history(model: "Model", delays: tuple[Delay, ...], own: Floats | None) -> Any:
+    """As the argument ``history`` takes it."""
+    if own is not None:
+        return own.mean(axis=1)
+    pasts = {d.value.compartment: d.history[::-1] for d in delays if d.history is not None}
+    return {
+        name: np.broadcast_to(past, (len(past), model._groups)) if model._groups else past[:, 0]
+        for name, past in pasts.items()
+    } or None
 
 
 def _by_lag(history: Floats, span: float) -> Floats:

@@ -1,16 +1,19 @@
 """A call's arguments, checked and turned into a plan that can be run in any number of parts."""
 
 import dataclasses
+import functools
+import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._schedule import Schedule
 from .._validation import LARGEST, Floats, as_floats, check_range, flag, integer, one_of, positive
 from ..measures import read_measures
 from .batch import Inputs, Paths, Setup
-from .delay import read_history
+from .delay import delays_on_grid, mean_history, read_history
 from .grid import Grid, fine_step
 from .seeds import RNGLike, resolve_seed
 from .variation import Draws, Sweep
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
 SCHEMES = ("positive", "euler", "milstein")
 # Scenarios with their own noise take their streams this far apart.
 _MOST_PATHS = 2**40
+# A function of time is first sampled this coarsely, to choose the step.
+_ROUGH_INTERVALS = 1000
 
 
 @dataclass(frozen=True)
@@ -63,11 +68,6 @@ class Plan:
 
     def description(self) -> dict[str, Any]:
         """The fields that every result has."""
-        delay, history = self.setup.delays[0], self.inputs.history
-        if history is not None:
-            history = history.mean(axis=1)
-        elif delay and delay.history is not None:
-            history = delay.history[::-1, 0].copy()
         return {
             "model": self.model,
             "t": self.t,
@@ -80,7 +80,7 @@ class Plan:
             "axes": dict(self.setup.sweep.labels),
             "_definitions": self.setup.measures,
             "_mean_initial": self.inputs.initial.sum(axis=2) / self.inputs.initial.shape[2],
-            "_mean_history": history,
+            "_mean_history": mean_history(self.model, self.setup.delays[0], self.inputs.history),
         }
 
 
@@ -107,21 +107,27 @@ def make_plan(
     state = model._read_state("initial", initial)
     sweep = Sweep.read(model, sweep)
     draws = Draws.read(model, draws, sweep)
-    history = read_history(model, history)
-    per_path_history = isinstance(history, np.ndarray) and history.shape[1] > 1
+    shared_history, own_history = read_history(model, history)
     if increments is not None:
         increments = _read_increments(increments, model._layout.noises)
-    inputs = Inputs(state, history if per_path_history else None, increments, draws.given)
+    inputs = Inputs(state, own_history, increments, draws.given)
     paths = _count_paths(integer("paths", paths, 1, _MOST_PATHS), inputs)
+    draws.check_tails(model, paths)
     shared_noise = flag("shared_noise", shared_noise)
     first_path = integer(
         "first_path", first_path, 0, (2**62 if shared_noise else _MOST_PATHS) - paths
     )
 
-    fastest_rate = _survey(sweep, draws, scheme, state, t_end)
+    has_functions = any(m._has_functions for m in (model, *sweep.variants))
+    rough = _sampled(model, sweep, t_end, _ROUGH_INTERVALS)[1] if has_functions else sweep
+    fastest_rate = _survey(rough, draws, scheme, state, t_end)
     grid = _choose_grid(t_end, dt, increments, fastest_rate)
+    if has_functions:
+        model, sweep = _sampled(model, sweep, t_end, 2 * grid.steps)
+        fastest_rate = _survey(sweep, draws, scheme, state, t_end)
+    _check_schedules(sweep, grid)
     kept, t = grid.keep(times)
-    delays = tuple(m._delay(None if per_path_history else history, grid.dt) for m in sweep.variants)
+    delays = tuple(delays_on_grid(m, shared_history, grid.dt) for m in sweep.variants)
     measures = read_measures(measures, model, grid)
     seed = resolve_seed(rng) if increments is None or draws.distributions else None
     key = seed.key if seed else (0, 0)
@@ -136,11 +142,35 @@ def _survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float
     fastest = 0.0
     for number, model in enumerate(sweep.variants):
         own = [(setting, values[..., variants == number]) for setting, values in changes]
-        for corner in draws.corners():
-            columns = model._columns(own + corner)
+        for snapshot, corner in itertools.product(model._snapshots, draws.corners()):
+            columns = snapshot._columns(own + corner)
             columns._check_scheme(scheme)
             fastest = max(fastest, columns._fastest_rate(state, t_end))
+        # The default step is then a twentieth of any swing.
+        fastest = max([fastest, *(2 / s._narrowest_swing for s in model._schedules.values())])
     return fastest
+
+
+def _sampled(model: "Model", sweep: Sweep, t_end: float, intervals: int) -> tuple["Model", Sweep]:
+    """With every function of time replaced by a table."""
+
+    @functools.cache
+    def table(name: str, schedule: Schedule) -> Schedule:
+        return schedule._sampled(name, t_end, intervals)
+
+    variants = tuple(variant._sampled(table) for variant in sweep.variants)
+    return model._sampled(table), dataclasses.replace(sweep, variants=variants)
+
+
+def _check_schedules(sweep: Sweep, grid: Grid) -> None:
+    for model in sweep.variants:
+        for name, schedule in model._schedules.items():
+            schedule._check_reaches(name, grid.t_end)
+            if schedule._period and grid.dt > schedule._period:
+                raise ValueError(
+                    f"dt must be well below the period of {name}, {schedule._period:g}; got "
+                    f"{grid.dt:g}"
+                )
 
 
 def _read_increments(increments: Any, noises: int) -> Floats:

@@ -11,6 +11,7 @@ from collections.abc import Generator, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core import reducers
 from .._core.rows import BLOCK_LANES
@@ -18,6 +19,7 @@ from .._memory import require_memory
 from .._results.distribution import bin_count, choose_edges, search_edges
 from .._results.summary import Summary
 from .._validation import flag, integer
+from .._warnings import warn
 from .checkpoint import Checkpoint
 from .diagnostics import warn_if_coarse, warn_of_outcome
 from .plan import Plan
@@ -153,6 +155,7 @@ def summarize(
     warn_of_outcome(
         plan, int(failed.sum()), underflowed, 0 if already_warned else int(overdrawn.sum())
     )
+    _warn_if_poorly_sampled(job, failed)
     return Summary(
         **plan.description(),
         _moments=job.state["moments"],
@@ -164,6 +167,15 @@ def summarize(
         failed=int(failed.sum()),
         underflowed=int(underflowed.sum()),
     )
+
+
+def _warn_if_poorly_sampled(job: Job, failed: NDArray[np.int64]) -> None:
+    survivors = job.sampled * (1 - failed[failed < job.plan.paths] / job.plan.paths)
+    if 0 < job.sampled < job.plan.paths and (survivors < job.sampled / 2).any():
+        warn(
+            f"the quantiles' bins were placed by only about {survivors.min():.0f} paths that did "
+            "not fail, so quantiles and histograms may be off by more than 0.5% in rank"
+        )
 
 
 def _after(parts: Iterable[Rectangle], paths: int) -> Iterable[Rectangle]:

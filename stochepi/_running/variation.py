@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._settings import Setting
-from .._validation import LARGEST, Floats, real_array, shown
+from .._validation import LARGEST, Floats, real, real_array, shown
 
 if TYPE_CHECKING:
     from .._models.model import Model
@@ -25,6 +25,8 @@ MOST_SCENARIOS = 2**22
 def _as_mapping(name: str, value: Any) -> Mapping[Any, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise TypeError(f"{name} must map parameter names to values; got {shown(value)}")
+    if len({str(key).replace(" ", "") for key in value or ()}) < len(value or ()):
+        raise ValueError(f"{name} must name each parameter once; got {shown(value)}")
     return value or {}
 
 
@@ -48,7 +50,7 @@ class Sweep:
             labels[key], values = _read_axis(key, given)
             if math.prod(map(len, labels.values())) > MOST_SCENARIOS:
                 raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
-            if model._is_structural(setting):
+            if model._is_structural(setting) or any(map(callable, values)):
                 structural[setting] = values
             else:
                 tables[setting] = _table(model, setting, values)
@@ -105,7 +107,7 @@ def _table(model: "Model", setting: Setting, values: list[Any]) -> Floats:
         table = real_array(f"sweep[{setting.key!r}]", values, -LARGEST)
         _check_extremes(model, setting, table, f"sweep[{setting.key!r}]")
         return table
-    shape = np.shape(model._tunable()[setting.name])
+    shape = model._shape_of(setting.name)
     columns = [setting.changed(model, value)._tunable()[setting.name] for value in values]
     if any(np.shape(column) != shape for column in columns):
         raise ValueError(
@@ -134,17 +136,18 @@ class Draws:
         given, distributions = {}, {}
         for key, source in _as_mapping("draws", draws).items():
             setting, name = Setting.parse("draws", model, key), f"draws[{key!r}]"
-            if key in sweep.labels:
+            if key.replace(" ", "") in (label.replace(" ", "") for label in sweep.labels):
                 raise ValueError(f"{key} must be in sweep or in draws; got it in both")
             if model._is_structural(setting):
-                factor = "; or draw 'transmission_factor'" * (setting.name == "transmission")
+                scalable = not model._is_structural(setting._replace(is_factor=True))
+                factor = f"; or draw '{setting.name}_factor'" * scalable
                 raise ValueError(f"{key} cannot differ from path to path. Put it in sweep{factor}")
             if hasattr(source, "ppf") or hasattr(source, "icdf"):
                 distributions[setting] = source
                 _check_extremes(model, setting, quantiles(name, source, _LIKELY), name)
                 continue
             values = real_array(name, source, *model._limits(setting.name))
-            shape = () if setting.order else np.shape(model._tunable()[setting.name])
+            shape = () if setting.order else model._shape_of(setting.name)
             if values.ndim == 0 or values.size == 0 or values.shape[1:] not in ((), shape):
                 raise ValueError(
                     f"{name} must be a frozen SciPy distribution, or have one value per path on "
@@ -154,6 +157,14 @@ class Draws:
                 _check_extremes(model, setting, values, name)
             given[setting] = np.moveaxis(values, 0, -1)
         return cls(given, distributions)
+
+    def check_tails(self, model: "Model", paths: int) -> None:
+        """Refuse now what might well stop the run later."""
+        tail = max(0.01 / paths, 1e-15)
+        for setting, distribution in self.distributions.items():
+            check_drawn(
+                model, setting, quantiles(setting.key, distribution, np.array([tail, 1 - tail]))
+            )
 
     def corners(self) -> list[Changes]:
         """Combinations of each parameter's least and greatest likely values."""
@@ -168,6 +179,18 @@ class Draws:
         return [
             [(s, pair[pick[k % 6]]) for k, (s, pair) in enumerate(ends.items())] for pick in picks
         ]
+
+
+def check_drawn(model: "Model", setting: Setting, values: Floats) -> None:
+    low, high = (0.0, LARGEST) if setting.is_factor else model._limits(setting.name)
+    for value in (values.min(), values.max()):
+        try:
+            real(setting.key, value, low, high)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}, which the distribution in draws can give with this many paths. Use one "
+                "that stays in range, such as scipy.stats.truncnorm"
+            ) from None
 
 
 _LIKELY = np.array([0.001, 0.999])

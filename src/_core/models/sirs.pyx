@@ -1,12 +1,13 @@
 """SIRS with correlated noise on transmission (W0) and on the deaths of S, I and R (W1 to W3)."""
 
+from .maths cimport at_least
 from .rows cimport Memory, fill_row
 from .terms cimport Drained, FlowStep, Pair, drain, exchange, geometric_factor, leaving
 
 
 cdef struct Rates:
     double recruitment, transmission, death_s, death_i, death_r, recovery, waning
-    double c00, c11, c22, c33, c01, c02  # covariances of the W per unit time
+    double c00, c11, c22, c33, c01, c02  # covariances of the W per unit time, from `derive`
     double slope_s, slope_i              # c01/c00 and c02/c00, or 0
 
 
@@ -110,8 +111,34 @@ cdef class Kernel(LaneEquations):
         self.rates = self.cost = len(self.rate_names)
         self.mixed = Memory(4)
 
+    cdef inline const double* noise_row(self, Block* block, Py_ssize_t row) noexcept nogil:
+        return block.rates + (self.rates - (4 - row) * self.noises) * ROW
+
+    cdef void covariance(self, Block* block, double* out, int a, int b) noexcept nogil:
+        cdef const double* one = self.noise_row(block, a)
+        cdef const double* other = self.noise_row(block, b)
+        cdef Py_ssize_t j
+        fill_row(out, 0.0, block.width)
+        for j in range(self.noises):
+            add_product(out, one + j * ROW, other + j * ROW, block.width)
+
+    cdef void derive(self, Block* block) noexcept nogil:
+        cdef Rates p
+        cdef double variance
+        cdef Py_ssize_t i
+        self.covariance(block, row_of(block, &p, &p.c00), 0, 0)
+        self.covariance(block, row_of(block, &p, &p.c11), 1, 1)
+        self.covariance(block, row_of(block, &p, &p.c22), 2, 2)
+        self.covariance(block, row_of(block, &p, &p.c33), 3, 3)
+        self.covariance(block, row_of(block, &p, &p.c01), 0, 1)
+        self.covariance(block, row_of(block, &p, &p.c02), 0, 2)
+        for i in range(block.width):
+            variance = at_least(row_of(block, &p, &p.c00)[i], 1e-200)
+            row_of(block, &p, &p.slope_s)[i] = row_of(block, &p, &p.c01)[i] / variance
+            row_of(block, &p, &p.slope_i)[i] = row_of(block, &p, &p.c02)[i] / variance
+
     cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
-        cdef const double* weight = block.rates + (self.rates - 4 * self.noises) * ROW
+        cdef const double* weight = self.noise_row(block, 0)
         cdef Py_ssize_t row, j
         for row in range(4):
             fill_row(self.mixed.data + row * ROW, 0.0, block.width)

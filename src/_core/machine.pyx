@@ -1,0 +1,238 @@
+"""A register machine for users' models. Each instruction works on a whole row of lanes."""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, uint64_t
+
+from . cimport functions
+from .maths cimport at_most, bits_of, cos, exp, sin
+from .rows cimport LANES, ROW, OwnRows, copy_row, fill_row
+from .saturation cimport all_simple, is_simple, simple_power
+from .terms cimport largest_state, odds_factor, shrinkage, smallest_state
+
+
+cdef inline void arithmetic(
+    int32_t op, OwnRows out, const double* a, const double* b, const double* c, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    if op == MUL_ADD:
+        for i in range(width):
+            out[i] = c[i] + a[i] * b[i]
+    elif op == MUL_SUB:
+        for i in range(width):
+            out[i] = c[i] - a[i] * b[i]
+    elif op == MUL:
+        for i in range(width):
+            out[i] = a[i] * b[i]
+    elif op == ADD:
+        for i in range(width):
+            out[i] = a[i] + b[i]
+    elif op == SUB:
+        for i in range(width):
+            out[i] = a[i] - b[i]
+    elif op == DIV:
+        for i in range(width):
+            out[i] = a[i] / b[i]
+    elif op == NEG:
+        for i in range(width):
+            out[i] = -a[i]
+    elif op == COPY:
+        copy_row(out, a, width)
+
+
+cdef void function(
+    int32_t op, OwnRows out, const double* a, const double* b, const double* c, const double* d,
+    Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double one, other
+    if op == MIN:
+        for i in range(width):
+            out[i] = functions.minimum(a[i], b[i])
+    elif op == MAX:
+        for i in range(width):
+            out[i] = functions.maximum(a[i], b[i])
+    elif op == POW and all_simple(b, width):
+        for i in range(width):
+            out[i] = simple_power(a[i], b[i])
+    elif op == POW:
+        for i in range(width):
+            one, other = simple_power(a[i], b[i]), functions.power(a[i], b[i])
+            out[i] = one if is_simple(b[i]) else other
+    elif op == EXP:
+        for i in range(width):
+            out[i] = functions.exp(a[i])
+    elif op == EXPM1:
+        for i in range(width):
+            out[i] = functions.expm1(a[i])
+    elif op == LOG:
+        for i in range(width):
+            out[i] = functions.log(a[i])
+    elif op == LOG1P:
+        for i in range(width):
+            out[i] = functions.log1p(a[i])
+    elif op == SQRT:
+        for i in range(width):
+            out[i] = sqrt(a[i])
+    elif op == SIN:
+        for i in range(width):
+            out[i] = sin(a[i])
+    elif op == COS:
+        for i in range(width):
+            out[i] = cos(a[i])
+    elif op == IF_NEGATIVE:
+        for i in range(width):
+            one, other = b[i], c[i]
+            out[i] = one if a[i] < 0.0 else other
+    elif op == NONZERO:
+        for i in range(width):
+            out[i] = smallest_state() if a[i] == 0.0 else a[i]
+    elif op == GROW:
+        for i in range(width):
+            out[i] = at_most(a[i] * exp(b[i]), largest_state())
+    elif op == ODDS:
+        for i in range(width):
+            out[i] = odds_factor(a[i], b[i], c[i], d[i], 1.0, 1.0)
+    elif op == SHRINK:
+        for i in range(width):
+            out[i] = shrinkage(a[i], b[i], c[i])
+
+
+cdef inline uint64_t flaw(double x, bint any_sign) noexcept nogil:
+    """The top bit is set if x is not finite, or has a forbidden sign."""
+    cdef uint64_t bits = bits_of(x + 0.0)
+    if any_sign:
+        bits &= 0x7FFFFFFFFFFFFFFFULL
+    return bits | (bits + 0x0010000000000000ULL)
+
+
+cdef inline bint any_flaw(const double* x, bint any_sign, Py_ssize_t width) noexcept nogil:
+    cdef uint64_t flaws = 0
+    cdef Py_ssize_t i
+    for i in range(width):
+        flaws |= flaw(x[i], any_sign)
+    return flaws >> 63
+
+
+cdef void report(
+    Block* block, const Instruction* check, const double* x, Py_ssize_t group
+) noexcept nogil:
+    cdef Py_ssize_t lane = 0
+    while not flaw(x[lane], check.op == CHECK_FINITE) >> 63:
+        lane += 1
+    if not block.fault.number:
+        block.fault.number = check.b
+        block.fault.value = x[lane]
+        block.fault.time = block.time
+        block.fault.path = block.first + lane
+        block.fault.group = group
+
+
+cdef inline double* row(double** spaces, int32_t operand) noexcept nogil:
+    return spaces[operand & (SPACES - 1)] + (operand // SPACES) * ROW
+
+
+cdef inline Py_ssize_t execute(
+    const Instruction* code, Py_ssize_t length, double** spaces, const double* scalars,
+    Block* block, Py_ssize_t group, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t alarms = 0, k, i
+    cdef const Instruction* now
+    cdef const double* a
+    for k in range(length):
+        now = code + k
+        if now.op == FILL:
+            fill_row(row(spaces, now.out), scalars[now.a], width)
+            continue
+        a = row(spaces, now.a)
+        if now.op <= NEG:
+            arithmetic(
+                now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c), width
+            )
+        elif now.op < WATCH:
+            function(
+                now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
+                row(spaces, now.d), width,
+            )
+        elif now.op == WATCH:
+            alarms += any_flaw(a, False, width)
+        elif now.op == COUNT:
+            for i in range(width):
+                alarms += a[i] < 0.0
+        elif any_flaw(a, False, width) if now.op == CHECK_RATE else any_flaw(a, True, width):
+            report(block, now, a, group)
+    return alarms
+
+
+@cython.final
+cdef class Program:
+    """Instructions for one group, a row of six numbers each. No result overwrites its operands.
+
+    ``slow_code`` depends on no state, so it runs only when the step, the time or the rates have
+    changed. ``scalars`` starts with places for the step and the time. An instance serves one
+    thread.
+    """
+
+    def __init__(
+        self,
+        *,
+        const int32_t[:, ::1] slow_code,
+        const int32_t[:, ::1] fast_code,
+        double[::1] scalars,
+        Py_ssize_t slow_rows,
+        Py_ssize_t temporary_rows,
+        Py_ssize_t groups,
+        Py_ssize_t compartments,
+        Py_ssize_t rates,
+    ):
+        self.slow_code = slow_code
+        self.fast_code = fast_code
+        self.scalars = scalars.copy()
+        self.groups = groups
+        self.compartments = compartments
+        self.rates = rates
+        self.slow_rows = slow_rows
+        self.slow = Memory(groups * slow_rows)
+        self.temporary = Memory(temporary_rows)
+        self.cost = groups * (slow_code.shape[0] + fast_code.shape[0])
+        self.stale = True
+
+    cdef Py_ssize_t run(
+        self, Block* block, const double* x, double* out, Py_ssize_t out_rows, double h
+    ) noexcept nogil:
+        """Each group has `out_rows` of `out`. Returns the number of alarms."""
+        if self.stale or h != self.scalars[0]:
+            self.stale = False
+            self.scalars[0] = h
+            self.scalars[1] = block.time
+            self.slow_alarms = self.over_groups(block, True, x, out, out_rows)
+        return self.slow_alarms + self.over_groups(block, False, x, out, out_rows)
+
+    cdef Py_ssize_t over_groups(
+        self, Block* block, bint slow, const double* x, double* out, Py_ssize_t out_rows
+    ) noexcept nogil:
+        cdef Py_ssize_t length = self.slow_code.shape[0] if slow else self.fast_code.shape[0]
+        if length == 0:
+            return 0
+        cdef const Instruction* code = <const Instruction*>(
+            &self.slow_code[0, 0] if slow else &self.fast_code[0, 0]
+        )
+        cdef const double* scalars = &self.scalars[0]
+        cdef Py_ssize_t alarms = 0, group
+        cdef double* spaces[SPACES]
+        spaces[<int>TEMPORARY] = self.temporary.data
+        spaces[<int>SHARED_NOISE] = <double*>block.noise
+        for group in range(self.groups):
+            spaces[<int>STATE] = <double*>x + group * self.compartments * ROW
+            spaces[<int>OUT] = out + group * out_rows * ROW
+            spaces[<int>RATES] = block.rates + group * self.rates * ROW
+            spaces[<int>SLOW] = self.slow.data + group * self.slow_rows * ROW
+            spaces[<int>GROUP_NOISE] = <double*>block.noise + group * ROW
+            # Loops of known length need no set-up, which would cost as much as their work.
+            if block.width == LANES:
+                alarms += execute(code, length, spaces, scalars, block, group, LANES)
+            elif block.width == 1:
+                alarms += execute(code, length, spaces, scalars, block, group, 1)
+            else:
+                alarms += execute(code, length, spaces, scalars, block, group, block.width)
+        return alarms
