@@ -7,6 +7,8 @@ from ._analysis.invasion_map import InvasionMap
 from ._analysis.report import Report
 from ._cofactors import laplacian_cofactors
 from ._core import INSTRUCTION_SET
+from ._custom.flow import Flow
+from ._models.custom import CustomModel
 from ._models.delayed_sirs import DelayedSIRS
 from ._models.model import Model
 from ._models.multigroup_seir import MultiGroupSEIR
@@ -25,7 +27,9 @@ __all__ = [
     "INSTRUCTION_SET",
     "SIRS",
     "SISV",
+    "CustomModel",
     "DelayedSIRS",
+    "Flow",
     "InvasionMap",
     "InvasionRate",
     "Model",

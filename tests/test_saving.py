@@ -20,8 +20,12 @@ from cases import (
     stacked,
     start_of,
 )
+from rewritten import GRAY
 from stochepi import measures as m
 
+SEASONAL_GRAY = GRAY.replace(
+    beta=se.Schedule.seasonal(0.5, 0.2, period=1), noise={"S": {"W": "0.1*S"}}
+)
 LABELLED = GROUPS.replace(labels=["young", "adult", "old"])
 RICH = {
     "dt": 0.1, "paths": 4, "times": [0, 0.5, 1], "rng": 2**100,
@@ -213,3 +217,9 @@ def test_saving_again_keeps_the_files_permissions(run, tmp_path):
     mode = path.stat().st_mode
     run.save(path)
     assert path.stat().st_mode == mode
+
+
+def test_a_version_1_file_with_a_custom_model_and_a_schedule_opens():
+    run = se.load(ROOT / "tests/data/custom-v1.npz")
+    assert run.model == SEASONAL_GRAY
+    assert run["I"].shape == (2, 1)

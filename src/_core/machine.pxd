@@ -26,6 +26,7 @@ cpdef enum Op:
     COS
     IF_NEGATIVE    # b where a < 0, else c
     NONZERO        # a, or 1e-300 in place of 0
+    FINITE         # a, or 0 in place of inf and NaN
     GROW           # a·exp(b), kept finite
     ODDS           # the `odds_factor` of an exchange from a to b, with kick c and variance d
     SHRINK         # and its `shrinkage`, for the odds factor c

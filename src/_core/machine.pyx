@@ -1,7 +1,7 @@
 """A register machine for users' models. Each instruction works on a whole row of lanes."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint64_t
 
 from . cimport functions
@@ -87,6 +87,9 @@ cdef void function(
     elif op == NONZERO:
         for i in range(width):
             out[i] = smallest_state() if a[i] == 0.0 else a[i]
+    elif op == FINITE:
+        for i in range(width):
+            out[i] = a[i] if fabs(a[i]) < INFINITY else 0.0
     elif op == GROW:
         for i in range(width):
             out[i] = at_most(a[i] * exp(b[i]), largest_state())

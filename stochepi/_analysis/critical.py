@@ -97,7 +97,8 @@ class _Family:
             " and ".join(s.key.removesuffix("_factor" * s.is_factor) for s in settings),
         )
         scheduled = settings[0].name in model._schedules
-        self.is_factor = many or scheduled or settings[0].is_factor or values[0].ndim > 0
+        plain = values[0].ndim == 0 and values[0] >= 0 and not scheduled
+        self.is_factor = bool(many or settings[0].is_factor or not plain)
         # Zeros that one number can stand for are set to a common value.
         if len(keys) == 1 and values[0].ndim == 1 and not (scheduled or values[0].any()):
             self.is_factor, values = False, [np.zeros(())]

@@ -70,7 +70,7 @@ class Analysable(Scheduled):
             One per path if the state is given per path.
         """
         if isinstance(state, Mapping):
-            state = dict.fromkeys(self.compartments[1:], 0.0) | dict(state)
+            state = dict.fromkeys((c for c in self.compartments if c != "S"), 0.0) | dict(state)
         states = np.moveaxis(self._read_state("state", state), 2, 0)
         numbers = [self._reproduction_number(one) for one in states]
         return numbers[0] if len(numbers) == 1 else np.array(numbers)

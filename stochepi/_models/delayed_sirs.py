@@ -113,7 +113,7 @@ class DelayedSIRS(WaningImmunity):
         return [] if name in self._structural else [name]
 
     @property
-    def _delayed(self) -> tuple[Delayed, ...]:
+    def _delayed(self) -> tuple[Delayed, ...]:  # type: ignore[override]
         return (Delayed("I", self.delay, self._portable_kernel, "present_weight", "past"),)
 
     @property

@@ -58,6 +58,7 @@ class Model(Analysable):
     _infected: tuple[str, ...] = ("I",)
     _structural: tuple[str, ...] = ()
     _matrices: tuple[str, ...] = ()  # that couple groups; they are structural too
+    _delayed: tuple[Delayed, ...] = ()
     _matrix_factors: dict[str, Any]  # only a stand-in has them
 
     def simulate(
@@ -363,11 +364,7 @@ class Model(Analysable):
     def _check_scheme(self, scheme: str) -> None:
         """Refuse a scheme that is unsound for this model."""
 
-    @property
-    def _delayed(self) -> tuple[Delayed, ...]:
-        return ()
-
-    def _explain(self, fault: dict[str, Any], path: int) -> str:
+    def _explain(self, fault: dict[str, Any], path: int | None) -> str:
         """What the kernel meant by stopping a run."""
         raise NotImplementedError
 

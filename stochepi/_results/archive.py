@@ -30,9 +30,11 @@ def _types() -> dict[str, Callable[..., Any]]:
 
     from .._delay_kernels import TabulatedKernel
 
-    models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR]
+    models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR, se.CustomModel]
     measures = [getattr(se.measures, name) for name in se.measures.__all__]
-    return {cls.__name__: cls for cls in [*models, *measures, TabulatedKernel, se.Schedule]}
+    return {
+        cls.__name__: cls for cls in [*models, *measures, TabulatedKernel, se.Schedule, se.Flow]
+    }
 
 
 def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:

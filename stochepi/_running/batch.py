@@ -143,7 +143,7 @@ def step_paths(
         tick(stepper.progress - reported)
         reported = stepper.progress
     if fault := stepper.fault:
-        path = int(paths.numbers[fault["path"]])
+        path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
         raise ValueError(setup.sweep.variants[variant]._explain(fault, path))
     for name, rows in setup.measure_rows.items():
         setup.measures[name]._finish(output.measured[rows], setup.grid)

@@ -1,0 +1,238 @@
+"""Equilibria and thresholds derived from users' flows."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import stochepi as se
+from cases import DELAYED, GROUPS, MODELS, SIRS, assert_mean, every_kind, random_model
+from rewritten import GRAY, deaths, rewritten
+from stochepi import Flow
+
+
+def model_of(*flows, infected="I", noise=None, **parameters):
+    return se.CustomModel(flows=flows, parameters=parameters, infected=infected, noise=noise)
+
+
+def sir(incidence, *more, **options):
+    vital = [Flow(None, "S", "0.2"), *deaths(S=0.1, I=0.1, R=0.1)]
+    return model_of(Flow("S", "I", incidence), Flow("I", "R", "0.4*I"), *vital, *more, **options)
+
+
+def assert_states(found, expected, rtol=1e-10):
+    assert (found is None) == (expected is None)
+    for name, value in (expected or {}).items():
+        np.testing.assert_allclose(found[name], value, rtol=rtol)
+
+
+def test_grays_model():
+    assert GRAY.r0 == pytest.approx(10 / 9, rel=1e-14)
+    assert GRAY.invasion_rate() == se.InvasionRate(pytest.approx(0.5, rel=1e-12))
+    assert_states(GRAY.endemic_equilibrium(), {"S": 90, "I": 10})
+    assert GRAY.critical("sigma").value == pytest.approx(10**0.5 / 100, rel=1e-12)
+    assert GRAY.analyze().verdict == "persists"
+    assert "Noise reverses" in str(GRAY.replace(sigma=0.04).analyze())
+    np.testing.assert_allclose(GRAY.invasion_map({"sigma": [0, 0.04]}).value, [5, -3])
+    simulated = GRAY.invasion_rate(method="simulate", rng=1)
+    assert abs(simulated.value - 0.5) < 4 * simulated.stderr < 0.1
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "delayed-function"])
+def test_a_rewritten_model_has_the_built_in_results(name):
+    model, own = MODELS[name], rewritten(MODELS[name])
+    assert own.r0 == pytest.approx(model.r0, rel=1e-12)
+    assert_states(own.disease_free_equilibrium(), model.disease_free_equilibrium())
+    assert_states(endemic := own.endemic_equilibrium(), model.endemic_equilibrium())
+    assert own.reproduction_number(endemic) == pytest.approx(1, rel=1e-10)
+    expected, found = model.invasion_rate(rng=1), own.invasion_rate(rng=2)
+    assert found.exact == expected.exact
+    error = math.hypot(found.stderr, expected.stderr)
+    assert abs(found.value - expected.value) <= 4 * error + 1e-12 < 0.01
+
+
+@every_kind
+@pytest.mark.parametrize("size", [1e-3, 1e9])
+def test_random_rewritten_models(kind, size):
+    rng = np.random.default_rng(5)
+    for _ in range(6):
+        own = rewritten(model := random_model(kind, rng, size))
+        assert own.r0 == pytest.approx(model.r0, rel=1e-11)
+        assert_states(own.endemic_equilibrium(), model.endemic_equilibrium(), 1e-9)
+        if (exact := model._exact_invasion_rate()) is not None:
+            assert own.invasion_rate().value == pytest.approx(exact, rel=1e-9)
+
+
+@pytest.mark.parametrize("excess", [1e-7, 0, -1e-7])
+def test_near_the_threshold(excess):
+    endemic = GRAY.replace(beta=0.45 * (1 + excess)).endemic_equilibrium()
+    assert_states(endemic, {"I": 100 * excess} if excess > 0 else None, 1e-6)
+
+
+def test_the_law_without_infection():
+    found, expected = rewritten(DELAYED).disease_free_law(), DELAYED.disease_free_law()
+    assert found.stats() == pytest.approx(expected.stats())
+    with pytest.raises(ValueError, match="known only if one compartment is left"):
+        rewritten(MODELS["sisv"]).disease_free_law()
+
+
+def test_noise_on_transmission_with_heavy_tailed_s_gives_minus_infinity():
+    assert rewritten(SIRS.replace(noise=[0.1, 3, 0, 0])).invasion_rate().value == -math.inf
+
+
+def test_a_vector_borne_disease_at_human_scales():
+    model = model_of(
+        Flow(None, "S", "mu*H"), Flow("S", "I", "a*S*Y/H"), Flow("I", None, "(mu + g)*I"),
+        Flow(None, "X", "m*V"), Flow("X", "Y", "a*X*I/H"), *deaths(S="mu", X="m", Y="m"),
+        infected=["I", "Y"], mu=1 / (80 * 365), H=1e6, V=5e6, a=0.2, g=0.2, m=0.1,
+    )  # fmt: skip
+    loss = 0.2 + 1 / (80 * 365)
+    assert model.r0 == pytest.approx(math.sqrt(0.2**2 * 5 / (0.1 * loss)), rel=1e-12)
+    rate = model.invasion_rate()
+    assert rate.exact
+    assert (rate.value + loss) * (rate.value + 0.1) == pytest.approx(0.2**2 * 5, rel=1e-12)
+    assert model.reproduction_number(model.endemic_equilibrium()) == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize("growth", [["r*S*(1 - S/K)"], ["r*S", "r*S*S/K"]])
+def test_logistic_growth(growth):
+    flows = [Flow(None, "S", growth[0]), *(Flow("S", None, rate) for rate in growth[1:])]
+    model = model_of(*flows, Flow("S", "I", "1e-3*S*I"), Flow("I", None, "2*I"), r=0.5, K=8000)
+    assert_states(model.disease_free_equilibrium(), {"S": 8000, "I": 0})
+    assert_states(model.endemic_equilibrium(), {"S": 2000, "I": 500 * 0.75})
+    assert model.invasion_rate().value == pytest.approx(6)
+
+
+def test_a_noisy_logistic_population_is_simulated():
+    flows = [Flow(None, "S", "S"), Flow("S", None, "S*S"), Flow("S", "I", "2*S*I")]
+    rate = model_of(*flows, Flow("I", None, "I"), noise={"S": "0.6*S"}).invasion_rate(rng=1)
+    assert abs(rate.value - (2 * (1 - 0.6**2 / 2) - 1)) < 4 * rate.stderr < 0.02
+
+
+def test_two_endemic_states_below_the_threshold():
+    model = sir("4*S*I**2")
+    assert model.r0 == 0
+    with pytest.warns(se.StochepiWarning, match="not unique: a search found 2"):
+        endemic = model.endemic_equilibrium()
+    roots = np.roots([2, -0.8, 0.05])
+    assert np.isclose(endemic["I"], roots, 1e-10).any()
+    assert "although R0 < 1" in str(model.analyze()).replace("\n", " ").replace("  ", "")
+
+
+@pytest.mark.filterwarnings("ignore:the endemic state is not unique")
+def test_the_fitter_of_two_strains_is_left():
+    second = [Flow("S", "J", "0.9*S*J"), Flow("J", None, "0.3*J")]
+    model = sir("S*I", *second, infected=["I", "J"])
+    assert model.r0 == pytest.approx(6)
+    assert_states(model.endemic_equilibrium(), {"S": 1 / 3, "I": 0, "J": 5 / 9})
+    assert model.invasion_rate().value == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("incidence", ["S*(1 - exp(-I))", "S*log(1 + I)", "S*(1 - (1 + I/2)**-2)"])
+def test_incidence_that_round_off_would_lose(incidence):
+    rate = sir(incidence, noise={"I": "I"}).invasion_rate(method="simulate", rng=1)
+    assert abs(rate.value - 1) < 4 * rate.stderr < 0.01
+
+
+def test_noise_on_recovery_that_the_positive_scheme_refuses_still_has_a_rate():
+    groups = GROUPS.replace(noise_s=0, noise_e=0)
+    own = rewritten(groups.replace(death_r=0.1))
+    flows = [Flow("I", "R", f.rate, noise="noise_i*I") if f.target == "R" else f for f in own.flows]
+    found, expected = (
+        own.replace(flows=flows, noise=None).invasion_rate(rng=1),
+        groups.invasion_rate(rng=2),
+    )
+    assert abs(found.value - expected.value) < 4 * math.hypot(found.stderr, expected.stderr)
+
+
+def test_a_quarantine_class_makes_the_infection_reducible():
+    more = [Flow("I", "Q", "2*I"), Flow("Q", "R", "0.2*Q")]
+    model = sir("S*I", *more, infected=["I", "Q"], noise={"I": "0.3*I", "Q": "0.5*Q"})
+    rate = model.invasion_rate(rng=1)
+    assert abs(rate.value - (-0.2 - 0.5**2 / 2)) < 4 * rate.stderr < 0.02
+
+
+SEIR = model_of(
+    Flow(None, "S", "0.1"), Flow("S", "E", "b*(1 + 0.9*cos(2*pi*t/T))*S*I"), Flow("E", "I", "E"),
+    *deaths(S=0.1, I=1), infected=["E", "I"], b=1.2, T=4,
+)  # fmt: skip
+
+
+def test_the_period_is_read_from_the_expression():
+    def drift(t, x):
+        return (
+            np.array([[-1, 1.2 * (1 + 0.9 * np.cos(np.pi * t / 2))], [1, -1]]) @ x.reshape(2, 2)
+        ).ravel()
+
+    cycle = solve_ivp(drift, (0, 4), np.eye(2).ravel(), rtol=1e-11, atol=1e-12).y[:, -1]
+    exact = np.log(np.linalg.eigvals(cycle.reshape(2, 2)).max()) / 4
+    rate = SEIR.invasion_rate(rng=1)
+    assert abs(rate.value - exact) < 4 * rate.stderr < 1e-3
+    assert SEIR.at(2).r0 == pytest.approx(0.12)
+    with pytest.raises(ValueError, match="r0 assumes constant rates"):
+        _ = SEIR.r0
+
+
+def test_periodic_rates_in_closed_form_and_with_seasonal_births():
+    season = se.Schedule.seasonal(0.03, 0.5, period=1)
+    rate = GRAY.replace(sigma=season).invasion_rate()
+    assert (rate.exact, rate.value) == (True, pytest.approx(5 - 4.5 * (1 + 0.5**2 / 2)))
+    model = sir("0.1*(1 + sin(t))*S*I", Flow(None, "S", "0.2*(1 - cos(t))"), noise={"I": "0.2*I"})
+    rate = model.invasion_rate(rng=1)
+    assert abs(rate.value - (0.4 - 0.01 / 1.01 - 0.52)) < 4 * rate.stderr < 0.004
+    times = [40 * np.pi, 100 * np.pi]
+    run = model.simulate(
+        {"S": 4, "I": 1e-9, "R": 0}, times[1], dt=np.pi / 50, paths=999, times=times, rng=1
+    )
+    assert_mean(np.diff(np.log(run["I"])) / (60 * np.pi), rate.value, slack=4 * rate.stderr)
+
+
+CLOSED = [Flow("S", "I", "2*S*I/(S + I + R)"), Flow("I", "R", "I")]
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (model_of(*CLOSED), "not unique: nothing fixes the size of S"),
+        (model_of(*CLOSED, Flow("R", "S", "R")), "not unique: nothing fixes the size of S"),
+        (
+            model_of(*CLOSED, Flow(None, "S", "0.1*(S + I + R)"), *deaths(S=0.1, I=0.1, R=0.1)),
+            "not unique",
+        ),
+        (model_of(*CLOSED, Flow(None, "S", "1"), *deaths(R=1)), "grows for ever"),
+        (sir("S*I + 0.01*S"), "'S\\*I \\+ 0.01\\*S', is not 0 when I"),
+        (sir("S*I", Flow("R", "I", "0.1*R")), "add it to infected"),
+        (sir("S*sqrt(I)"), "no finite limit per case"),
+        (sir("b*S*I", b=-1), "is negative"),
+        (sir("exp(-t)*S*I"), "constant rates|t appears other than"),
+    ],
+)
+def test_what_is_undefined_says_why(model, message):
+    for result in (lambda: model.r0, model.invasion_rate):
+        with pytest.raises(ValueError, match=message):
+            result()
+    assert model.analyze().r0 is None
+
+
+def test_closed_populations():
+    assert model_of(*CLOSED).reproduction_number({"S": 3, "R": 1}) == pytest.approx(1.5)
+    assert model_of(*CLOSED).analyze().basis == "no births"
+    assert model_of(*CLOSED).endemic_equilibrium() is None
+    with pytest.raises(ValueError, match="endemic state is not unique"):
+        model_of(*CLOSED, Flow("R", "S", "R")).endemic_equilibrium()
+
+
+def test_a_compartment_that_only_counts():
+    model = sir("S*I", Flow("I", "D", "0.5*I"))
+    assert model.r0 == pytest.approx(2)
+    assert model.endemic_equilibrium() is None
+    assert "Nobody leaves D" in str(model.analyze())
+    assert model.replace(infected=["I", "D"]).r0 == pytest.approx(2)
+
+
+def test_importation_has_an_endemic_state_but_no_threshold():
+    model = sir("S*I + 0.01*S")
+    S, I, _ = model.endemic_equilibrium().values()
+    assert pytest.approx((0.5 * I, 0.2), rel=1e-12) == (S * I + 0.01 * S, 0.1 * S + 0.5 * I)
+    assert model.analyze().verdict == "undetermined"
