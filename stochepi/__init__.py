@@ -8,6 +8,9 @@ from ._analysis.report import Report
 from ._cofactors import laplacian_cofactors
 from ._core import INSTRUCTION_SET
 from ._custom.flow import Flow
+from ._files.contacts import read_contacts
+from ._files.labelled import Contacts, Population
+from ._files.population import read_population
 from ._models.custom import CustomModel
 from ._models.delayed_sirs import DelayedSIRS
 from ._models.model import Model
@@ -27,6 +30,7 @@ __all__ = [
     "INSTRUCTION_SET",
     "SIRS",
     "SISV",
+    "Contacts",
     "CustomModel",
     "DelayedSIRS",
     "Flow",
@@ -35,6 +39,7 @@ __all__ = [
     "Model",
     "MultiGroupSEIR",
     "NonlinearSIRS",
+    "Population",
     "Report",
     "Run",
     "Schedule",
@@ -47,4 +52,6 @@ __all__ = [
     "laplacian_cofactors",
     "load",
     "measures",
+    "read_contacts",
+    "read_population",
 ]

@@ -1,6 +1,7 @@
 """SEIR in coupled groups."""
 
 import functools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._cofactors import laplacian_cofactors
 from .._core import multigroup_seir
 from .._core.equations import Equations
 from .._core.mixing import Mixing
+from .._files.matching import matched
 from .._networks import downstream, spectral_radius, strong_components
 from .._theorems import multigroup_seir as paper
 from .._theorems.theorem import Theorem
@@ -102,7 +104,7 @@ class MultiGroupSEIR(Model):
     def from_contacts(
         cls,
         contacts: ArrayLike,
-        population: ArrayLike,
+        population: ArrayLike | Mapping[Any, float],
         *,
         r0: float,
         death: ArrayLike,
@@ -111,6 +113,7 @@ class MultiGroupSEIR(Model):
         noise_s: ArrayLike = 0,
         noise_e: ArrayLike = 0,
         noise_i: ArrayLike = 0,
+        labels: Iterable[Any] | None = None,
     ) -> "MultiGroupSEIR":
         r"""Build the model from a contact matrix, scaled to a reproduction number.
 
@@ -119,16 +122,24 @@ class MultiGroupSEIR(Model):
 
         Parameters
         ----------
-        contacts : array_like, shape (n, n)
+        contacts : Contacts, DataFrame or array_like, shape (n, n)
             Entry ``[k, j]`` is the daily contacts of one person in group k with group j.
-        population : array_like, shape (n,)
-            The size of each group.
+        population : Population, Series, mapping or array_like
+            The size of each group. If both have age bands as labels, a finer population is summed
+            into the matrix's.
         r0 : float
             The basic reproduction number to scale to.
         death : float or array_like
             The death rate in every compartment.
         progression, recovery, noise_s, noise_e, noise_i : float or array_like
             As for the class.
+        labels : sequence, optional
+            The groups' names, in place of the matrix's. Numbers are the ages at which bands start.
+
+        Warns
+        -----
+        StochepiWarning
+            If the transpose fits the population much better than the matrix as given.
 
         Examples
         --------
@@ -138,8 +149,7 @@ class MultiGroupSEIR(Model):
         >>> round(model.r0, 12)
         2.5
         """
-        matrix = square_matrix("contacts", contacts)
-        sizes = per_group("population", population, len(matrix))
+        matrix, sizes, names = matched(contacts, population, labels)
         deaths = per_group("death", death, len(matrix))
         target = real("r0", r0)
         unscaled = cls(
@@ -151,6 +161,7 @@ class MultiGroupSEIR(Model):
             progression=per_group("progression", progression, len(matrix)),
             recovery=per_group("recovery", recovery, len(matrix)),
             population=sizes,
+            labels=names,
         )
         if not (unscaled.recovery + deaths).all():
             raise ValueError(

@@ -1,0 +1,1 @@
+"""Reading contact matrices and populations as people download and save them."""

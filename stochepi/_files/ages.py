@@ -1,0 +1,70 @@
+"""Age bands, from the many ways of labelling them."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+# Single years of age run at least this far; fewer numbers from 0 only count the groups.
+FEWEST_YEARS = 65
+
+_AGE = r"(\d{1,3}(?:\.\d+)?)"
+_DASH = r"(?:-|–|—|_|to|\.\.)"
+_UNITS = re.compile(r"(?<![a-z])(?:(m|mo|months?)|y|yrs?|years?|old|of|ages?|aged|group)(?![a-z])")
+_OPEN = r"(?:\+|plus|(?:and|or|&) ?(?:over|older|above|more|up)|-)"
+_TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all( ages| groups)?)", re.IGNORECASE)
+
+
+class Band(NamedTuple):
+    """In years. ``0-4`` could end at 4 or at 5, so there is an earliest and a latest end."""
+
+    start: float
+    earliest_end: float
+    latest_end: float
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label.strip(" :")))
+
+
+def band_of(label: str) -> Band | None:
+    text = label.lower()
+    units = {bool(found[1]) for found in _UNITS.finditer(text)}
+    if len(units) > 1 and re.search(r"\d\D*y", text):
+        return None
+    year = 1 / 12 if True in units else 1.0
+    text = " ".join(_UNITS.sub(" ", text).split()).strip(" _")
+    if found := re.fullmatch(rf"{_AGE} ?{_DASH} ?{_AGE}", text):
+        ages = float(found[1]), float(found[2]), float(found[2]) + 1
+    elif found := re.fullmatch(rf"\[ ?{_AGE} ?, ?{_AGE} ?([)\]])", text):
+        ages = float(found[1]), float(found[2]), float(found[2]) + (found[3] == "]")
+    elif found := re.fullmatch(rf"\( ?{_AGE} ?, ?{_AGE} ?\]", text):
+        ages = float(found[1]), float(found[2]), float(found[2])
+    elif found := re.fullmatch(rf"(?:<|under|less than) ?{_AGE}", text):
+        ages = 0.0, float(found[1]), float(found[1])
+    elif found := re.fullmatch(rf"{_AGE} ?{_OPEN}|(?:>=|≥) ?{_AGE}|[\[(]{_AGE}, ?inf[)\]]", text):
+        ages = float(found[found.lastindex or 1]), math.inf, math.inf
+    elif re.fullmatch(_AGE, text):
+        ages = float(text), float(text) + 1, math.inf  # one year, or the start of a band
+    else:
+        return None
+    return Band(*(round(age * year, 9) for age in ages)) if ages[0] <= ages[1] else None
+
+
+def bands_of(labels: Sequence[str] | None) -> list[Band] | None:
+    """None unless every label is a band with a start of its own."""
+    bands = [band for label in labels or () if (band := band_of(label))]
+    return bands if labels and len({band.start for band in bands}) == len(labels) else None
+
+
+def are_counters(labels: Sequence[str]) -> bool:
+    """Whether the labels only number the groups, as 0, 1, 2 or V1, V2, V3 do."""
+    found = [re.fullmatch(r"\[?,?(?:[VX]|group ?)?(\d+)(?:\.0*)?,?\]?", x, re.I) for x in labels]
+    numbers = [int(each[1]) for each in found if each]
+    return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
+
+
+def by_age(labels: Sequence[str]) -> list[int]:
+    """The order that sorts age bands, or leaves other labels as they are."""
+    bands = bands_of(labels)
+    return sorted(range(len(labels)), key=lambda k: bands[k].start if bands else k)

@@ -1,0 +1,173 @@
+"""Finding the table among a file's titles, notes and margins, and telling its header."""
+
+import collections
+import itertools
+import re
+from typing import Any, NamedTuple
+
+from .._results.archive import as_path
+from .._validation import flag, integer, one_of, real, shown
+from .ages import band_of
+from .cells import Row, read_sheet
+from .numerals import is_number, is_value
+from .table import Table, counts_up, plain
+
+_HEADING = re.compile(r"(^|[\W_])(ages?|groups?|bands?|names?|labels?|index|regions?)$", re.I)
+_SIZE = re.compile(r"pop|count|size|value|number|total|people|persons|^n$", re.I)
+_NOTE = re.compile(r"(sources?|notes?|generated|exported|last updated)\b|.*:$", re.I)
+_UNIT = re.compile(r"[(\[][^\d]*[)\]]|units?|-|", re.I)
+# What stands where a number was meant, and so is no title.
+_SPOILT = re.compile(r"#.*[!?]|[+-]?inf(inity)?|\D{1,8}(\d+[.,]\d+|\d{5,})|\d{3,}\w?\d*[*†]*", re.I)
+
+
+def read_table(
+    path: Any,
+    *,
+    sheet: Any,
+    skip: Any,
+    header: Any,
+    delimiter: Any,
+    decimal: Any,
+    encoding: Any,
+    missing: Any,
+) -> Table:
+    decimal = None if decimal is None else one_of("decimal", decimal, (".", ","))
+    missing = None if missing is None else real("missing", missing)
+    header = None if header is None else flag("header", header)
+    skip = integer("skip", skip, 0)
+    read = read_sheet(as_path("path", path), sheet, delimiter, encoding)
+    rows = [row for row in read.rows if row.line > skip]
+    if read.delimiter == " ":
+        rows = _with_words_joined(rows)
+    first, last = _body(read.name, rows)
+    body = rows[first:last]
+    width = max(len(row.cells) for row in body)
+    titles = _titles(read.name, rows[:first], width)
+    if header is False:
+        titles = None
+    elif not titles if header else len(body) > 1 and _is_header(body, width):
+        titles, body = body[0].cells, body[1:]
+    if not body:
+        raise ValueError(f"{read.name} has no numbers below its header")
+
+    width = max(len(row.cells) for row in body)
+    if titles:
+        titles = [""] * (width - len(titles)) + titles  # R leaves out the corner
+        width = len(titles)
+    body = [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
+    table = Table(read, titles, body, decimal, missing)
+    # Margins go, but an empty column within the table is missing data.
+    return table.keeping(
+        range(next(k for k in range(width) if table.title(k) or any(table.column(k))), width)
+    )
+
+
+def _with_words_joined(rows: list[Row]) -> list[Row]:
+    """Between spaces, labels of different numbers of words make ragged rows."""
+    leads = [next((k for k, c in enumerate(row.cells) if is_value(c)), 0) for row in rows]
+    if len({lead for lead in leads[len(leads) // 4 :] if lead}) < 2:
+        return rows
+    return [
+        Row(line, [" ".join(cells[:lead]), *cells[lead:]]) if lead else Row(line, cells)
+        for (line, cells), lead in zip(rows, leads, strict=True)
+    ]
+
+
+class _Kind(NamedTuple):
+    length: int
+    values: int
+    led_by_figure: bool  # an age band or a number
+
+    @classmethod
+    def of(cls, cells: list[str]) -> "_Kind":
+        first = next(filter(None, cells))
+        values = sum(is_value(cell) or bool(_SPOILT.fullmatch(cell)) for cell in cells)
+        return cls(len(cells), values, is_number(first) or bool(band_of(first)))
+
+    def belongs_with(self, usual: "_Kind") -> bool:
+        figures = self.led_by_figure and usual.led_by_figure
+        if not self.values:
+            return figures and self.length == 1
+        alike = self.length in (usual.length, self.values) or 2 * self.values > usual.values
+        return alike or figures
+
+
+def _body(name: str, rows: list[Row]) -> tuple[int, int]:
+    """The longest run of rows of numbers. Whatever else might be data is an error, not a title."""
+    kinds = [_Kind.of(row.cells) for row in rows]
+    weights: collections.Counter[_Kind] = collections.Counter()
+    for kind in kinds:
+        weights[kind] += kind.values
+    if not any(weights.values()):
+        raise ValueError(f"{name} has no numbers" if rows else f"{name} is empty")
+    usual = max(reversed(weights), key=weights.__getitem__)
+    notes = {k for k, row in enumerate(rows) if _NOTE.match(row.cells[0])}
+    if 2 * sum(kinds[k] == usual for k in notes) > kinds.count(usual):
+        notes = set()
+    data = [k not in notes and kind.belongs_with(usual) for k, kind in enumerate(kinds)]
+    runs = [list(run) for on, run in itertools.groupby(range(len(rows)), data.__getitem__) if on]
+    main = max(reversed(runs), key=len)
+    for k, (line, cells) in enumerate(rows):
+        if main[0] <= k <= main[-1] or k in notes:
+            continue
+        if kinds[k] == usual:
+            between = rows[main[0] - 1 if k < main[0] else main[-1] + 1]
+            raise ValueError(
+                f"{name} has rows of numbers both before and after line {between.line}, "
+                f"{shown(between.cells)}. Mend that line; or if there are several tables, keep "
+                "one, or pass over the first lines with skip="
+            )
+        adjacent = line == rows[main[-1]].line + 1 and not usual.led_by_figure
+        lone_label = len(cells) == 1 < usual.length and (adjacent or " " not in cells[0])
+        figures = kinds[k].led_by_figure and usual.led_by_figure
+        if k > main[-1] and (lone_label or figures or 1 < len(cells) == usual.length):
+            raise _no_numbers(name, line, cells)
+    return main[0], main[-1] + 1
+
+
+def _no_numbers(name: str, line: int, cells: list[str]) -> ValueError:
+    return ValueError(f"{name} has {shown(cells)} on line {line}, where numbers should be")
+
+
+def _titles(name: str, above: list[Row], width: int) -> list[str] | None:
+    """The row above the numbers, if it names their columns."""
+
+    def fits(cells: list[str]) -> bool:
+        return abs(len(cells) - width) <= 1 and (width < 3 or sum(map(bool, cells)) > 1)
+
+    if not above:
+        return None
+    line, lower = above[-1]
+    upper = above[-2].cells if len(above) > 1 and above[-2].line == line - 1 else []
+    if len(upper) == width > 1:
+        if all(map(_UNIT.fullmatch, lower)):
+            return upper
+        heading = _SIZE.search(lower[-1]) or _HEADING.search(lower[0])
+        if width == 2 and _SIZE.search(upper[-1]) and not heading:
+            raise _no_numbers(name, line, lower)
+    if width == 2 and band_of(lower[0]):
+        raise _no_numbers(name, line, lower)
+    return lower if fits(lower) else None
+
+
+def _is_header(body: list[Row], width: int) -> bool:
+    """Whether a first row that has numbers is made of labels all the same."""
+    first, second = body[0].cells, body[1].cells
+    lead = next(k for k, cell in enumerate(second) if cell)
+    corner, rest = first[lead] if lead < len(first) else "", first[lead + 1 :]
+    numbers = [plain(cell) for cell in first if is_number(cell)]
+    if not all(number.isdigit() and len(number) < 5 for number in numbers):
+        return False
+    if any(band_of(x) and not is_number(x) for x in rest) and all(
+        map(is_value, second[lead + 1 :])
+    ):
+        return True
+    if len(first) == width - 1 and all(len(row.cells) == width for row in body[1:]):
+        return len(numbers) == len(first) > 1 and counts_up(numbers)
+    others = [row.cells[lead] if lead < len(row.cells) else "" for row in body[1:]]
+    if not corner:
+        labels = counts_up(rest) or counts_up(others) or not all(map(is_number, others))
+        return all(others) and labels
+    odd_one_out = not (band_of(corner) or is_value(corner)) and all(map(band_of, others))
+    years = all(1900 <= int(number) <= 2200 for number in numbers)
+    return bool(_HEADING.search(corner) or odd_one_out) and (years or counts_up(numbers))

@@ -1,0 +1,145 @@
+"""Reading the sizes of groups."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._validation import Floats
+from .ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
+from .labelled import Population
+from .layout import read_table
+from .table import Table, counts_up
+
+_AGE = re.compile(r"(^|[\W_])age", re.IGNORECASE)
+_KEY = re.compile(r"year|time|date|id$|code|^index$|span", re.IGNORECASE)
+
+
+def read_population(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    where: Mapping[str | int, Any] | None = None,
+    column: str | int | Sequence[str | int] | None = None,
+    labels: Iterable[Any] | None = None,
+    missing: float | None = None,
+    header: bool | None = None,
+    skip: int = 0,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Population:
+    """Read the size of each group, from a column or a row, with or without labels.
+
+    Age bands are put in order, and a total is checked and left out. The other parameters are those
+    of :func:`read_contacts`.
+
+    Parameters
+    ----------
+    column : str or int, or several, optional
+        The column of sizes, if there is a choice. Several are added, as in ``["male", "female"]``.
+
+    Returns
+    -------
+    Population
+    """
+    table = read_table(
+        path, sheet=sheet, skip=skip, header=header, delimiter=delimiter, decimal=decimal,
+        encoding=encoding, missing=missing,
+    ).where(where)  # fmt: skip
+    if column is None and (across := _across(table)):
+        sizes, own = _from_row(table, across)
+    else:
+        sizes, own = _from_column(table, column)
+    if own is not None:
+        sizes, own = _tidied(table, sizes, own)
+    return Population(sizes, own if labels is None else labels)  # type: ignore[arg-type]
+
+
+def _across(table: Table) -> list[int]:
+    """The columns of a table with a column for each group."""
+    numeric = [k for k in range(table.width) if table.is_numeric(k)]
+    ages = [k for k in numeric if band_of(table.title(k))]
+    if len(ages) > 2 and bands_of([table.title(k) for k in ages]):
+        return [k for k in numeric if k in ages or is_total(table.title(k))]
+    if len(table.rows) == 1 and len(numeric) > 1 and not _AGE.search(table.title(0)):
+        return [k for k in numeric if not _KEY.search(table.title(k))]
+    return []
+
+
+def _from_row(table: Table, columns: list[int]) -> tuple[Floats, list[str] | None]:
+    if len(table.rows) > 1:
+        key = next((k for k in range(table.width) if k not in columns), 0)
+        example = {table.title(key) or key: table.rows[0].cells[key]}
+        raise table.error(f"has {len(table.rows)} rows of sizes. Choose one, as in where={example}")
+    labels = table.header and [table.header[k] for k in columns]
+    return table.numbers(columns, are_counts=True)[0], labels
+
+
+def _from_column(table: Table, column: Any) -> tuple[Floats, list[str] | None]:
+    if column is None:
+        columns = [_column_of_sizes(table)]
+    else:
+        several = isinstance(column, Sequence) and not isinstance(column, str) and len(column) > 0
+        columns = sorted({table.find("column", each) for each in (column if several else [column])})
+    others = [k for k in range(table.width) if k not in columns]
+    named = [k for k in others if not table.is_numeric(k) or _is_index(table, k)]
+    distinct = [k for k in named if len(set(table.column(k))) == len(table.rows)]
+    aged = [k for k in named if _AGE.search(table.title(k)) or _has_bands(table.column(k))]
+    labelling = aged or named
+    repeating = [k for k in labelling if len(set(table.column(k))) > 1]
+    if repeating and not set(labelling) & set(distinct):
+        cells = table.column(repeating[-1])
+        twice = next(cell for k, cell in enumerate(cells) if cell in cells[:k])
+        raise table.repeats_error(f"the group {twice!r}", [k for k in others if k != repeating[-1]])
+    best = max(distinct, key=lambda k: (k in aged, not table.is_numeric(k), k), default=None)
+    sizes = table.numbers(columns, are_counts=True).sum(axis=1)
+    return sizes, None if best is None else table.column(best)
+
+
+def _has_bands(cells: list[str]) -> bool:
+    return all(band_of(cell) or is_total(cell) for cell in cells) and not are_counters(cells)
+
+
+def _is_index(table: Table, k: int) -> bool:
+    cells = [cell for cell in table.column(k) if not is_total(cell)]
+    by_title = bool(_AGE.search(table.title(k))) and all(map(band_of, cells))
+    return (
+        k < table.width - 1
+        and bool(cells)
+        and (by_title or counts_up(cells) or counts_up(cells[::-1]))
+    )
+
+
+def _column_of_sizes(table: Table) -> int:
+    numeric = [k for k in range(table.width) if table.is_numeric(k) and not _is_index(table, k)]
+    if len(numeric) > 1:
+        numeric = [k for k in numeric if not _KEY.search(table.title(k))] or numeric
+    if len(numeric) > 1:
+        raise table.error(
+            f"has several columns of numbers: {table.named(numeric)}. Choose the sizes with column="
+            + ", or if commas are part of the numbers give delimiter=';'" * (not table.header)
+        )
+    return numeric[0] if numeric else table.width - 1
+
+
+def _tidied(table: Table, sizes: Floats, labels: list[str]) -> tuple[Floats, list[str] | None]:
+    labels = table.checked_labels(labels)
+    for k in (0, len(labels) - 1):
+        rest = np.delete(sizes, k)
+        adds_up = abs(sizes[k] - rest.sum()) <= 0.005 * sizes[k]
+        odd_one_out = not band_of(labels[k]) and bands_of(labels[:k] + labels[k + 1 :])
+        if len(rest) and (is_total(labels[k]) or (adds_up and (odd_one_out or not labels[k]))):
+            if not adds_up:
+                raise table.error(
+                    f"has {labels[k]!r} of {sizes[k]:.10g}, but its groups add up to "
+                    f"{rest.sum():.10g}"
+                )
+            sizes, labels = rest, labels[:k] + labels[k + 1 :]
+            break
+    if len(set(labels)) < len(labels) or (are_counters(labels) and len(labels) < FEWEST_YEARS):
+        return sizes, None
+    order = by_age(labels)
+    return sizes[order], [labels[k] for k in order]
