@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import solve_ivp
+from scipy.special import lambertw
 
 import stochepi as se
 from cases import DELAYED, GROUPS, MODELS, SIRS, assert_mean, every_kind, random_model
@@ -201,10 +203,12 @@ CLOSED = [Flow("S", "I", "2*S*I/(S + I + R)"), Flow("I", "R", "I")]
             "not unique",
         ),
         (model_of(*CLOSED, Flow(None, "S", "1"), *deaths(R=1)), "grows for ever"),
-        (sir("S*I + 0.01*S"), "'S\\*I \\+ 0.01\\*S', is not 0 when I"),
+        (sir("S*I + 0.01*S"), "'S\\*I \\+ 0.01\\*S', is not 0 when I = 0"),
         (sir("S*I", Flow("R", "I", "0.1*R")), "add it to infected"),
         (sir("S*sqrt(I)"), "no finite limit per case"),
         (sir("b*S*I", b=-1), "is negative"),
+        (sir("S*I", Flow(None, "R", "p - 1"), p=0.5), "'p - 1', is negative"),
+        (sir("S*I", Flow("I", "R", "0.1*delay(S*I, 5)")), "not in proportion to the present I"),
         (sir("exp(-t)*S*I"), "constant rates|t appears other than"),
     ],
 )
@@ -236,3 +240,59 @@ def test_importation_has_an_endemic_state_but_no_threshold():
     S, I, _ = model.endemic_equilibrium().values()
     assert pytest.approx((0.5 * I, 0.2), rel=1e-12) == (S * I + 0.01 * S, 0.1 * S + 0.5 * I)
     assert model.analyze().verdict == "undetermined"
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (sir("max(1 + X, 0)*S*I", *deaths(X=1), noise={"X": "2"}), "noise takes it below zero"),
+        (sir("S*I", Flow(None, "S", "30*delay(S*exp(-S/10), 5)")), "set the population cycling"),
+        (sir("(1 + 3*cos(t))*S*I"), "is negative"),
+        (sir("b*S*I", b=se.Schedule.linear([0, 1], [3, -1], period=2)), "is negative"),
+        (sir("S*I", noise={"I": "sqrt(r)*I", "S": "sqrt(r)*S"}, r=-1), "is not finite"),
+        (sir("S*I", Flow(None, "S", "S*(1 - S/3)"), noise={"S": "0.5*S"}), "in simulating"),
+    ],
+)
+def test_a_rate_that_would_be_a_guess_is_refused(model, message):
+    with pytest.raises(ValueError, match=message):
+        model.invasion_rate(rng=1)
+    assert model.analyze(rng=1).verdict == "undetermined"
+
+
+@pytest.mark.parametrize("beta", [0.1, 1])
+def test_a_fixed_latency_and_temporary_protection(beta):
+    model = model_of(
+        Flow(None, "S", "0.1"), Flow("S", "E", "b*S*I"),
+        Flow("E", "I", "exp(-0.2)*delay(b*S*I, 2)"),
+        Flow("S", "V", "0.1*S"), Flow("V", "S", "0.1*exp(-0.5)*delay(S, 5)"),
+        *deaths(S=0.1, E=0.1, I=0.5, V=0.1), b=beta,
+    )  # fmt: skip
+    pressure = beta * math.exp(-0.2) / (2 - math.exp(-0.5))
+    assert model.r0 == pytest.approx(pressure / 0.5)
+    exact = lambertw(2 * pressure * math.e).real / 2 - 0.5
+    rate = model.invasion_rate(rng=1)
+    assert abs(rate.value - exact) < 4 * rate.stderr < 1e-3
+
+
+def test_migrants_are_not_new_cases():
+    moving = [Flow("I", None, "2*I"), Flow(None, "I", "2*P @ I", new_cases=False)]
+    model = sir("b*S*I", *moving, P=[[0, 1], [1, 0]], b=1)
+    assert model.r0 == pytest.approx(4)
+    measures = {"cases": se.measures.CumulativeIncidence()}
+    run = model.replace(b=0).simulate({"S": 1, "I": 0.1, "R": 0}, 5, measures=measures)
+    assert run.measures["cases"] == 0
+
+
+def test_a_crossing_just_inside_the_valid_range():
+    model = sir("(1 - efficacy)*100*S*I", efficacy=0.7)
+    found = model.critical("efficacy")
+    assert (found.value, found.others) == (pytest.approx(0.9975, rel=1e-12), ())
+
+
+def test_probes_that_overflow_and_a_noisy_model_at_r0_of_one():
+    warming = sir("exp(X)*S*I", Flow(None, "X", "0.1"), *deaths(X=1))
+    assert warming.r0 == pytest.approx(4 * math.exp(0.1))
+    assert warming.reproduction_number(warming.endemic_equilibrium()) == pytest.approx(1)
+    rate = sir("0.75*S*I/(1 + S)", noise={"S": "0.2*S"}).invasion_rate(rng=1)
+    exact = stats.invgamma(6, scale=10).expect(lambda S: 0.75 * S / (1 + S)) - 0.5
+    assert abs(rate.value - exact) < 4 * rate.stderr < 0.002

@@ -165,7 +165,7 @@ def with_flow(flow, **parameters):
         (GRAY.replace(gamma=[1, -1], groups=["young", "old"]), "in group old"),
         (with_flow(Flow("I", "S", "I/c"), c=0), "'I/c', is not finite at time 0"),
         (with_flow(Flow(None, "I", "sqrt(95 - 5*t - S)")), "is not finite at time 0.[1-9]"),
-        (GRAY.replace(noise={"S": "S*log(1 - t)"}), "the noise on S, .* is not finite at time 1"),
+        (GRAY.replace(noise={"S": "S*sqrt(1 - t)"}), "the noise on S, .* is not finite at time 1"),
     ],
 )
 def test_a_bad_rate_is_named_with_its_time(model, message):
@@ -300,3 +300,11 @@ def test_an_outbreak_that_burns_out_is_not_warned_of():
     flows = [Flow("S", "I", "3*S*I/(S + I + R)"), Flow("I", "R", "I")]
     model = se.CustomModel(flows=flows, parameters={}, infected=["I"])
     assert model.simulate(SIR_START, 1500).underflowed == 1
+
+
+@pytest.mark.parametrize(("height", "width"), [(1.5, 0.2), (10, 0.04)])
+def test_the_default_step_finds_a_pulse_written_with_t(height, width):
+    flows = [Flow("S", "V", f"{height}*exp(-((t - 30.12)/{width})**2)*S"), Flow("I", None, "0")]
+    model = se.CustomModel(flows=flows, parameters={}, infected=["I"])
+    left = model.simulate({"S": 1, "V": 0, "I": 0}, 365, times=[365])["S"].item()
+    assert left == pytest.approx(math.exp(-height * width * math.pi**0.5), rel=2e-3)

@@ -1,6 +1,5 @@
 """The value of a parameter at which the invasion rate crosses zero."""
 
-import contextlib
 import functools
 import itertools
 import math
@@ -194,16 +193,26 @@ def _signs(
         float(min(centre * 2.0 ** (sign * p), family.highest)) for p in powers for sign in (-1, 1)
     }
     negative, tried = {}, []
-    for x in {0.0, centre, *ladder}:
-        with contextlib.suppress(ValueError):  # outside the parameter's range, or undefined there
+
+    def defined_at(x: float) -> bool:
+        try:
             found = rate(x)
-            tried.append(x)
-            if (
-                abs(found.value)
-                > _CLEAR_ERRORS * found.stderr
-                + found.exact * family.at(x)._snapshots[0]._rate_round_off()
-            ):
-                negative[x] = found.value < 0
+        except ValueError:  # outside the parameter's range, or undefined there
+            return False
+        tried.append(x)
+        round_off = family.at(x)._snapshots[0]._rate_round_off() if found.exact else 0.0
+        if abs(found.value) > _CLEAR_ERRORS * found.stderr + round_off:
+            negative[x] = found.value < 0
+        return True
+
+    defined = {x: defined_at(x) for x in sorted({0.0, centre, *ladder})}
+    # A crossing may lie just inside the range, as for a vaccine that must be nearly perfect.
+    for a, b in itertools.pairwise(defined):
+        if defined[a] != defined[b] and a:
+            good, bad = (a, b) if defined[a] else (b, a)
+            for _ in range(30 if cheap else 6):
+                middle = (good + bad) / 2
+                good, bad = (middle, bad) if defined_at(middle) else (good, middle)
     if not negative:
         raise UndefinedError(
             f"the invasion rate cannot be told from zero at any {family.name} tried"

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._core.growth import RARE_SIZE, GrowthGauge
+from .._running.batch import BadRateError
 from .._running.plan import make_plan
 from .._running.simulate import keep_paths
 from .._validation import Floats
@@ -126,7 +127,10 @@ class GrowthSampler:
             start=first,
             stop=last,
         )
-        output, _ = keep_paths(plan, self.workers, gauges=lambda paths: gauge(growth=growth[paths]))
+        try:
+            output, _ = keep_paths(plan, self.workers, gauges=lambda at: gauge(growth=growth[at]))
+        except BadRateError as error:
+            raise UndefinedError(f"in simulating the invasion rate, {error}") from None
         return growth / ((last - first) * dt), output.values[:, :, 0]
 
     def _history(self) -> Floats | None:

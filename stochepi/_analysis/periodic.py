@@ -32,7 +32,8 @@ def common_period(periods: dict[str, float | None]) -> float | None:
     if repeats > _MOST_REPEATS or not np.allclose(np.array(fractions, float), ratios, 1e-9, 0):
         listed = " and ".join(f"{period:.10g}" for period in sorted(set(known)))
         raise UndefinedError(
-            f"the invasion rate needs periods with a common multiple, and {listed} have none"
+            f"the invasion rate needs periods with a common multiple, and {listed} have none that "
+            f"holds each at most {_MOST_REPEATS} times"
         )
     return repeats * max(known)
 

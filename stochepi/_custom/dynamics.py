@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._validation import Floats
-from .calculus import along
-from .graph import Expr, fold
+from .calculus import derivatives
+from .graph import ZERO, Expr, fold
 from .system import System
 
 _FUNCTIONS: dict[str, Any] = {
@@ -23,8 +23,13 @@ _FUNCTIONS: dict[str, Any] = {
 
 
 @functools.lru_cache(maxsize=256)
-def _tangents(expressions: tuple[Expr, ...], compartments: tuple[str, ...]) -> list[Expr]:
-    return along(expressions, {name: Expr("tangent", label=name) for name in compartments})
+def _tangents(expressions: tuple[Expr, ...], held: tuple[Expr, ...]) -> list[Expr]:
+    def of_leaf(node: Expr) -> Expr | None:
+        if node.op == "state":
+            return Expr("tangent", label=node.label)
+        return ZERO if node in held else None
+
+    return derivatives(expressions, of_leaf)
 
 
 @dataclass(frozen=True)
@@ -60,19 +65,23 @@ class Dynamics:
         with np.errstate(all="ignore"):
             return fold(expressions, rule)
 
-    def slopes(self, expressions: Iterable[Expr], x: Any, tangent: Any) -> list[Any]:
-        return self.evaluate(_tangents(tuple(expressions), self.system.compartments), x, tangent)
+    def slopes(
+        self, expressions: Iterable[Expr], x: Any, tangent: Any, held: tuple[Expr, ...] = ()
+    ) -> list[Any]:
+        return self.evaluate(_tangents(tuple(expressions), held), x, tangent)
 
     def values(self, expressions: Iterable[Expr], points: Floats) -> Floats:
         """Shaped (point, expression, group)."""
         found = self.evaluate(expressions, points.swapaxes(0, 1)[..., None])
         return self._stacked(found, len(points), 1)[..., 0]
 
-    def jacobian(self, expressions: Iterable[Expr], points: Floats) -> Floats:
-        """Shaped (point, expression, group, compartment and group)."""
+    def jacobian(
+        self, expressions: Iterable[Expr], points: Floats, held: tuple[Expr, ...] = ()
+    ) -> Floats:
+        """Shaped (point, expression, group, compartment and group). ``held`` nodes do not vary."""
         size = points[0].size
         directions = np.eye(size).reshape(*points.shape[1:], size)
-        found = self.slopes(expressions, points.swapaxes(0, 1)[..., None], directions)
+        found = self.slopes(expressions, points.swapaxes(0, 1)[..., None], directions, held)
         return self._stacked(found, len(points), size)
 
     def generic(self, sizes: Any = (1e-4, 1.0, 30.0, 1e4, 1e9)) -> Floats:

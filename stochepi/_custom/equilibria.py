@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.undefined import UndefinedError
+from .._core.growth import RARE_SIZE
 from .._networks import downstream
 from .._validation import Floats
 from .calculus import degree
@@ -53,7 +54,7 @@ class Equilibria:
         """Where some rate depends on the compartment. The others only count what enters them."""
         points = self.generic[:: 1 if self.system.groups < 30 else len(self.generic) - 1]
         slopes = self.dynamics.jacobian(self.balance.rates, points)
-        felt: Mask = np.reshape((slopes != 0).any(axis=(0, 1, 2)), self.infected.shape)
+        felt: Mask = np.reshape((np.abs(slopes) > 0).any(axis=(0, 1, 2)), self.infected.shape)
         return self.infected | felt
 
     def _fed(self, allowed: Mask) -> tuple[Mask, Mask]:
@@ -71,12 +72,23 @@ class Equilibria:
         terms = [t for t in self.system.drift + self.system.diffusion if self._touches(t)]
         amounts = self.dynamics.values([t.amount for t in terms], self.generic * ~self.infected)
         for term, amount in zip(terms, amounts.swapaxes(0, 1), strict=True):
-            if amount.any():
+            if amount[np.isfinite(amount)].any():  # a large probe may overflow
                 raise UndefinedError(
                     f"there is no disease-free state: {term.where}, {term.text!r}, is not 0 when "
-                    f"{' and '.join(self.system.infected)} are. If another compartment carries the "
+                    f"{' = '.join(self.system.infected)} = 0. If another compartment carries the "
                     "infection, add it to infected"
                 )
+
+    def check_rates(self, state: Floats, dynamics: Dynamics) -> None:
+        """At every time that the dynamics has, and with a trace of infection."""
+        seeded = np.where(self.infected & (state == 0), RARE_SIZE, state)[:, None, :, None]
+        rates = dynamics.evaluate(self.balance.rates, seeded)
+        # A rate that vanishes here, as logistic growth does, leaves round-off of this size.
+        sizes = dynamics.slopes(self.balance.rates, seeded, seeded)
+        for term, rate, size in zip(self.system.drift, rates, sizes, strict=True):
+            if not np.isfinite(rate).all() or np.any(rate < -1e-9 * np.abs(size)):
+                problem = "negative" if np.isfinite(rate).all() else "not finite"
+                raise UndefinedError(f"{term.where}, {term.text!r}, is {problem} at equilibrium")
 
     def _touches(self, term: Any) -> bool:
         return term.source in self.system.infected or term.target in self.system.infected
@@ -93,6 +105,7 @@ class Equilibria:
             state = self._solve_linear(occupied)
         else:
             state = self._search_disease_free(occupied)
+        self.check_rates(state, self.dynamics)
         if growing := self._growing(state):
             raise UndefinedError(f"there is no disease-free state: {growing[0]} grows for ever")
         return state
@@ -165,6 +178,8 @@ class Equilibria:
                 -x[self.infected].sum(),
             ),
         )
+        for state in states[:1]:
+            self.check_rates(state, self.dynamics)
         growing = self._growing(states[0]) if states else []
         return Endemic([] if growing else states, growing)
 

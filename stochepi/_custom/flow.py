@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NoReturn
 
-from .._validation import LARGEST, real, shown
+from .._validation import LARGEST, flag, real, shown
 
 PER_GROUP = "[group]"
 _LONGEST_NAME = 64
@@ -83,6 +83,10 @@ class Flow:
     noise : str or mapping, optional
         The whole coefficient of dB, for a Brownian motion of the flow's own. Or a mapping from the
         names of Brownian motions to their coefficients; all terms that name one share it.
+    new_cases : bool
+        A flow into an infected compartment from an uninfected one, or from outside, counts as new
+        cases in R0 and in incidence. Say False for one that infects nobody: infected people who
+        migrate or age, or a pathogen that is shed.
     """
 
     source: str | None
@@ -90,6 +94,7 @@ class Flow:
     rate: str
     _: KW_ONLY
     noise: str | Mapping[str, str] | None = None
+    new_cases: bool = True
 
     def __post_init__(self) -> None:
         for end in ("source", "target"):
@@ -98,12 +103,14 @@ class Flow:
         if self.source == self.target:
             raise ValueError(f"source and target must differ; got {self.source!r} for both")
         self.__dict__["rate"] = read_text("rate", self.rate)
+        self.__dict__["new_cases"] = flag("new_cases", self.new_cases)
         if self.noise is not None:
             self.__dict__["noise"] = read_noise("noise", self.noise)
 
     def __repr__(self) -> str:
         noise = "" if self.noise is None else f", noise={self.noise!r}"
-        return f"Flow({self.source!r}, {self.target!r}, {self.rate!r}{noise})"
+        cases = "" if self.new_cases else ", new_cases=False"
+        return f"Flow({self.source!r}, {self.target!r}, {self.rate!r}{noise}{cases})"
 
     def __str__(self) -> str:
         return f"the flow {self.source or 'outside'} -> {self.target or 'outside'}"

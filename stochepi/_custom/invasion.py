@@ -28,7 +28,8 @@ class Linearised:
         self.equilibria, self.system = equilibria, equilibria.system
         self.rest = equilibria.disease_free
         self.occupied, self.infected = self.rest > 0, equilibria.infected
-        self.growth = infection_matrix(equilibria, rare_rates(equilibria, self.rest))
+        self.rates = rare_rates(equilibria, self.rest)
+        self.growth = infection_matrix(equilibria, self.rates)
         system = self.system
         self.fields = [
             list(system.net(system.driven_by(k)).values()) for k in range(len(system.noises))
@@ -50,6 +51,40 @@ class Linearised:
         self.linear = not any(node.op == "delayed" for node in demography) and all(
             equilibria.is_linear(field, self.occupied) for field in (equilibria.drift, *self.fields)
         )
+        self._check_noise()
+        self._check_delays([node for node in demography if node.op == "delayed"])
+
+    def _check_noise(self) -> None:
+        for noise, size in enumerate(self.sizes):
+            where = self.system.driven_by(noise)[0].where
+            if not np.isfinite(size).all():
+                raise UndefinedError(f"{where} is not finite at the disease-free state")
+            if empty := self.equilibria.names(~self.occupied & (size != 0)):
+                raise UndefinedError(
+                    f"the invasion rate is undefined: {empty[0]} is 0 without infection, and noise "
+                    "takes it below zero"
+                )
+
+    def _check_delays(self, delayed: list[Expr]) -> None:
+        """A delay can set the uninfected cycling. They are stable for every delay if they are
+        with every link between them taken at its worst."""
+        if not delayed:
+            return
+
+        def slopes_through(kept: Expr | None) -> Floats:
+            found = self.equilibria.dynamics.jacobian(
+                self.equilibria.drift, self.rest[None], held=tuple(x for x in delayed if x != kept)
+            )
+            return self._block(found.reshape(self.rest.size, -1), self.occupied)
+
+        present = slopes_through(None)
+        worst = np.where(np.eye(len(present), dtype=bool), present, np.abs(present))
+        worst = worst + sum(np.abs(slopes_through(node) - present) for node in delayed)
+        if np.linalg.eigvals(worst).real.max() >= 0:
+            raise UndefinedError(
+                "the invasion rate is not known: the delay may set the population cycling even "
+                "without infection. Simulate from a tiny infection, and take the slope of its log"
+            )
 
     def _block(self, matrix: Floats, mask: Any) -> Floats:
         block: Floats = matrix[np.ix_(mask.ravel(), mask.ravel())]
@@ -175,8 +210,9 @@ class Linearised:
         seeded = (self.rest + RARE_SIZE * direction)[None]
         found = self.equilibria.dynamics.values(self.equilibria.drift, seeded)[0][self.infected]
         rare = direction[self.infected]
+        gross = np.tensordot(np.abs(self.equilibria.balance.signs), self.rates @ rare, axes=1)
         if not (
-            np.abs(found / RARE_SIZE - self.growth @ rare) <= 1e-8 * np.abs(self.growth) @ rare
+            np.abs(found / RARE_SIZE - self.growth @ rare) <= 1e-8 * gross[self.infected]
         ).all():
             raise UndefinedError(
                 "the invasion rate cannot be simulated: the flows are not yet proportional to the "

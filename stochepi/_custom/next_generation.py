@@ -2,7 +2,7 @@
 
 See van den Driessche and Watmough, "Reproduction numbers and sub-threshold endemic equilibria for
 compartmental models of disease transmission". A flow into an infected compartment from anywhere
-else is a new infection.
+else is a new infection, unless it says otherwise.
 """
 
 import math
@@ -13,6 +13,8 @@ from .._analysis.undefined import UndefinedError
 from .._networks import spectral_radius
 from .._validation import Floats
 from .equilibria import Equilibria
+from .graph import in_order, labels
+from .system import Term
 
 
 def rare_rates(equilibria: Equilibria, state: Floats) -> Floats:
@@ -31,7 +33,22 @@ def rare_rates(equilibria: Equilibria, state: Floats) -> Floats:
             )
         elif (own < 0).any():
             raise UndefinedError(f"{term.where}, {term.text!r}, is negative for a rare infection")
+        elif term.source in system.infected and _drained_by_others(equilibria, term, own):
+            raise UndefinedError(
+                f"{term.where}, {term.text!r}, is not in proportion to the present {term.source}, "
+                "so the next-generation matrix and the invasion rate are undefined. If "
+                f"{term.source} only holds those who are not yet infectious, leave it out of "
+                "infected"
+            )
     return slopes
+
+
+def _drained_by_others(equilibria: Equilibria, term: Term, slopes: Floats) -> bool:
+    infected, groups = equilibria.system.infected, equilibria.system.groups
+    own = np.eye(len(infected))[infected.index(str(term.source))]
+    delayed = [node for node in in_order([term.amount]) if node.op == "delayed"]
+    looks_back = bool(set(labels(delayed, "state")) & set(infected))
+    return bool(slopes[(np.kron(own, np.eye(groups)) == 0) | looks_back].any())
 
 
 def infection_matrix(equilibria: Equilibria, rates: Floats) -> Floats:

@@ -31,8 +31,8 @@ class Balance:
 
     def flows(self, points: Floats) -> Floats:
         """Into each compartment, shaped (point, compartment, flow, group)."""
-        signed: Floats = self.signs[:, :, None] * self.dynamics.values(self.rates, points)[:, None]
-        return np.where(self.signs[:, :, None] != 0, signed, 0.0)
+        rates, signs = self.dynamics.values(self.rates, points)[:, None], self.signs[:, :, None]
+        return np.where(signs > 0, rates, np.where(signs < 0, -rates, 0.0))
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
         """The imbalance and its Jacobian, with compartments and groups on one axis."""

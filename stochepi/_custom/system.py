@@ -102,10 +102,11 @@ def build_system(
 ) -> System:
     """Cached, since sweeps and searches rebuild a model many times with other numbers."""
     compartments = compartments_of(flows)
-    places = [
-        (f.source, f.target, f.target in infected and f.source not in infected, f.noise, str(f))
-        for f in flows
-    ]
+
+    def infects_by(flow: Flow) -> bool:
+        return flow.new_cases and flow.target in infected and flow.source not in infected
+
+    places = [(f.source, f.target, infects_by(f), f.noise, str(f)) for f in flows]
     places += [(None, name, False, noise, name) for name, noise in own_noise]
     named = list(_named_noises([noise for *_, noise, _ in places]))
     noises = tuple(dict.fromkeys(noise for own in named for noise in own))

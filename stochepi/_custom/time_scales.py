@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._networks import strong_components
-from .._validation import Floats
+from .._schedule import Schedule
+from .._validation import LARGEST, Floats
 from .calculus import derivatives
 from .dynamics import Dynamics
 from .graph import ONE, TIME, ZERO, Expr, in_order, labels, state, substitute, total
 from .system import System
 
+_CURVE_POINTS = 2**14 + 1
 _TIMES = (np.arange(24) * 0.6180339887498949 % 1)[:, None, None, None]
 
 
@@ -41,7 +43,8 @@ def periods(dynamics: Dynamics) -> list[float | None]:
     """Of everything in which ``t`` appears; None for what is not known to repeat."""
     frequencies, nothing_else = _waves(dynamics.system)
     found = {abs(w) for each in dynamics.evaluate(frequencies) for w in np.ravel(each).tolist()}
-    return [2 * math.pi / w for w in sorted(found) if w] if nothing_else else [None]
+    known = nothing_else and all(map(math.isfinite, found))
+    return [2 * math.pi / w for w in sorted(found) if w] if known else [None]
 
 
 def frequency_parameters(system: System) -> set[str]:
@@ -55,6 +58,27 @@ def over_time(dynamics: Dynamics, t_end: float) -> Dynamics:
         if dynamics.system.uses_time
         else dynamics
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _curves(system: System) -> list[Expr]:
+    """The largest parts that depend on the time and not on the state."""
+    parts = [term.amount for term in system.drift + system.diffusion]
+    parts += [arg for node in system.nodes if node.fast for arg in node.args]
+    return [part for part in dict.fromkeys(parts) if not part.fast and TIME in in_order([part])]
+
+
+def _at_telling_times(dynamics: Dynamics, t_end: float) -> tuple[Dynamics, float]:
+    """With the times at which the curves peak, and the narrowest swing of any."""
+    if not dynamics.system.uses_time:
+        return dynamics, math.inf
+    times = np.linspace(0, t_end, _CURVE_POINTS)
+    first = {name: np.ravel(value)[0] for name, value in dynamics.parameters.items()}
+    values = Dynamics(dynamics.system, first, {}, times).evaluate(_curves(dynamics.system))
+    curves = [Schedule.linear(times, np.nan_to_num(v).clip(-LARGEST, LARGEST)) for v in values]
+    peaks = np.reshape([t for curve in curves for t in curve._telling_times], (-1, 1, 1, 1))
+    telling = dataclasses.replace(dynamics, time=np.concatenate([_TIMES * t_end, peaks]))
+    return telling, min(curve._narrowest_swing for curve in curves)
 
 
 def _own_slope(expression: Expr, compartment: str) -> Expr:
@@ -105,7 +129,7 @@ def _paces(system: System) -> _Paces:
 def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
     """As for the built-in models, any compartment might come to hold its whole population."""
     paces = _paces(dynamics.system)
-    dynamics = over_time(dynamics, t_end)
+    dynamics, swing = _at_telling_times(dynamics, t_end)
     start = initial.max(axis=2, keepdims=True)
     sizes = first = [start[population].sum(axis=0) for population in paces.populations]
     for _ in paces.populations[:3]:  # one population can feed another
@@ -125,7 +149,7 @@ def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
     found += few + [
         np.where(np.abs(b) < 2 * np.abs(a), a, 0) for a, b in zip(rare, vanishing, strict=True)
     ]
-    return float(_largest(found).max())
+    return max(float(_largest(found).max()), 2 / swing)
 
 
 def _probes(populations: list[list[int]], sizes: list[Any], least_share: float) -> Floats:

@@ -65,7 +65,8 @@ class CustomAnalysis(Model):
         if None in own or set(self._schedules) & time_scales.frequency_parameters(self._system):
             raise UndefinedError(
                 "the invasion rate needs constant or periodic rates, and t appears other than as "
-                "sin(a*t + b) or cos(a*t + b). Use model.at(t) to hold the rates at one time"
+                "sin(a*t + b) or cos(a*t + b) with a finite, constant a. Use model.at(t) to hold "
+                "the rates at one time"
             )
         return common_period(periods | {f"wave {k}": p for k, p in enumerate(own)}) or 1.0
 
@@ -81,7 +82,11 @@ class CustomAnalysis(Model):
         mean = self._with(**{k: cycle.mean(s(cycle.times)) for k, s in self._schedules.items()})
         phases = np.linspace(0, cycle.period, 61, endpoint=False)[:, None, None, None]
         dynamics = dataclasses.replace(mean._columns()._dynamics(), time=phases)
-        return Linearised(Equilibria(dynamics), list(self._schedules))
+        equilibria = Equilibria(dynamics)
+        for snapshot in self._snapshots:
+            extreme = dataclasses.replace(snapshot._columns()._dynamics(), time=phases)
+            equilibria.check_rates(equilibria.disease_free, extreme)
+        return Linearised(equilibria, list(self._schedules))
 
     def _disease_free_state(self) -> Floats:
         return self._equilibria.disease_free
@@ -100,6 +105,9 @@ class CustomAnalysis(Model):
 
     def _endemic_ambiguity(self) -> str | None:
         if len(states := self._equilibria.endemic.states) < 2:
+            with contextlib.suppress(UndefinedError):
+                if states and self.r0 < 1:
+                    return "the endemic state is not unique: with R0 < 1, there is normally another"
             return None
         totals = ", ".join(f"{x[self._equilibria.infected].sum():.4g}" for x in states[:5])
         return (
@@ -163,16 +171,16 @@ class CustomAnalysis(Model):
         return dataclasses.replace(guide, fastest_rate=fastest, period=cycle.period)
 
     def _for_a_rare_infection(self) -> "CustomAnalysis":
-        """The uninfected do not feel a rare infection's noise. Leaving them out of it lets the
-        positive scheme take noise such as σ·I on recovery."""
+        """The uninfected do not feel a rare infection. Leaving them out of its flows lets
+        the positive scheme take noise such as σ·I on recovery."""
         flows, one_sided = list(self.flows), []
         for k, flow in enumerate(flows):
             source, target = (
                 end if end in self._infected else None for end in (flow.source, flow.target)
             )
-            if flow.noise and flow.source and flow.target and bool(source) != bool(target):
-                flows[k] = dataclasses.replace(flow, noise=None)
-                one_sided.append(Flow(source, target, "0", noise=flow.noise))
+            if flow.source and flow.target and bool(source) != bool(target):
+                flows[k] = Flow(flow.source, flow.target, "0")
+                one_sided.append(dataclasses.replace(flow, source=source, target=target))
         model = self._with_flows(flows + one_sided, noise=True)
         try:
             model._snapshots[0]._columns()._check_scheme("positive")

@@ -36,6 +36,10 @@ Gauges = Callable[[slice], GrowthGauge]
 """Makes a gauge for these of a run's paths."""
 
 
+class BadRateError(ValueError):
+    """A user's expression went negative or non-finite during a run."""
+
+
 @dataclass(frozen=True)
 class Inputs:
     """What may be given per path. Each has a last axis of paths, of length 1 if it is shared."""
@@ -144,7 +148,7 @@ def step_paths(
         reported = stepper.progress
     if fault := stepper.fault:
         path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
-        raise ValueError(setup.sweep.variants[variant]._explain(fault, path))
+        raise BadRateError(setup.sweep.variants[variant]._explain(fault, path))
     for name, rows in setup.measure_rows.items():
         setup.measures[name]._finish(output.measured[rows], setup.grid)
     return stepper.overdrawn
