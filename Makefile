@@ -3,10 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CORE := $(wildcard src/_core/*.* src/_core/*/*.*)
 
-.PHONY: demo test lint bench wheel-test sanitize clean
+.PHONY: demo gallery docs test lint bench wheel-test sanitize clean
 
-demo: $(VENV)/built
+demo: $(VENV)/has-plot
 	$(BIN)/python examples/demo.py
+
+gallery: $(VENV)/has-plot
+	for paper in yang_mao_sirs zhao_jiang zhou fu yang_mao_groups; do \
+	    $(BIN)/python examples/gallery/$$paper.py figures || exit; \
+	done
+
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/manual
 
 test: $(VENV)/has-test
 	$(BIN)/pytest

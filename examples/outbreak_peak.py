@@ -7,16 +7,15 @@ import numpy as np
 import stochepi as se
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("contacts", help="CSV of daily contacts of one person in each row's group")
-parser.add_argument("population", help="CSV with each group's size in its last column")
+parser.add_argument("contacts", help="daily contacts of one person in each row's group")
+parser.add_argument("population", help="the size of each group")
 arguments = parser.parse_args()
 
-contacts = np.loadtxt(arguments.contacts, delimiter=",", ndmin=2)
-population = np.loadtxt(arguments.population, delimiter=",", ndmin=2)[:, -1]
+contacts = se.read_contacts(arguments.contacts)
 
 model = se.MultiGroupSEIR.from_contacts(
     contacts,
-    population,
+    se.read_population(arguments.population),
     r0=2.5,
     death=1 / (80 * 365),
     progression=1 / 3,
@@ -24,6 +23,7 @@ model = se.MultiGroupSEIR.from_contacts(
     noise_e=0.1,
     noise_i=0.1,
 )
+population = model.population
 infectious = 100 * population / population.sum()
 start = {"S": population - infectious, "E": 0, "I": infectious}
 run = model.simulate(start, t_end=365, paths=1000, times=np.arange(366), rng=1)

@@ -1,6 +1,6 @@
 """Epidemic models driven by environmental noise."""
 
-from . import examples, measures
+from . import examples, measures, plot
 from ._analysis.critical import Threshold
 from ._analysis.invasion import InvasionRate
 from ._analysis.invasion_map import InvasionMap
@@ -52,6 +52,7 @@ __all__ = [
     "laplacian_cofactors",
     "load",
     "measures",
+    "plot",
     "read_contacts",
     "read_population",
 ]

@@ -3,6 +3,7 @@
 import doctest
 import re
 
+import matplotlib.pyplot as plt
 import pytest
 
 from cases import ROOT
@@ -16,8 +17,10 @@ BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
     [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
-def test_page(page, tmp_path, monkeypatch):
+def test_page(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    request.addfinalizer(lambda: plt.close("all"))
     names = {"__name__": "page"}
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":

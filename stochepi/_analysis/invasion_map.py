@@ -50,6 +50,12 @@ class InvasionMap(Saveable):
     proved_persistent: NDArray[np.bool_]
     seed: int
 
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw a map over two parameters; see :func:`stochepi.plot.extinction_map`."""
+        from ..plot import extinction_map
+
+        return extinction_map(self, ax=ax)
+
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` with named axes."""
         return as_dataset(self._variables(), self.axes, {"model": repr(self.model)})

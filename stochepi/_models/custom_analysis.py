@@ -157,10 +157,13 @@ class CustomAnalysis(Model):
         )
         return None if rates is None else float(cycle.mean(np.broadcast_to(rates, len(times))))
 
+    def _without_noise(self) -> Model:
+        quiet = [dataclasses.replace(flow, noise=None) for flow in self.flows]
+        return self._with_flows(quiet, noise=False)
+
     def _rare_infections(self) -> list[RareInfection | float]:
         model = self._for_a_rare_infection()
-        quiet = [dataclasses.replace(flow, noise=None) for flow in model.flows]
-        return [model._linearised.rare_infection(model, model._with_flows(quiet, noise=False))]
+        return [model._linearised.rare_infection(model, model._without_noise())]
 
     def _periodic_infection(self, cycle: Cycle) -> RareInfection:
         model = self._for_a_rare_infection()

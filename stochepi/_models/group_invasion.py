@@ -80,7 +80,7 @@ def _rare_infection(m: "MultiGroupSEIR") -> RareInfection:
         model=m,
         rest=rest,
         law=law,
-        noise_free=m.replace(noise_s=0, noise_e=0, noise_i=0),
+        noise_free=m._without_noise(),
         noise_free_rate=rate,
         direction=direction,
         value=value,

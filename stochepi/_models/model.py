@@ -361,6 +361,10 @@ class Model(Analysable):
         """Of the positive scheme."""
         return 2
 
+    def _without_noise(self) -> "Model":
+        numbers = self._numbers()
+        return self._with(**{k: 0.0 * numbers[k] for k in numbers if k.startswith("noise")})
+
     def _check_scheme(self, scheme: str) -> None:
         """Refuse a scheme that is unsound for this model."""
 

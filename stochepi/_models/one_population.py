@@ -133,7 +133,7 @@ class OnePopulation(Model):
             model=linear,
             rest=rest,
             law=law,
-            noise_free=linear.replace(noise=0 * self.noise),
+            noise_free=linear._without_noise(),
             noise_free_rate=rate,
             direction=infected,
             value=infected,

@@ -108,6 +108,10 @@ class Distribution:
     _edges: Floats | None
     _counts: NDArray[np.int64] | None
 
+    def _part(self, index: tuple[Any, ...]) -> "Distribution":
+        arrays: tuple[Any, ...] = (self._moments, self._edges, self._counts)
+        return Distribution(*(array if array is None else array[index] for array in arrays))  # type: ignore[arg-type]
+
     def _column(self, index: int, least_count: int = 1) -> Any:
         return np.where(self._moments[..., 0] >= least_count, self._moments[..., index], np.nan)[()]
 

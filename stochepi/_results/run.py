@@ -56,6 +56,12 @@ class Run(Result, Mapping[str, Floats]):
         """For each path, whether the time that this measure waits for had not come by ``t_end``."""
         return np.isposinf(self.measures[one_of("measure", measure, self.measures)])
 
+    def plot(self, compartments: Any = None, **options: Any) -> Any:
+        """Draw some paths over the solution without noise; see :func:`stochepi.plot.paths`."""
+        from ..plot import paths
+
+        return paths(self, compartments, **options)
+
     def __getitem__(self, compartment: str) -> Floats:
         by_group: Floats = self._values[self._compartment_number(compartment)]
         by_path = by_group.T if self.model._groups else by_group[0].T

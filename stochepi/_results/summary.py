@@ -120,6 +120,12 @@ class Summary(Result, Statistics):
         )
         return (valid - arrived)[()]
 
+    def plot(self, compartments: Any = None, **options: Any) -> Any:
+        """Draw a fan chart; see :func:`stochepi.plot.fan`."""
+        from ..plot import fan
+
+        return fan(self, compartments, **options)
+
     def _valid(self) -> NDArray[np.int64]:
         return self._moments[:, :1, 0].astype(np.int64)
 

@@ -1,0 +1,23 @@
+"""Zhao and Jiang, "Dynamics of stochastically perturbed SIS epidemic model with vaccination"."""
+
+from figures import figure
+
+import stochepi as se
+
+dying, endemic = se.examples.load("zhao_jiang_6"), se.examples.load("zhao_jiang_7")
+
+with figure("zhao_jiang_1", 1, 3) as axes:
+    run = dying.simulate(rng=1)
+    for name, ax in zip("SIV", axes, strict=True):
+        run.plot(name, ax=ax)
+
+run = endemic.simulate(paths=10_000, rng=2)
+with figure("zhao_jiang_2", 3, 3) as axes:
+    for name, (left, middle, right) in zip("SIV", axes, strict=True):
+        run.plot(name, count=1, ax=left)
+        se.plot.histogram(run, name, ax=middle)
+        se.plot.qq(run, name, ax=right)
+
+with figure("zhao_jiang_3", 1, 3) as axes:
+    for (x, y), ax in zip(("SI", "SV", "IV"), axes, strict=True):
+        se.plot.phase(run, x, y, after=100, ax=ax)

@@ -1,0 +1,23 @@
+"""Figures from results. They need Matplotlib, from the extra ``plot``.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes. None changes a global
+setting. With groups, ``group`` is a group's number or label, and by default they are added up.
+After a sweep, ``scenario`` is a label, or one for each of its axes. Failed paths are left out.
+"""
+
+from ._laws import densities, histogram, phase, qq
+from ._map import extinction_map
+from ._series import fan, first_passage, growth, paths, time_average
+
+__all__ = [
+    "densities",
+    "extinction_map",
+    "fan",
+    "first_passage",
+    "growth",
+    "histogram",
+    "paths",
+    "phase",
+    "qq",
+    "time_average",
+]

@@ -1,0 +1,170 @@
+"""Picking the numbers to draw from a result."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._analysis.stationary import Stationary
+from .._results.distribution import Distribution
+from .._results.result import Result
+from .._results.run import Run
+from .._results.summary import Summary
+from .._validation import Floats, one_of, real, shown
+from .._warnings import StochepiWarning
+
+# A summary stands in for its paths with at most this many of its quantiles.
+_QUANTILES = 1000
+_MOST_SCENARIOS = 12
+
+
+class Series(NamedTuple):
+    compartment: str
+    group: int | None  # None for the total
+    scenario: tuple[int, ...]
+    label: str
+
+
+def read_result(result: Any, *, paths: bool = False) -> Any:
+    result = result.run if isinstance(result, Stationary) else result
+    if not isinstance(result, Run if paths else Result):
+        wanted = "simulate, since this plot needs paths" if paths else "simulate or summarize"
+        raise TypeError(f"the first argument must be a result of {wanted}; got {shown(result)}")
+    return result
+
+
+def _several(value: Any) -> list[Any]:
+    listed = isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
+    return list(value) if listed else [value]
+
+
+def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
+    """The chosen one, or else all, each with its label."""
+    axes = {name: labels.tolist() for name, labels in result.axes.items()}
+    if scenario is None:
+        if (count := np.prod([len(labels) for labels in axes.values()])) > _MOST_SCENARIOS:
+            raise ValueError(f"scenario must choose among the {count} scenarios of {list(axes)}")
+        chosen = list(itertools.product(*(range(len(labels)) for labels in axes.values())))
+    else:
+        given = _several(scenario)
+        if len(given) != len(axes) or not all(map(list.__contains__, axes.values(), given)):
+            raise ValueError(
+                f"scenario must have a label from each of {shown(axes)}; got {shown(scenario)}"
+            )
+        chosen = [tuple(map(list.index, axes.values(), given))]
+
+    def label(name: str, value: Any) -> str:
+        return value if isinstance(value, str) else f"{name} = {value:.4g}"
+
+    return {
+        at: ", ".join(label(name, axes[name][k]) for name, k in zip(axes, at, strict=True))
+        for at in chosen
+    }
+
+
+def series_of(
+    result: Result, compartments: Any, group: Any, scenario: Any
+) -> tuple[list[Series], str]:
+    """Every combination asked for, labelled by what differs; and what they have in common."""
+    model = result.model
+    names = model.compartments if compartments is None else _several(compartments)
+    names = [one_of("compartment", name, model.compartments) for name in names]
+    groups: dict[int | None, str] = {None: "all groups" if (model._groups or 1) > 1 else ""}
+    if group is not None:
+        labels = model._group_labels
+        groups = {
+            k: labels[k] if isinstance(labels[k], str) else f"group {k}"
+            for k in model._group_numbers(_several(group)).tolist()
+        }
+    choices: list[dict[Any, str]] = [
+        {name: name for name in names},
+        groups,
+        scenarios_of(result, scenario),
+    ]
+    if not all(choices):
+        raise ValueError("there is nothing to draw: compartments and group must not be empty")
+    series = [
+        Series(*keys, ", ".join(c[k] for c, k in zip(choices, keys, strict=True) if len(c) > 1))  # type: ignore[call-arg]
+        for keys in itertools.product(*choices)
+    ]
+    common = [next(iter(choice.values())) if len(choice) == 1 else "" for choice in choices]
+    return series, ", ".join(filter(None, [common[0] or "Population", *common[1:]]))
+
+
+def one_series(result: Result, compartment: Any, group: Any, scenario: Any) -> tuple[Series, str]:
+    series, name = series_of(
+        result, one_of("compartment", compartment, result.model.compartments), group, scenario
+    )
+    if len(series) > 1:
+        raise ValueError(f"this plot takes one group and one scenario; got {len(series)} to draw")
+    return series[0], name
+
+
+def values_of(
+    run: Run, series: Series, most: int | None = None, times: Any = slice(None)
+) -> Floats:
+    """Shaped (path, time)."""
+    valid = np.flatnonzero(~run.failed_paths[series.scenario])
+    if not len(valid):
+        raise ValueError("there is nothing to draw: every path failed")
+    values = run[series.compartment][series.scenario][: valid[:most][-1] + 1, times]
+    if run.model._groups:
+        values = values.sum(axis=-1) if series.group is None else values[..., series.group]
+    chosen: Floats = values[valid[:most]]
+    return chosen
+
+
+def law_of(summary: Summary, series: Series) -> Distribution:
+    """At each time."""
+    if series.group is None or not summary.model._groups:
+        return summary.total[series.compartment]._part(series.scenario)
+    return summary[series.compartment]._part((*series.scenario, slice(None), series.group))
+
+
+def time_index(result: Result, time: Any) -> int:
+    if time is None:
+        return len(result.t) - 1
+    index = int(np.abs(result.t - real("time", time)).argmin())
+    if abs(result.t[index] - time) > result.dt / 2:
+        raise ValueError(
+            f"time must be one of the kept times; got {time:g}, and the nearest is "
+            f"{result.t[index]:g}. Add it to times="
+        )
+    return index
+
+
+def sample_of(given: Any, series: Series, time: Any) -> tuple[Floats, str]:
+    """The values across paths at one time, and a phrase for when. A stationary sample has all."""
+    result = read_result(given)
+    if isinstance(given, Stationary) and time is None:
+        return values_of(result, series).ravel(), "stationary"
+    index = time_index(result, time)
+    when = f"t = {result.t[index]:,.10g}"
+    if isinstance(result, Run):
+        return values_of(result, series, times=slice(index, index + 1)).ravel(), when
+    law = law_of(result, series)._part((index,))
+    if not law.count:
+        raise ValueError("there is nothing to draw: every path failed")
+    count = min(int(law.count), _QUANTILES)
+    return law.quantile((np.arange(count) + 0.5) / count), when
+
+
+def describes_its_paths(result: Result) -> bool:
+    """Whether ``result.model`` is the model of every path."""
+    return not (result.axes or getattr(result, "draws", None))
+
+
+def without_noise(run: Run) -> Run:
+    start = run._mean_initial if run.model._groups else run._mean_initial[:, 0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StochepiWarning)  # the run itself has given them
+        return run.model._without_noise().simulate(
+            start, run.t_end, dt=run.dt, times=run.t, history=run._mean_history, rng=0
+        )
+
+
+def part_of(state: dict[str, Any], series: Series) -> float:
+    value = state[series.compartment]
+    return float(np.sum(value) if series.group is None else np.ravel(value)[series.group])

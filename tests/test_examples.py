@@ -1,0 +1,36 @@
+"""The scripts in examples/ run. `make gallery` runs the papers' at their full size."""
+
+import re
+
+import pytest
+
+from cases import ROOT, python
+
+RUN = """
+    import runpy, sys, warnings
+    warnings.simplefilter("error", RuntimeWarning)
+    del sys.argv[0]
+    sys.path.insert(0, sys.argv[0].rpartition("/")[0])
+    runpy.run_path(sys.argv[0])
+"""
+
+
+def script(name, *arguments):
+    return python(RUN, (ROOT / "examples" / name).as_posix(), *arguments).stdout
+
+
+@pytest.mark.parametrize(("name", "target"), [("demo.py", "demo.png"), ("gallery/fu.py", "")])
+def test_a_script_saves_its_figures(tmp_path, name, target):
+    script(name, tmp_path / target)
+    assert next(tmp_path.glob("*.png")).read_bytes()[:4] == b"\x89PNG"
+
+
+def test_closing_schools_lowers_the_peak(tmp_path):
+    files = {"all": "12,3\n1,6\n", "people": "0-19,1e6\n20+,3e6\n", "school": "8,0\n0,0\n"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    paths = [tmp_path / name for name in files]
+    printed = script(
+        "school_closure.py", *paths, "--closed", 0, 365, "--figure", tmp_path / "closure.png"
+    )
+    assert float(re.search(r"The peak is (\S+)% lower", printed)[1]) > 50
