@@ -182,6 +182,7 @@ def test_scenarios_side_by_side_or_chosen(ax):
         (lambda: plot.paths(RESULTS["summary"]), TypeError, "needs paths"),
         (lambda: plot.fan(RUN, "i"), ValueError, "did you mean 'I'"),
         (lambda: plot.fan(RUN, scenario="open"), ValueError, "scenario must have a label"),
+        (lambda: SISV.simulate(SISV_START, 1, times=[1]).plot(), ValueError, "two kept times"),
         (lambda: plot.fan(RUN, ax=[]), TypeError, "ax must be one Matplotlib Axes"),
         (lambda: plot.histogram(RUN, "I", time=2.5), ValueError, "one of the kept times"),
         (lambda: plot.qq(RUN, "I", law="normal"), TypeError, "frozen SciPy distribution"),

@@ -98,6 +98,10 @@ CONTACTS = {
     "long": (long("age_contactor,age_cotactee,n"), WORDY),
     "long with keys": (long("iso,year,part_age,cnt_age,m", ";", "IDN,2020,"), WORDY),
     "long from socialmixr": (long("age.group,contact.age.group,contacts"), WORDY),
+    "columns in another case": (
+        ",C,A,B\na,0.125,5.25,2.5\nb,0.75,1.5,7\nc,1.9,0.3,2.25",
+        tuple("abc"),
+    ),
     "long by number": (long("i,j,value", "\t", labels="123"), None),
 }
 
@@ -231,6 +235,29 @@ POPULATIONS = {
     "German thousands": (column(WORDY, ";", "{:,}").replace(",", "."), WORDY),
     "French thousands": (column(WORDY, ";", "{:,}").replace(",", "\u202f"), WORDY),
     "out of order": ("60+,2112\n0-9,690701\n10-59,1695498\n", ("0-9", "10-59", "60+")),
+    "Spanish bands": (
+        column(["0 a 9", "10 a 59", "60+"], header="edad,n\n"),
+        ("0 a 9", "10 a 59", "60+"),
+    ),
+    "Eurostat codes": (
+        "age,n\nY10-59,1695498\nY_GE60,2112\nY_LT10,690701",
+        ("Y_LT10", "Y10-59", "Y_GE60"),
+    ),
+    "both limits": (
+        column(["0,9", "10,59", "60,99"], header="age_from,age_to,n\n"),
+        ("0", "10", "60"),
+    ),
+    "places and a year": (
+        column(NAMES, header="county,2020\n") + "Total population,2388311",
+        NAMES,
+    ),
+    "across, by name": ("kids,mid,part-time\n690701,1695498,2112", ("kids", "mid", "part-time")),
+    "across, with a date": ("0-4,05-Sep,10+\n690701,1695498,2112", ("0-4", "05-Sep", "10+")),
+    "across, by year": (
+        "Code,Name,All ages,0,1,2+\nK02,UK,2388311,690701,1695498,2112",
+        ("0", "1", "2+"),
+    ),
+    "across, by limit": ("0,10,60\n690701,1695498,2112", ("0", "10", "60")),
     "a total last": (column(WORDY) + "Total,2388311\n", WORDY),
     "a total first": (column(WORDY, header="age,n\nAll ages,2388311\n"), WORDY),
     "keys": (column([f"JP,2020,{x}" for x in WORDY], header="iso,year,age,pop\n"), WORDY),
@@ -260,6 +287,8 @@ def test_layouts_of_a_population(saved, content, labels):
             [300, 400],
         ),
         ("iso,0-4,5-9,10+\nA,1,2,3\nB,4,5,6\n", "where=", {"where": {"iso": "B"}}, [4, 5, 6]),
+        ("0\n1200\n1300\n", "header=True", {"header": True}, [1200, 1300]),
+        ("age,n\n0-4,1,200\n5-9,2,300\n", "thousands.*column=", {"column": 2}, [200, 300]),
         ("a;1.200\nb;950\n", "decimal=", {"decimal": ","}, [1200, 950]),
         (
             "North 690,701\nSouth 95,498\n",
@@ -381,6 +410,9 @@ def test_data_frames_are_matched_by_label():
     [
         (None, YEARS, "give the matrix's with labels="),
         (range(3), YEARS, "give the matrix's with labels="),
+        (["[0,9]", "(9,59]", "(59,100]"], YEARS, "leave it open"),
+        (["0-9", "10-60", "over 60"], YEARS, "leave it open"),
+        (BANDS, YEARS | {"Unknown": 0}, "'Unknown'.* cannot be read as ages"),
         (BANDS, np.ones(85), "give population as a mapping"),
         (BANDS, pd.Series(np.ones(18)), "give population as a mapping"),
         (BANDS, {"0-4": 1, "5-14": 1, "15+": 1}, "'5-14', which reaches past the band"),
@@ -412,3 +444,27 @@ def test_an_empty_group_with_unknown_contacts_gives_no_nan():
     assert np.isfinite(
         model.simulate({"S": model.population, "E": 0, "I": [1, 0, 0]}, 5)["I"]
     ).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("0-19,20+\n9.5,4.2\n1.4,7.1\n", {}),
+        (",age.group,contact.age.group,n\n0,0,0,9.5\n1,0,20,4.2\n2,20,0,1.4\n3,20,20,7.1\n", {}),
+        ("Var1,age,n\n1,0-19,9.5\n2,0-19,1.4\n1,20+,4.2\n2,20+,7.1\n", {"columns": (0, 1, 2)}),
+    ],
+)
+def test_two_groups(saved, content, options):
+    assert se.read_contacts(saved(content), **options).values.tolist() == [[9.5, 4.2], [1.4, 7.1]]
+
+
+def test_sizes_sorted_as_text_are_put_in_order_of_age():
+    sizes = pd.Series({"0-4": 1, "5-9": 2, "10+": 3}).sort_index()
+    assert built(EVEN, sizes).population.tolist() == [1, 2, 3]
+
+
+def test_a_population_that_ends_elsewhere_is_warned_of():
+    with pytest.warns(
+        se.StochepiWarning, match=r"ends with '20-64' and the population with '60\+'"
+    ):
+        built(EVEN, {"0-9": 1, "10-19": 1, "20-59": 1, "60+": 1}, labels=["0-9", "10-19", "20-64"])

@@ -3,16 +3,22 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 # Single years of age run at least this far; fewer numbers from 0 only count the groups.
 FEWEST_YEARS = 65
 
 _AGE = r"(\d{1,3}(?:\.\d+)?)"
-_DASH = r"(?:-|–|—|_|to|\.\.)"
-_UNITS = re.compile(r"(?<![a-z])(?:(m|mo|months?)|y|yrs?|years?|old|of|ages?|aged|group)(?![a-z])")
+_DASH = r"(?:-|–|—|_|to|a|à|bis|\.\.)"
+_UNITS = re.compile(
+    r"(?<![a-z])(?:(m|mo|months?)|y|yrs?|years?|old|of|from|ages?|aged|group)(?![a-z])"
+)
 _OPEN = r"(?:\+|plus|(?:and|or|&) ?(?:over|older|above|more|up)|-)"
-_TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|all( ages| groups)?)", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |row |column )?(totals?\b.*|sum|all( ages| groups| persons)?|overall|insgesamt|gesamt"
+    r"|ensemble|totaal|totale)",
+    re.IGNORECASE,
+)
 
 
 class Band(NamedTuple):
@@ -40,9 +46,11 @@ def band_of(label: str) -> Band | None:
         ages = float(found[1]), float(found[2]), float(found[2]) + (found[3] == "]")
     elif found := re.fullmatch(rf"\( ?{_AGE} ?, ?{_AGE} ?\]", text):
         ages = float(found[1]), float(found[2]), float(found[2])
-    elif found := re.fullmatch(rf"(?:<|under|less than) ?{_AGE}", text):
+    elif found := re.fullmatch(rf"(?:<|lt|under|less than) ?{_AGE}", text):
         ages = 0.0, float(found[1]), float(found[1])
-    elif found := re.fullmatch(rf"{_AGE} ?{_OPEN}|(?:>=|≥) ?{_AGE}|[\[(]{_AGE}, ?inf[)\]]", text):
+    elif found := re.fullmatch(
+        rf"{_AGE} ?{_OPEN}|(?:>=?|≥|ge|over) ?{_AGE}|[\[(]{_AGE}, ?inf[)\]]", text
+    ):
         ages = float(found[found.lastindex or 1]), math.inf, math.inf
     elif re.fullmatch(_AGE, text):
         ages = float(text), float(text) + 1, math.inf  # one year, or the start of a band
@@ -68,3 +76,17 @@ def by_age(labels: Sequence[str]) -> list[int]:
     """The order that sorts age bands, or leaves other labels as they are."""
     bands = bands_of(labels)
     return sorted(range(len(labels)), key=lambda k: bands[k].start if bands else k)
+
+
+def order_of_columns(down: Sequence[str], across: Sequence[str]) -> list[int] | None:
+    """That which follows the rows; None if the labels are of different groups."""
+    bands = bands_of(down), bands_of(across)
+    keys: list[list[Any]] = [[label.casefold() for label in labels] for labels in (down, across)]
+    if bands[0] and bands[1]:
+        keys = [[band.start for band in each or ()] for each in bands]
+    if sorted(keys[0]) == sorted(keys[1]) and len(set(keys[0])) == len(down):
+        return [keys[1].index(key) for key in keys[0]]
+    # A program may mangle labels, but leaves those that survive in their places.
+    in_step = all(key not in keys[1] or keys[1][k] == key for k, key in enumerate(keys[0]))
+    renamed = are_counters(down) or are_counters(across) or (in_step and not all(bands))
+    return list(range(len(down))) if renamed else None

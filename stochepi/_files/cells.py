@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 import unicodedata
 import warnings
@@ -139,7 +140,8 @@ def _detected(path: Path, lines: list[str]) -> str:
 
 def _fits(rows: list[Row]) -> bool:
     def holds_several(cell: str) -> bool:
-        several = sum(map(is_number, re.split(r"[\s;]+", cell))) > 1
+        numbers = map(is_number, re.split(r"[\s;]+", cell))
+        several = any(a and b for a, b in itertools.pairwise(numbers))
         return cell.endswith(",") or (several and not (is_number(cell) or band_of(cell)))
 
     wide = [row.cells for row in rows if len(row.cells) > 1 and any(map(is_value, row.cells))]

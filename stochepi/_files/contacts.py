@@ -11,7 +11,7 @@ import numpy as np
 
 from .._memory import require_memory
 from .._validation import Floats, shown
-from .ages import are_counters, bands_of, by_age, is_total
+from .ages import are_counters, by_age, is_total, order_of_columns
 from .labelled import Contacts
 from .layout import read_table
 from .table import Table, counts_up
@@ -91,7 +91,7 @@ def _pair_of_groups(table: Table) -> tuple[int, int] | None:
     for one, other in itertools.combinations(found, 2):
         groups, shared = found[one] | found[other], found[one] & found[other]
         if len(groups) > 1 and 2 * len(shared) >= len(groups) and len(groups) < len(table.rows):
-            named = _role(table.title(one)) * _role(table.title(other)) < 0
+            named = _role(table.title(one)) != _role(table.title(other))
             if not table.is_numeric(one) or (
                 counts_up(sorted(groups, key=lambda x: (len(x), x))) and (named or not square)
             ):
@@ -129,12 +129,25 @@ def _is_key(table: Table, k: int) -> bool:
     return bool(named) or (k == 0 and counts_up(table.column(k)))
 
 
+def _in_common_labels(table: Table, *columns: int) -> list[list[str]]:
+    """R's melt numbers the rows of a matrix that has only column names."""
+    sides = [table.checked_labels(table.column(k)) for k in columns]
+    groups = [list(dict.fromkeys(side)) for side in sides]
+    if set(groups[0]) & set(groups[1]):
+        return sides
+    for numbered, named in ((0, 1), (1, 0)):
+        if are_counters(groups[numbered]) and len(groups[0]) == len(groups[1]):
+            names = [groups[named][k] for k in by_age(groups[named])]
+            renaming = dict(zip(groups[numbered], names, strict=True))
+            sides[numbered] = [renaming[label] for label in sides[numbered]]
+            return sides
+    raise table.error(f"has no group in both of the columns {table.named(columns)}")
+
+
 def _from_long(
     table: Table, person: int, contact: int, number: int
 ) -> tuple[Floats, list[str] | None]:
-    pairs = list(
-        zip(*(table.checked_labels(table.column(k)) for k in (person, contact)), strict=True)
-    )
+    pairs = list(zip(*_in_common_labels(table, person, contact), strict=True))
     names = list(dict.fromkeys([one for one, _ in pairs] + [other for _, other in pairs]))
     for row, pair in zip(table.rows, pairs, strict=True):
         if "" in pair and not is_total(next(filter(None, row.cells))):
@@ -210,22 +223,11 @@ def _matched(
 ) -> tuple[Floats, list[str] | None]:
     """The columns in the order of the rows, and the more telling labels."""
     if down and across:
-        keys: list[Any] = [bands_of(labels) for labels in (down, across)]
-        keys = [[band.start for band in each] for each in keys] if all(keys) else [down, across]
-        if sorted(keys[0]) == sorted(keys[1]):
-            values = values[:, [keys[1].index(key) for key in keys[0]]]
-        elif not _may_be_renamed(down, across):
+        if (order := order_of_columns(down, across)) is None:
             raise table.error(
                 f"has different groups down its side, {shown(down)}, and across its top, "
                 f"{shown(across)}"
             )
+        values, across = values[:, order], [across[k] for k in order]
     telling = [x for x in (down, across) if x and not are_counters(x) and len(set(x)) == len(x)]
     return values, telling[0] if telling else None
-
-
-def _may_be_renamed(down: list[str], across: list[str]) -> bool:
-    """A program may mangle labels, but leaves those that survive in their places."""
-    if are_counters(down) or are_counters(across):
-        return True
-    in_step = all(label not in across or across[k] == label for k, label in enumerate(down))
-    return in_step and not (bands_of(down) and bands_of(across))

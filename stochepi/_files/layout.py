@@ -12,7 +12,11 @@ from .cells import Row, read_sheet
 from .numerals import is_number, is_value
 from .table import Table, counts_up, plain
 
-_HEADING = re.compile(r"(^|[\W_])(ages?|groups?|bands?|names?|labels?|index|regions?)$", re.I)
+_HEADING = re.compile(
+    r"(^|[\W_])((age|group|band|name|label|region|state|area|town|district|location)s?|index"
+    r"|count(r?y|r?ies)|city)$",
+    re.IGNORECASE,
+)
 _SIZE = re.compile(r"pop|count|size|value|number|total|people|persons|^n$", re.I)
 _NOTE = re.compile(r"(sources?|notes?|generated|exported|last updated)\b|.*:$", re.I)
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|units?|-|", re.I)
@@ -145,7 +149,7 @@ def _titles(name: str, above: list[Row], width: int) -> list[str] | None:
         heading = _SIZE.search(lower[-1]) or _HEADING.search(lower[0])
         if width == 2 and _SIZE.search(upper[-1]) and not heading:
             raise _no_numbers(name, line, lower)
-    if width == 2 and band_of(lower[0]):
+    if width == 2 and band_of(lower[0]) and not band_of(lower[-1]) and len(lower) > 1:
         raise _no_numbers(name, line, lower)
     return lower if fits(lower) else None
 
@@ -158,9 +162,14 @@ def _is_header(body: list[Row], width: int) -> bool:
     numbers = [plain(cell) for cell in first if is_number(cell)]
     if not all(number.isdigit() and len(number) < 5 for number in numbers):
         return False
-    if any(band_of(x) and not is_number(x) for x in rest) and all(
-        map(is_value, second[lead + 1 :])
-    ):
+    named = [
+        x
+        for x, below in zip(rest, second[lead + 1 :], strict=False)
+        if is_value(below) and x and not is_value(x)
+    ]
+    if any(map(band_of, named)) or (named and len(numbers) > 1 and counts_up(numbers)):
+        return True
+    if len(body) == width == 2 and first == second[:1]:
         return True
     if len(first) == width - 1 and all(len(row.cells) == width for row in body[1:]):
         return len(numbers) == len(first) > 1 and counts_up(numbers)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._validation import Floats, as_floats, read_labels, real_array, shown, square_matrix
 from .._warnings import warn
-from .ages import FEWEST_YEARS, Band, are_counters, bands_of, by_age
+from .ages import FEWEST_YEARS, Band, are_counters, band_of, bands_of, by_age, order_of_columns
 from .labelled import Labelled
 
 Labels = tuple[str, ...] | None
@@ -46,8 +46,13 @@ def _matrix_of(contacts: Any) -> tuple[Floats, Labels]:
         contacts = contacts.set_index(contacts.columns[0])
     matrix = as_floats("contacts", contacts.to_numpy())
     down, across = _telling(contacts.index), _telling(contacts.columns)
-    if down and across and sorted(down) == sorted(across):
-        matrix = matrix[:, [across.index(label) for label in down]]
+    if down and across and len(down) == len(across):
+        if (order := order_of_columns(down, across)) is None:
+            raise ValueError(
+                f"contacts must have the same groups on both axes; got {shown(down)} and "
+                f"{shown(across)}"
+            )
+        matrix = matrix[:, order]
     return matrix, down or across
 
 
@@ -64,7 +69,9 @@ def _sizes_of(population: Any) -> tuple[Floats, Labels]:
         population = population.iloc[:, 0]
     if hasattr(population, "keys"):
         pairs = list(population.items())
-        labels = _telling((label for label, _ in pairs), FEWEST_YEARS)
+        if labels := _telling((label for label, _ in pairs), FEWEST_YEARS):
+            pairs = [pairs[k] for k in by_age(labels)]
+            labels = _telling((label for label, _ in pairs), FEWEST_YEARS)
         return real_array("population", [size for _, size in pairs]), labels
     return real_array("population", population), None
 
@@ -89,11 +96,13 @@ def _in_groups(sizes: Floats, size_names: Labels, names: Labels, groups: int) ->
                 "have different labels, and were matched by position"
             )
         return sizes
+    unread = [label for label in size_names or () if not band_of(label)]
     lacking = [
         remedy
         for known, remedy in (
             (bands, "give the matrix's with labels=, as in labels=range(0, 80, 5)"),
-            (size_bands, "give population as a mapping from ages or bands to sizes"),
+            (size_bands or unread, "give population as a mapping from ages or bands to sizes"),
+            (not unread, f"population has {shown(unread)}, which cannot be read as ages"),
         )
         if not known
     ]
@@ -109,6 +118,8 @@ def _ends(what: str, labels: tuple[str, ...], bands: list[Band]) -> list[float]:
     """Each band ends where the next starts."""
     order = by_age(labels)
     ends = [band.latest_end for band in bands]
+    closed_above = [label for label in labels if label.endswith("]") and "(" in "".join(labels)]
+    readings = set()
     for one, other in itertools.pairwise(order):
         ends[one] = bands[other].start
         if not bands[one].earliest_end - 1e-6 <= ends[one] <= bands[one].latest_end + 1e-6:
@@ -116,6 +127,13 @@ def _ends(what: str, labels: tuple[str, ...], bands: list[Band]) -> list[float]:
                 f"the age bands of {what} must follow on; got {labels[one]!r} and then "
                 f"{labels[other]!r}"
             )
+        if bands[one].earliest_end < bands[one].latest_end < math.inf:
+            readings.add(math.isclose(ends[one], bands[one].earliest_end))
+    if closed_above or len(readings) > 1:
+        raise ValueError(
+            f"the age bands of {what}, {shown(labels)}, leave it open which band has the ages at "
+            "their limits. Give labels= with the age at which each starts"
+        )
     return ends
 
 
@@ -146,6 +164,13 @@ def _summed(
             parts[homes[0]] += band.start == bands[homes[0]].start
     if not parts.all():
         raise ValueError(f"population has no group that starts with {names[parts.argmin()]!r}")
+    last = by_age(size_names)[-1]
+    spill = not outside and size_ends[last] > ends[oldest]
+    if spill or size_ends[last] < bands[oldest].earliest_end < math.inf:
+        warn(
+            f"the matrix ends with {names[oldest]!r} and the population with {size_names[last]!r}, "
+            "which was counted in that band"
+        )
     if people := sum(size for _, size in outside):
         warn(
             f"{people:.10g} people, in {shown([name for name, _ in outside])}, are outside the "

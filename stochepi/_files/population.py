@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._validation import Floats
+from .._warnings import warn
 from .ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
 from .labelled import Population
 from .layout import read_table
 from .table import Table, counts_up
 
 _AGE = re.compile(r"(^|[\W_])age", re.IGNORECASE)
-_KEY = re.compile(r"year|time|date|id$|code|^index$|span", re.IGNORECASE)
+_KEY = re.compile(
+    r"(?i:(.*[\W_])?(year|time_period|date|period|index|id|code|span)|time)|.*[a-z](ID|Span|Period)"
+    r"|.*(Code|Start)"
+)
+_UPPER = re.compile(r"(^|[\W_])(to|upper|max|end|high)", re.IGNORECASE)
 
 
 def read_population(
@@ -49,6 +54,8 @@ def read_population(
         path, sheet=sheet, skip=skip, header=header, delimiter=delimiter, decimal=decimal,
         encoding=encoding, missing=missing,
     ).where(where)  # fmt: skip
+    if header is None and table.header is None:
+        table = _with_header_settled(table)
     if column is None and (across := _across(table)):
         sizes, own = _from_row(table, across)
     else:
@@ -61,12 +68,24 @@ def read_population(
 def _across(table: Table) -> list[int]:
     """The columns of a table with a column for each group."""
     numeric = [k for k in range(table.width) if table.is_numeric(k)]
-    ages = [k for k in numeric if band_of(table.title(k))]
-    if len(ages) > 2 and bands_of([table.title(k) for k in ages]):
-        return [k for k in numeric if k in ages or is_total(table.title(k))]
-    if len(table.rows) == 1 and len(numeric) > 1 and not _AGE.search(table.title(0)):
-        return [k for k in numeric if not _KEY.search(table.title(k))]
+    ages = [title for k in numeric if band_of(title := table.title(k))]
+    one_row = len(table.rows) == 1 and len(numeric) > 1
+    if (len(ages) > 1 and bands_of(ages)) or (one_row and not _AGE.search(table.title(0))):
+        return [k for k in numeric if not _KEY.fullmatch(table.title(k))]
     return []
+
+
+def _with_header_settled(table: Table) -> Table:
+    """For a first row of numbers that may be titles."""
+    first, count = table.rows[0].cells, len(table.rows)
+    if count == 2 and table.width > 2 and counts_up(first):
+        return table.with_first_row_as_header()
+    year = re.fullmatch(r"(19|20)\d\d", first[-1]) and not band_of(first[0])
+    if count > 1 and (year or first == ["0"]):
+        raise table.error(
+            f"starts with {first}, which may be a title or a size. Give header=True or header=False"
+        )
+    return table
 
 
 def _from_row(table: Table, columns: list[int]) -> tuple[Floats, list[str] | None]:
@@ -94,7 +113,11 @@ def _from_column(table: Table, column: Any) -> tuple[Floats, list[str] | None]:
         cells = table.column(repeating[-1])
         twice = next(cell for k, cell in enumerate(cells) if cell in cells[:k])
         raise table.repeats_error(f"the group {twice!r}", [k for k in others if k != repeating[-1]])
-    best = max(distinct, key=lambda k: (k in aged, not table.is_numeric(k), k), default=None)
+    best = max(
+        distinct,
+        key=lambda k: (k in aged, not table.is_numeric(k), not _UPPER.search(table.title(k)), k),
+        default=None,
+    )
     sizes = table.numbers(columns, are_counts=True).sum(axis=1)
     return sizes, None if best is None else table.column(best)
 
@@ -114,9 +137,21 @@ def _is_index(table: Table, k: int) -> bool:
 
 
 def _column_of_sizes(table: Table) -> int:
+    last = table.width - 1
+    unnamed = table.sheet.delimiter == "," and last > 1 and not table.title(0)
+    if (
+        unnamed
+        and not table.is_numeric(0)
+        and table.is_numeric(1)
+        and {*map(len, table.column(last))} == {3}
+    ):
+        raise table.error(
+            f"has rows like {table.rows[0].cells}, in which a comma may separate thousands. Quote "
+            "such numbers, or choose the sizes with column="
+        )
     numeric = [k for k in range(table.width) if table.is_numeric(k) and not _is_index(table, k)]
     if len(numeric) > 1:
-        numeric = [k for k in numeric if not _KEY.search(table.title(k))] or numeric
+        numeric = [k for k in numeric if not _KEY.fullmatch(table.title(k))] or numeric
     if len(numeric) > 1:
         raise table.error(
             f"has several columns of numbers: {table.named(numeric)}. Choose the sizes with column="
@@ -139,6 +174,12 @@ def _tidied(table: Table, sizes: Floats, labels: list[str]) -> tuple[Floats, lis
                 )
             sizes, labels = rest, labels[:k] + labels[k + 1 :]
             break
+    apart = len(labels) == len(table.rows) > 2 and table.rows[-1].line > table.rows[-2].line + 1
+    if apart and not band_of(labels[-1]) and bands_of(labels[:-1]):
+        warn(
+            f"{table.sheet.name} ends with {labels[-1]!r}, which was taken for a note and left out"
+        )
+        sizes, labels = sizes[:-1], labels[:-1]
     if len(set(labels)) < len(labels) or (are_counters(labels) and len(labels) < FEWEST_YEARS):
         return sizes, None
     order = by_age(labels)

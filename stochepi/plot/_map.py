@@ -37,6 +37,14 @@ def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
 
     ax, key, colors = axes_for(ax), Key(), matplotlib("colors")
     ax.set(xscale=_scale(x), yscale=_scale(y))
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            axis.set_minor_formatter("")
+            axis.set_major_formatter("{x:g}")
+            decades = np.ptp(np.log10(x if axis is ax.xaxis else y))
+            axis.set_major_locator(
+                matplotlib("ticker").LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,))
+            )
     pale = colors.ListedColormap(matplotlib().colormaps["PuOr_r"](np.linspace(0.15, 0.85, 256)))
     mesh = ax.pcolormesh(
         x, y, value, cmap=pale, norm=colors.TwoSlopeNorm(0, low, high), shading="gouraud",
@@ -46,6 +54,7 @@ def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
     locator = matplotlib("ticker").MaxNLocator(3)
     ticks = np.union1d(locator.tick_values(low, 0), locator.tick_values(0, high))
     bar.set_ticks(ticks[(low <= ticks) & (ticks <= high)])
+    bar.ax.set_ylim(low * (finite.min() < 0), high * (finite.max() >= 0))
     for field, label, dashes in (
         (value, "invasion rate = 0", "-"),
         (rates.r0[order].T.clip(max=1e6) - 1, "R0 = 1", "--"),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.invasion import InvasionRate, with_error
+from .._analysis.undefined import UndefinedError
 from .._results.run import Run
 from .._results.summary import Summary
 from .._validation import LARGEST, Floats, flag, integer, real, real_array
@@ -22,6 +23,13 @@ from ._selection import (
 )
 
 Compartments = str | Sequence[str] | None
+
+
+def _over_time(result: Any, *, paths: bool) -> Any:
+    result = read_result(result, paths=paths)
+    if len(result.t) < 2:
+        raise ValueError("this plot needs at least two kept times; got one. Add more to times=")
+    return result
 
 
 def _draw_paths(ax: Any, t: Floats, values: Floats, colour: Any) -> None:
@@ -70,7 +78,7 @@ def paths(
     group : int, str or a sequence of them, optional
         Several are drawn side by side.
     """
-    run, count = read_result(run, paths=True), integer("count", count, 1)
+    run, count = _over_time(run, paths=True), integer("count", count, 1)
     series, name = series_of(run, compartments, group, scenario)
     quiet = flag("deterministic", deterministic) and describes_its_paths(run) and without_noise(run)
     ax, key = axes_for(ax), Key()
@@ -100,7 +108,7 @@ def fan(
 
     Several compartments, groups or scenarios are drawn side by side.
     """
-    result = read_result(result)
+    result = _over_time(result, paths=False)
     shares = np.unique(real_array("levels", levels, high=1.0))
     series, name = series_of(result, compartments, group, scenario)
     wanted = np.concatenate([[0.5], 0.5 - shares / 2, 0.5 + shares / 2])
@@ -141,10 +149,13 @@ def growth(
     rate : InvasionRate or float, optional
         By default the model's. Give it after a sweep or draws.
     """
-    run, count = read_result(run, paths=True), integer("count", count, 1)
+    run, count = _over_time(run, paths=True), integer("count", count, 1)
     if rate is None and not describes_its_paths(run):
         raise ValueError("rate must be given after a sweep or draws, whose paths have other rates")
-    rate = run.model.invasion_rate(rng=0) if rate is None else rate
+    try:
+        rate = run.model.invasion_rate(rng=0) if rate is None else rate
+    except UndefinedError as error:
+        raise ValueError(f"give the slope to draw with rate=, since {error}") from None
     rate = rate if isinstance(rate, InvasionRate) else InvasionRate(real("rate", rate, -LARGEST))
     chosen = run.model._infected if compartments is None else compartments
     series, name = series_of(run, chosen, group, scenario)
@@ -190,7 +201,7 @@ def time_average(
     limits : mapping, optional
         An equilibrium to mark, such as ``model.endemic_equilibrium()``.
     """
-    run, count = read_result(run, paths=True), integer("count", count, 1)
+    run, count = _over_time(run, paths=True), integer("count", count, 1)
     series, name = series_of(run, compartments, group, scenario)
     ax, key, elapsed = axes_for(ax), Key(), run.t - run.t[0]
     for one, colour in zip(series, colours(len(series)), strict=True):
