@@ -25,8 +25,8 @@ lint: $(VENV)/has-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CORE)
 	$(BIN)/mypy
 
-bench: $(VENV)/has-test
-	$(BIN)/python bench/ratios.py
+bench: $(VENV)/has-bench
+	$(BIN)/python bench/ratios.py $(if $(CONTACTS),--contacts $(CONTACTS))
 
 wheel-test: $(VENV)/has-lint
 	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/wheel-test

@@ -19,7 +19,7 @@ STAGE = Path("build/checked-sources" if CHECKED else "build/sources")
 MEMORYVIEW_SUPPORT = f"{PACKAGE}._memoryviews"
 
 # These hold no lane loop, so one build serves every processor.
-SCALAR_MODULES = {"_memoryviews", "cofactors", "cpu", "equations", "rows"}
+SCALAR_MODULES = {"_memoryviews", "cofactors", "cpu", "equations", "rows", "seeding"}
 
 PLATFORM = sysconfig.get_platform()
 MSVC = PLATFORM.startswith("win")
@@ -33,6 +33,8 @@ if PLATFORM.endswith("x86_64") and not MSVC:
 
 # No fused multiply-add and no reassociation: every build must round alike.
 COMPILE_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+# The register machine's branches are easier to predict than one jump to many places.
+COMPILE_FLAGS += ["-fno-jump-tables"]
 LINK_FLAGS = []
 if MSVC:
     COMPILE_FLAGS = ["/O2", "/fp:precise"]

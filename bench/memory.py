@@ -6,21 +6,14 @@ from pathlib import Path
 
 SCRIPT = """
 import re
+from dataclasses import replace
 from workloads import *
 
-def megabytes(field):
-    status = open("/proc/self/status").read()
-    return int(re.search(field + r":\\s+(\\d+)", status)[1]) * 1024 / 1e6
-
-before = megabytes("VmRSS")
 {call}
-print(megabytes("VmHWM"), megabytes("VmHWM") - before)
+print(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
-def peak_megabytes(call: str) -> tuple[float, float]:
-    """The whole process's peak, and how far the call raised it."""
+def peak_megabytes(call: str) -> float:
     command = [sys.executable, "-c", SCRIPT.format(call=call)]
-    printed = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
-    whole, added = map(float, printed.split())
-    return whole, added
+    return int(subprocess.check_output(command, cwd=Path(__file__).parent)) * 1024 / 1e6

@@ -8,6 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+Row = tuple[str, str, str]
+"""The work, what it is compared with, and the result."""
+
 
 def interleaved(rounds: int, **contenders: Callable[[], object]) -> dict[str, np.ndarray]:
     """Seconds per round for each contender. They take turns, so a slow spell hits them alike."""

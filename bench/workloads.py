@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,13 @@ class Workload:
             self.initial, t_end, dt=self.dt, paths=self.paths, **defaults | options
         )
         return run["I"][:, -1]
+
+    def numba(self, threads: int = 1) -> np.ndarray:
+        import numba_peer
+
+        return numba_peer.simulate(
+            self.model, self.initial, self.dt, self.steps, self.paths, threads
+        )
 
     def numpy(self) -> np.ndarray:
         noise = reference.drawn(
@@ -76,3 +84,45 @@ TWO_GROUPS = Workload(
 )  # fmt: skip
 
 PAPERS = {type(w.model).__name__: w for w in (SISV, SIRS, NONLINEAR, DELAYED, TWO_GROUPS)}
+
+CUSTOM_SISV = se.CustomModel(
+    flows=[
+        se.Flow(None, "S", "(1 - q)*A"), se.Flow("S", "I", "beta*S*I"), se.Flow("S", "V", "p*S"),
+        se.Flow(None, "V", "q*A"), se.Flow("I", "S", "gamma*I"), se.Flow("V", "S", "epsilon*V"),
+        se.Flow("I", None, "alpha*I"), *(se.Flow(name, None, f"mu*{name}") for name in "SIV"),
+    ],
+    parameters={"A": 0.9, "q": 0.1, "beta": 0.8, "mu": 0.4, "p": 0.1, "gamma": 0.1,
+                "epsilon": 0.2, "alpha": 0.1, "sigma": 0.1},
+    noise={name: f"sigma*{name}" for name in "SIV"},
+    infected=["I"],
+)  # fmt: skip
+
+OUTBREAK = {
+    "progression": 1 / 3,
+    "recovery": 1 / 5,
+    "noise_s": 0.01,
+    "noise_e": 0.1,
+    "noise_i": 0.1,
+}
+
+
+def age_groups(groups: int, folder: Path | None) -> Workload:
+    """With the matrices of Mistry et al. for Japan, or else a made-up one that is as dense."""
+    contacts, population = 1 / (1 + np.abs(np.subtract.outer(*[range(groups)] * 2))), 1e6
+    if folder:
+        contacts = se.read_contacts(folder / f"mistry_japan_{groups}.csv")
+        population = se.read_population(folder / f"mistry_japan_{groups}_pop.csv")
+    model = se.MultiGroupSEIR.from_contacts(contacts, population, r0=2.5, death=3e-5, **OUTBREAK)
+    start = {"S": model.population, "E": 0, "I": 1e-4 * model.population}
+    return Workload(model, start, "milstein", dt=0.1, paths=1024, steps=500)
+
+
+def towns(count: int, neighbours: int) -> Workload:
+    from scipy import sparse
+
+    rows = np.repeat(np.arange(count), neighbours)
+    columns = (rows + np.tile(np.arange(neighbours), count) * 7) % count
+    matrix = sparse.csr_matrix((np.full(len(rows), 0.5 / neighbours), (rows, columns)))
+    deaths = dict.fromkeys(("recruitment", "death_s", "death_e", "death_i"), 1e-3)
+    model = se.MultiGroupSEIR(transmission=matrix, **deaths, **OUTBREAK)
+    return Workload(model, {"S": 1, "E": 0, "I": 1e-3}, "milstein", dt=0.1, paths=64, steps=200)

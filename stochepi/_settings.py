@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ._validation import real, shown, suggestion
+from ._validation import as_floats, real, shown, suggestion
 
 if TYPE_CHECKING:
     from ._models.model import Model
@@ -57,6 +57,9 @@ class Setting(NamedTuple):
                     f"{self.key} cannot be set alone while {self.name} is a schedule; vary all of "
                     f"it, or {self.name}_factor"
                 )
-            number, value = real(self.key, value, *model._limits(self.name)), np.array(present)
+            number, value = (
+                real(self.key, value, *model._limits(self.name)),
+                np.array(as_floats(self.name, present)),
+            )
             value[self.entry] = number
         return model._with(**{self.name: value})

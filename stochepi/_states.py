@@ -1,16 +1,15 @@
 """Reading a state given by compartment or as an array."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._validation import Floats, real_array, shown, suggestion
+from ._validation import LARGEST, Floats, real_array, shown, suggestion
 
 
 def read_state(name: str, value: Any, compartments: tuple[str, ...], groups: int | None) -> Floats:
     """The state shaped (compartment, group, path), with one path if all paths share it."""
-    if isinstance(value, Mapping) or hasattr(value, "keys"):
+    if hasattr(value, "keys"):
         return _from_mapping(name, value, compartments, groups)
     array = real_array(name, value)
     shape = (len(compartments),) if groups is None else (len(compartments), groups)
@@ -35,6 +34,9 @@ def _from_mapping(
     if missing := [key for key in compartments if key not in given]:
         raise ValueError(f"{expected}; {', '.join(missing)} is missing")
 
+    values = [value[key] for key in compartments]
+    if not groups and all(type(x) in (float, int) and 0 <= x <= LARGEST for x in values):
+        return np.array([[[x + 0.0]] for x in values])  # the usual case, many times quicker
     columns = [_by_group_and_path(f"{name}[{key!r}]", value[key], groups) for key in compartments]
     counts = {column.shape[1] for column in columns}
     if len(counts - {1}) > 1:

@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ._memory import require_memory
+
 Floats: TypeAlias = NDArray[np.float64]
 
 # Far beyond any population or rate, and small enough that products of a few stay finite.
@@ -28,10 +30,18 @@ def shown(value: Any) -> str:
         return "a huge number"
 
 
+def is_sparse(value: Any) -> bool:
+    """Without importing SciPy, which is slow."""
+    return hasattr(value, "tocsr")
+
+
 def as_floats(name: str, value: Any) -> Floats:
     """``value`` as an array of doubles, not copied if it already is one. Text is never parsed."""
     if hasattr(value, "filled") and np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked entries; got {value.mask.sum()}")
+    if is_sparse(value):
+        require_memory(8 * math.prod(value.shape), f"{name} with its zeros", "use fewer groups")
+        value = value.toarray()
     try:
         array = np.asarray(value)
     except ValueError:
@@ -93,6 +103,8 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, low: int, high: int = 2**53) -> int:
     """Whole floats such as ``1e6`` count too."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
@@ -126,6 +138,27 @@ def square_matrix(name: str, value: Any, high: float = LARGEST) -> Floats:
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}")
     return matrix
+
+
+def sparse_matrix(name: str, value: Any) -> Any:
+    """A checked, read-only copy, as a SciPy ``csr_array`` with no stored zeros."""
+    from scipy.sparse import csr_array
+
+    if len(value.shape) != 2 or not 0 < value.shape[0] == value.shape[1]:
+        raise ValueError(f"{name} must be a square matrix; got shape {value.shape}")
+    entries = value.tocoo()
+    weights = real_array(f"the stored entries of {name}", entries.data)
+    matrix = csr_array((weights, (entries.row, entries.col)), shape=value.shape)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for part in (matrix.data, matrix.indices, matrix.indptr):
+        part.flags.writeable = False
+    return matrix
+
+
+def compressed_parts(matrix: Any) -> tuple[Floats, NDArray[np.int32], NDArray[np.intp]]:
+    """The weights, columns and starts of rows of a ``csr_array``, in new arrays of fixed types."""
+    return matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.intp)
 
 
 def flag(name: str, value: Any) -> bool:

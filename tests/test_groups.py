@@ -1,7 +1,9 @@
+import pickle
 import re
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import stochepi as se
 from cases import GROUP_START, GROUPS, ROOT, SCHEMES, assert_same_bits, contact_file, python
@@ -83,3 +85,53 @@ def test_the_outbreak_example_on_japans_contacts():
     for line in printed.splitlines()[-2:]:
         median, _, low, high = (int(n.replace(",", "")) for n in re.findall(r"\d[\d,]*", line))
         assert low < median < high
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.coo_array, sparse.lil_matrix])
+def test_a_sparse_matrix_is_the_dense_one(kind, tmp_path):
+    rng = np.random.default_rng(0)
+    links = rng.random((30, 30)) * (rng.random((30, 30)) < 0.2)
+    rates = dict.fromkeys(["recruitment", "death_s", "death_e", "death_i", "noise_i"], 0.1)
+    given = kind(links)
+    dense, model = (
+        se.MultiGroupSEIR(transmission=matrix, progression=1, recovery=1, **rates)
+        for matrix in (links, given)
+    )
+    given *= 2
+    start = {"S": 1, "E": 0, "I": np.eye(30)[0]}
+    options = {"dt": 0.05, "paths": 65, "rng": 1, "sweep": {"transmission_factor": [1, 2]}}
+    run = model.simulate(start, 2, **options)
+    np.testing.assert_array_equal(run["I"], dense.simulate(start, 2, **options)["I"])
+    assert sparse.issparse(model.transmission)
+    assert str(model.analyze(rng=1, tol=0.01)) == str(dense.analyze(rng=1, tol=0.01))
+    quiet = [m.replace(noise_i=0).critical("transmission").value for m in (model, dense)]
+    assert quiet[0] == quiet[1]
+    run.save(tmp_path / "run.npz")
+    assert se.load(tmp_path / "run.npz").model == pickle.loads(pickle.dumps(model)) == model
+    halved = [
+        m.replace(transmission=m.transmission * se.Schedule.steps({0: 1, 1: 0.5}))
+        for m in (model, dense)
+    ]
+    np.testing.assert_array_equal(*(m.simulate(start, 2, rng=1)["I"] for m in halved))
+    with pytest.raises(ValueError, match="stored entries of transmission must be finite and >= 0"):
+        model.replace(transmission=-given)
+
+
+def test_a_network_too_large_to_hold_with_its_zeros():
+    ring = sparse.diags([0.3, 0.3], [0, -1], shape=(200_000, 200_000))
+    rates = dict.fromkeys(["recruitment", "death_s", "death_e", "death_i"], 0)
+    model = se.MultiGroupSEIR(transmission=ring, progression=1, recovery=1, **rates)
+    seeded = np.arange(200_000) == 7
+    run = model.simulate({"S": 1, "E": 0, "I": seeded * 0.5}, 0.1, dt=0.1, scheme="euler")
+    assert np.flatnonzero(run["E"][0, -1]).tolist() == [7, 8]
+
+
+@pytest.mark.parametrize("groups", [2, 3, 4, 7, 13])
+def test_every_tiling_of_a_dense_matrix_sums_in_order(groups):
+    rng = np.random.default_rng(groups)
+    links, infectious = rng.random((groups, groups)), rng.random((65, groups))
+    rates = dict.fromkeys(["recruitment", "death_s", "death_e", "death_i", "recovery"], 0)
+    model = se.MultiGroupSEIR(transmission=links, progression=0, **rates)
+    run = model.simulate({"S": 1, "E": 0, "I": infectious}, 2**-5, dt=2**-5, scheme="euler")
+    forces = np.cumsum(links * infectious[:, None], axis=-1)[..., -1]
+    np.testing.assert_array_equal(run["E"][:, 1], forces * 2**-5)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from cases import SISV, SISV_START, assert_mean, assert_same_bits, stacked
-from stochepi._core import probes
+from stochepi._core import probes, seeding
 from stochepi._core.brownian import Generated
 from stochepi._running.seeds import resolve_seed
 
@@ -120,3 +120,9 @@ def test_the_recorded_seed_repeats_the_run(rng):
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(3)])
 def test_fresh_randomness_differs_between_calls(rng):
     assert (run(rng)["I"][:, -1] != run(rng)["I"][:, -1]).all()
+
+
+def test_an_integer_seed_gives_numpys_first_words():
+    seeds = [0, 1, 2**32 - 1, 2**32, 2**64 - 1, *np.random.default_rng(0).integers(2**63, size=300)]
+    for seed in map(int, seeds):
+        assert seeding.first_words(seed) == np.random.PCG64(seed).random_raw(2).tolist()

@@ -4,7 +4,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport uint32_t, uint64_t
 
 from .random cimport (
-    NormalPair, Streams, next_word, on_circle, seed_stream, sqrtf, squared_radius
+    NormalPair, Streams, Uniform, next_word, on_circle, seed_stream, sqrtf, squared_radius, uniform
 )
 from .rows cimport LANES, ROW, Memory, OwnRows, add_scaled, copy_row
 
@@ -35,6 +35,7 @@ cdef inline void draw(
     cdef float[TILE] squares, first, second
     cdef uint64_t word
     cdef NormalPair z
+    cdef Uniform u
     cdef Py_ssize_t pair, i
     for pair in range(pairs):
         for i in range(width):
@@ -42,7 +43,10 @@ cdef inline void draw(
             high[pair * width + i] = <uint32_t>(word >> 32)
             low[pair * width + i] = <uint32_t>word
     for i in range(pairs * width):
-        squares[i] = squared_radius(high[i])
+        u = uniform(high[i])
+        first[i], second[i] = u.fraction, u.whole
+    for i in range(pairs * width):
+        squares[i] = squared_radius(Uniform(first[i], second[i]))
     for i in range(pairs * width):
         z = on_circle(scale * sqrtf(squares[i]), high[i], low[i])
         first[i] = z.first

@@ -1,7 +1,10 @@
+cimport cython
+
 from .equations cimport Block
 from .rows cimport Memory
 
 
+@cython.final
 cdef class DelayLine:
     cdef readonly Py_ssize_t cost
     cdef Py_ssize_t source, target

@@ -1,6 +1,8 @@
 """The recent past of one compartment, in a ring buffer."""
 
-from .rows cimport LANES, ROW, OwnRows, add_scaled, fill_row
+cimport cython
+
+from .rows cimport LANES, ROW, OwnRows, add_scaled, fill_row, set_scaled
 
 
 cdef inline void add_rows(
@@ -20,6 +22,7 @@ cdef void scale_rows(
             rows[row * stride + i] *= factor[i]
 
 
+@cython.final
 cdef class DelayLine:
     """Keeps rate row ``target`` equal to a weighted sum over earlier steps of state row ``source``:
 
@@ -125,8 +128,12 @@ cdef class DelayLine:
             self.older_sums.data + (self.window - self.newer_count) * self.lanes
         )
         cdef double window_weight = self.window_weight
-        cdef Py_ssize_t i, k
-        for i in range(block.width):
-            past[i] = window_weight * (older[i] + newer[i])
-        for k in range(self.lags.shape[0]):
+        cdef Py_ssize_t i, k, first = 0
+        if self.window or not self.lags.shape[0]:
+            for i in range(block.width):
+                past[i] = window_weight * (older[i] + newer[i])
+        else:
+            set_scaled(past, self.weights[0], self.slot(self.lags[0]), block.width)
+            first = 1
+        for k in range(first, self.lags.shape[0]):
             add_scaled(past, self.weights[k], self.slot(self.lags[k]), block.width)

@@ -24,6 +24,7 @@ cdef class Equations:
     cdef readonly Py_ssize_t cost
     cdef readonly tuple rate_names
     cdef bint uses_time
+    cdef bint couples, prepares  # whether `couple` and `prepare_noise` need calling
 
     cdef void derive(self, Block* block) noexcept nogil
     cdef void couple(self, Block* block, const double* x) noexcept nogil
@@ -33,7 +34,7 @@ cdef class Equations:
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
     ) noexcept nogil
-    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil
+    cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil
     cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil
     cdef void count_flow(
         self, Block* block, const double* x, double* cases, double h, bint splitting

@@ -26,8 +26,8 @@ cdef class Equations:
         unless `capped`, any other number than 0 just asks for the step again with it."""
         return 0
 
-    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
-        """Solve the Itô equation of the noise alone, in place, keeping every compartment ≥ 0."""
+    cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
+        """Solve the Itô equation of the noise alone, keeping every compartment ≥ 0."""
 
     cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
         """Called when a step's increments are in the block, before any of them is used."""

@@ -28,7 +28,7 @@ cpdef enum Op:
     NONZERO        # a, or 1e-300 in place of 0
     FINITE         # a, or 0 in place of inf and NaN
     GROW           # a·exp(b), kept finite
-    ODDS           # the `odds_factor` of an exchange from a to b, with kick c and variance d
+    ODDS           # the factor on b/a in an `exchange` from a to b, with kick c and variance d
     SHRINK         # and its `shrinkage`, for the odds factor c
     WATCH          # raise the alarm if a is negative or not finite
     COUNT          # the lanes in which a is negative

@@ -5,10 +5,10 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint64_t
 
 from . cimport functions
-from .maths cimport at_most, bits_of, cos, exp, sin
+from .maths cimport at_most, beyond_near_zero, bits_of, cos, exp, exp_near_zero, sin
 from .rows cimport LANES, ROW, OwnRows, copy_row, fill_row
 from .saturation cimport all_simple, is_simple, simple_power
-from .terms cimport largest_state, odds_factor, shrinkage, smallest_state
+from .terms cimport largest_state, log_odds_change, shrinkage, smallest_state
 
 
 cdef inline void arithmetic(
@@ -38,6 +38,14 @@ cdef inline void arithmetic(
             out[i] = -a[i]
     elif op == COPY:
         copy_row(out, a, width)
+
+
+cdef inline bint all_near_zero(const double* x, Py_ssize_t width) noexcept nogil:
+    cdef uint64_t beyond = 0
+    cdef Py_ssize_t i
+    for i in range(width):
+        beyond |= beyond_near_zero(x[i])
+    return not beyond >> 63
 
 
 cdef void function(
@@ -90,12 +98,15 @@ cdef void function(
     elif op == FINITE:
         for i in range(width):
             out[i] = a[i] if fabs(a[i]) < INFINITY else 0.0
+    elif op == GROW and all_near_zero(b, width):
+        for i in range(width):
+            out[i] = at_most(a[i] * exp_near_zero(b[i]), largest_state())
     elif op == GROW:
         for i in range(width):
             out[i] = at_most(a[i] * exp(b[i]), largest_state())
     elif op == ODDS:
         for i in range(width):
-            out[i] = odds_factor(a[i], b[i], c[i], d[i], 1.0, 1.0)
+            out[i] = exp(log_odds_change(a[i], b[i], c[i], d[i], 1.0, 1.0))
     elif op == SHRINK:
         for i in range(width):
             out[i] = shrinkage(a[i], b[i], c[i])

@@ -45,26 +45,37 @@ cdef inline double nearest_integer(double x) noexcept nogil:
     return (x + 6755399441055744.0) - 6755399441055744.0
 
 
+cdef inline double exp_near_zero(double r) noexcept nogil:
+    """For |r| ≤ ln 2 / 8. A Chebyshev fit, grouped for a short dependency chain."""
+    cdef double r2 = r * r
+    cdef double low = (0.5 + r * 0.16666666666679497) + r2 * (
+        0.041666666666679494 + r * 0.008333333196883978
+    )
+    cdef double high = (
+        (0.0013888888752442061 + r * 0.00019844897707308365) + r2 * 2.4805215115941506e-05
+    )
+    return 1.0 + (r + r2 * (low + (r2 * r2) * high))
+
+
+cdef inline uint64_t beyond_near_zero(double x) noexcept nogil:
+    """The top bit is clear only where `exp` and `exp_near_zero` give the same bits."""
+    return bits_of(0.0866) - bits_of(fabs(x))
+
+
 cdef inline double exp(double x) noexcept nogil:
     """Right to 2 ulp. The argument is clamped to ±700, so the result is never 0, inf or NaN."""
     x = at_most(at_least(x, -700.0), 700.0)
-    # x = k·ln 2 + r, with the integer k left in the low bits of `shifted`.
-    cdef double shifted = x * 1.4426950408889634 + 6755399441055744.0
+    # x = k·ln 2 / 4 + r, with the integer k left in the low bits of `shifted`.
+    cdef double shifted = x * 5.7707801635558535 + 6755399441055744.0
     cdef double k = shifted - 6755399441055744.0
-    cdef double r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
-    # Chebyshev fit of (e^r − 1 − r)/r² on |r| ≤ ln 2 / 2, grouped for a short dependency chain.
-    cdef double r2 = r * r
-    cdef double r4 = r2 * r2
-    cdef double low = (
-        (0.5000000000000001 + r * 0.16666666666666669)
-        + r2 * (0.041666666666624164 + r * 0.008333333333330065)
-    )
-    cdef double high = (
-        (0.0013888888917196719 + r * 0.00019841269863040545)
-        + r2 * (2.4801521322368692e-05 + r * 2.7557268480310024e-06)
-        + r4 * (2.7620075879983367e-07 + r * 2.5100375832561234e-08)
-    )
-    return double_from(bits_of(1.0 + (r + r2 * (low + r4 * high))) + (bits_of(shifted) << 52))
+    cdef double r = (x - k * 0.17328679509228095) - k * 4.7705373231764693e-11
+    # 2^(k/4), as the fraction's bits under the whole part's exponent.
+    cdef uint64_t odd = 0 - (bits_of(shifted) & 1)
+    cdef uint64_t upper = 0 - (bits_of(shifted) >> 1 & 1)
+    cdef uint64_t lower_root = bits_of(1.0) + (odd & 0x306FE0A31B715ULL)
+    cdef uint64_t upper_root = bits_of(1.4142135623730951) + (odd & 0x4480132DB97E0ULL)
+    cdef uint64_t root = (upper_root & upper) | (lower_root & ~upper)
+    return exp_near_zero(r) * double_from(root + (bits_of(shifted) >> 2 << 52))
 
 
 cdef inline double log(double x) noexcept nogil:

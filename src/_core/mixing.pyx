@@ -2,30 +2,66 @@
 
 from libc.stdint cimport int32_t
 
-# Lanes summed at once: enough independent sums to hide the latency of an addition, and few enough
-# to stay in registers.
+from .rows cimport LANES, copy_row
+
+# One pass over the lanes takes this many entries from each of this many rows. Their weights then
+# stay in registers, and a value that is loaded serves every row.
 cdef enum:
-    TILE = 32
+    ROWS = 3
+    ENTRIES = 4
 
 
-cdef inline void apply_to_lanes(
-    Mixing matrix, double* out, Py_ssize_t out_stride, const double* x, Py_ssize_t stride,
-    Py_ssize_t lanes,
+cdef struct Operands:
+    double* out
+    const double* x
+    Py_ssize_t out_stride, stride, width
+
+
+cdef inline void add_entries(
+    Mixing matrix, Operands* on, double* totals, Py_ssize_t first, Py_ssize_t rows,
+    Py_ssize_t entries, bint starting,
 ) noexcept nogil:
-    cdef double[TILE] total
-    cdef const double* source
-    cdef double weight
-    cdef Py_ssize_t group, entry, i
-    for group in range(matrix.groups):
-        for i in range(lanes):
-            total[i] = 0.0
-        for entry in range(matrix.starts[group], matrix.starts[group + 1]):
-            weight = matrix.weights[entry]
-            source = x + matrix.columns[entry] * stride
-            for i in range(lanes):
-                total[i] += weight * source[i]
-        for i in range(lanes):
-            out[group * out_stride + i] = total[i]
+    cdef double[ROWS][ENTRIES] weights
+    cdef const double* sources[ENTRIES]
+    cdef double[ENTRIES] values
+    cdef double total
+    cdef Py_ssize_t row, k, i
+    for k in range(entries):
+        sources[k] = on.x + matrix.columns[first + k] * on.stride
+        for row in range(rows):
+            weights[row][k] = matrix.weights[first + row * matrix.groups + k]
+    for i in range(on.width):
+        for k in range(entries):
+            values[k] = sources[k][i]
+        for row in range(rows):
+            total = 0.0 if starting else totals[row * LANES + i]
+            for k in range(entries):
+                total += weights[row][k] * values[k]
+            totals[row * LANES + i] = total
+
+
+cdef inline void apply_rows(
+    Mixing matrix, Operands* on, Py_ssize_t group, Py_ssize_t rows
+) noexcept nogil:
+    """Several rows must be full."""
+    cdef double[ROWS * LANES] totals
+    cdef Py_ssize_t entry = matrix.starts[group], end = matrix.starts[group + 1], row
+    # The entries left over go first, so that the first pass can also start the totals.
+    cdef Py_ssize_t odd = (end - entry) % ENTRIES
+    if odd == 0:
+        add_entries(matrix, on, totals, entry, rows, 0, True)
+    elif odd == 1:
+        add_entries(matrix, on, totals, entry, rows, 1, True)
+    elif odd == 2:
+        add_entries(matrix, on, totals, entry, rows, 2, True)
+    else:
+        add_entries(matrix, on, totals, entry, rows, 3, True)
+    entry += odd
+    while entry < end:
+        add_entries(matrix, on, totals, entry, rows, ENTRIES, False)
+        entry += ENTRIES
+    for row in range(rows):
+        copy_row(on.out + (group + row) * on.out_stride, totals + row * LANES, on.width)
 
 
 cdef class Mixing:
@@ -45,13 +81,15 @@ cdef class Mixing:
         Py_ssize_t width,
     ) noexcept nogil:
         """out[k] = Σj matrix[k, j]·x[j], summed in order of j so that the tiling changes no bit."""
-        cdef Py_ssize_t lane = 0
-        while lane + TILE <= width:
-            apply_to_lanes(self, out + lane, out_stride, x + lane, stride, TILE)
-            lane += TILE
-        while lane + 8 <= width:
-            apply_to_lanes(self, out + lane, out_stride, x + lane, stride, 8)
-            lane += 8
-        while lane < width:
-            apply_to_lanes(self, out + lane, out_stride, x + lane, stride, 1)
-            lane += 1
+        cdef Operands on = Operands(out, x, out_stride, stride, width)
+        cdef Py_ssize_t group = 0
+        if width == 1:
+            apply_to_one_lane(self, out, out_stride, x, stride)
+            return
+        if self.entries == self.groups * self.groups:
+            while group + ROWS <= self.groups:
+                apply_rows(self, &on, group, ROWS)
+                group += ROWS
+        while group < self.groups:
+            apply_rows(self, &on, group, 1)
+            group += 1

@@ -4,7 +4,7 @@ from libc.stdint cimport uint32_t, uint64_t
 
 from . cimport maths
 from .brownian cimport Brownian
-from .random cimport NormalPair, Streams, next_word, on_circle, sqrtf, squared_radius
+from .random cimport NormalPair, Streams, next_word, on_circle, sqrtf, squared_radius, uniform
 from .rows cimport LANES, ROW
 
 
@@ -37,7 +37,7 @@ def words(state, Py_ssize_t count):
 
 def normals(uint64_t word):
     cdef uint32_t high = <uint32_t>(word >> 32)
-    cdef NormalPair pair = on_circle(sqrtf(squared_radius(high)), high, <uint32_t>word)
+    cdef NormalPair pair = on_circle(sqrtf(squared_radius(uniform(high))), high, <uint32_t>word)
     return pair.first, pair.second
 
 

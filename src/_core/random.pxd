@@ -71,19 +71,31 @@ cdef inline float quartic(float x, float c0, float c1, float c2, float c3, float
 # polynomials. Of a word's high half, 31 bits give the radius and the last chooses a half turn; the
 # low half gives the angle within it. The polynomials are Chebyshev fits, right to about 2e-7.
 
-cdef inline float squared_radius(uint32_t high) noexcept nogil:
-    """−2 ln u for u in [2^-32, 1], so that the tails reach 6.66σ."""
-    # u = (1 + f)·2^k with 1 + f in [√½, √2); dividing by 2^31 comes off the exponent.
+cdef struct Uniform:
+    # u = (1 + fraction)·2^k with 1 + fraction in [√½, √2)
+    float fraction
+    float whole  # −2·ln 2^k
+
+
+cdef inline Uniform uniform(uint32_t high) noexcept nogil:
+    """u is in [2^-32, 1], so the tails reach 6.66σ. Dividing by 2^31 comes off the exponent."""
     cdef uint32_t root_half = 0x3F3504F3U
     cdef uint32_t bits = (
         bits_of_float(<float><int32_t>(high >> 1) + <float>0.5) - (root_half + (31U << 23))
     )
-    cdef float k = <float>(<int32_t>bits >> 23)
-    cdef float f = float_from((bits & 0x007FFFFFU) + root_half) - <float>1.0
+    return Uniform(
+        float_from((bits & 0x007FFFFFU) + root_half) - <float>1.0,
+        <float>(<int32_t>bits >> 23) * <float>-1.38629436,
+    )
+
+
+cdef inline float squared_radius(Uniform u) noexcept nogil:
+    """−2 ln u."""
+    cdef float f = u.fraction
     cdef float f2 = f * f
     cdef float low = line(f, -1.99999994, 1.0000075) + f2 * line(f, -0.66669212, 0.499378139)
     cdef float top = line(f, -0.398266958, 0.345564121) + f2 * line(f, -0.322524958, 0.197907015)
-    return k * <float>-1.38629436 + f * (low + f2 * f2 * top)
+    return u.whole + f * (low + f2 * f2 * top)
 
 
 cdef inline NormalPair on_circle(float radius, uint32_t high, uint32_t low) noexcept nogil:

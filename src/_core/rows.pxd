@@ -42,3 +42,28 @@ cdef inline void add_scaled(
     cdef Py_ssize_t i
     for i in range(width):
         total[i] += weight * row[i]
+
+
+cdef inline void set_scaled(
+    OwnRows target, double weight, const double* row, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        target[i] = weight * row[i]
+
+
+cdef inline bint any_nonzero(const double* row, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        if row[i] != 0.0:
+            return True
+    return False
+
+
+cdef inline void keep_lowest(
+    OwnRows lowest, const double* x, Py_ssize_t rows, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t row, i
+    for row in range(rows):
+        for i in range(width):
+            lowest[i] = x[row * ROW + i] if x[row * ROW + i] < lowest[i] else lowest[i]

@@ -279,8 +279,10 @@ cdef class Stepper:
 
     cdef inline void textbook_step(self) noexcept nogil:
         self.set_time(2 * self.block.step, self.block.step)
-        self.equations.couple(&self.block, self.x)
-        self.equations.prepare_noise(&self.block, self.x, False)
+        if self.equations.couples:
+            self.equations.couple(&self.block, self.x)
+        if self.equations.prepares:
+            self.equations.prepare_noise(&self.block, self.x, False)
         if self.cases:
             self.equations.count_flow(&self.block, self.x, self.cases, self.h, False)
             self.equations.count_noise(
@@ -303,10 +305,12 @@ cdef class Stepper:
         self.set_time(middle, self.block.step)
         if self.gauge is not None:
             self.gauge.before_noise(&self.block, self.x, self.delays)
-        self.equations.prepare_noise(&self.block, self.x, True)
+        if self.equations.prepares:
+            self.equations.prepare_noise(&self.block, self.x, True)
         if self.cases:
             self.equations.count_noise(&self.block, self.x, self.cases, self.h, True, False)
-        self.equations.noise_step(&self.block, self.x, self.h)
+        self.equations.noise_step(&self.block, self.x, self.spare, self.h)
+        self.swap()
         self.block.step += 1
         if last or self.watched or self.is_kept():
             self.drift(middle, middle + 1, self.cases if last else NULL)
@@ -334,7 +338,8 @@ cdef class Stepper:
     cdef inline Py_ssize_t flow(
         self, const double* x, double* out, double h, double* cases
     ) noexcept nogil:
-        self.equations.couple(&self.block, x)
+        if self.equations.couples:
+            self.equations.couple(&self.block, x)
         if cases:
             self.equations.count_flow(&self.block, x, cases, h, True)
         if self.equations.flow_step(&self.block, x, out, h, False):

@@ -4,7 +4,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 
-from .maths cimport at_least, at_most, bits_of, exp
+from .maths cimport at_least, at_most, beyond_near_zero, bits_of, exp, exp_near_zero
 
 
 cdef inline double smallest_state() noexcept nogil:
@@ -67,15 +67,31 @@ cdef inline double proportional_change(
     return dB * (sigma + half_variance * dB) - half_variance * h if milstein else sigma * dB
 
 
-cdef inline double geometric_factor(double kick, double variance) noexcept nogil:
-    """The exact solution of the same equation, for kick = σΔB and variance = σ²h."""
-    return exp(kick - 0.5 * variance)
+cdef struct NoiseStep:
+    double h
+    bint odd
+    bint gentle
+    uint64_t too_strong  # its top bit
 
 
-cdef inline double odds_factor(
+cdef inline double growth(NoiseStep* step, double exponent) noexcept nogil:
+    """exp(exponent). A step's noise is usually small, and needs half the work; the scheme tries
+    that first. A lane whose noise is small gets the same bits either way."""
+    if step.gentle:
+        step.too_strong |= beyond_near_zero(exponent)
+        return exp_near_zero(exponent)
+    return exp(exponent)
+
+
+cdef inline double geometric_factor(NoiseStep* step, double kick, double variance) noexcept nogil:
+    """The exact solution of dx = σx dB, for kick = σΔB and variance = σ²h."""
+    return growth(step, kick - 0.5 * variance)
+
+
+cdef inline double log_odds_change(
     double source, double target, double kick, double variance, double damping, double exponent
 ) noexcept nogil:
-    """The factor on target/source under d target = −d source = σ·φ·source·target dB.
+    """The change in ln(target/source) under d target = −d source = σ·φ·source·target dB.
 
     `damping` is φ = 1/(1 + α·target^exponent). With their sum N, p = target/N and q = source/N,
     the log-odds y = ln(p/q) obey dy = b²(p − q)/2 dt + b dB, where b = σφN, and any y is a valid
@@ -99,7 +115,7 @@ cdef inline double odds_factor(
         + v * (tilt * (m * (2.0 * m - tilt) - m_slope) - 2.0 * m * tilt_slope)
     )
     # Past v = 1 the expansion means nothing, so its last term is not allowed to take over.
-    return exp(first_order + at_most(v, 1.0) * second_order)
+    return first_order + at_most(v, 1.0) * second_order
 
 
 cdef inline double shrinkage(double source, double target, double odds) noexcept nogil:
@@ -114,9 +130,12 @@ cdef struct Pair:
 
 
 cdef inline Pair exchange(
-    double source, double target, double kick, double variance, double damping, double exponent
+    NoiseStep* step, double source, double target, double kick, double variance, double damping,
+    double exponent,
 ) noexcept nogil:
     """A step of that equation, which keeps both ≥ 0 and their sum."""
-    cdef double odds = odds_factor(source, target, kick, variance, damping, exponent)
+    cdef double odds = growth(
+        step, log_odds_change(source, target, kick, variance, damping, exponent)
+    )
     cdef double shrink = shrinkage(source, target, odds)
     return Pair(source * shrink, target * (odds * shrink))

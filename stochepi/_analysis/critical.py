@@ -11,7 +11,7 @@ import numpy as np
 
 from .._running.seeds import RNGLike, resolve_seed
 from .._settings import Setting
-from .._validation import positive, shown
+from .._validation import as_floats, positive, shown
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate, with_error
 from .undefined import UndefinedError
@@ -88,7 +88,9 @@ class _Family:
         many = isinstance(parameter, Sequence) and not isinstance(parameter, str)
         keys = parameter if many and parameter else [parameter]
         settings = [Setting.parse("parameter", model, key) for key in keys]
-        values = [np.asarray(model._tunable().get(s.name, np.nan))[s.entry] for s in settings]
+        values = [
+            as_floats(s.name, model._tunable().get(s.name, np.nan))[s.entry] for s in settings
+        ]
         if any(np.isnan(value).any() for value in values):
             raise ValueError(f"parameter must name numbers; got {shown(parameter)}")
         self.model, self.name = (

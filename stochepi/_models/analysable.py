@@ -19,7 +19,7 @@ from .._analysis.verdict import known_to_die_out
 from .._running.seeds import RNGLike
 from .._states import read_state
 from .._theorems.theorem import Theorem
-from .._validation import Floats
+from .._validation import Floats, is_sparse
 from .._warnings import warn
 from .scheduled import Scheduled, needs_constant_rates
 
@@ -280,7 +280,9 @@ class Analysable(Scheduled):
     def _tunable(self) -> dict[str, Any]:
         """The parameters that are numbers; a schedule shows its value at one time."""
         numbers = self._snapshots[0]._numbers()
-        return {k: v for k, v in numbers.items() if isinstance(v, float | np.ndarray)}
+        return {
+            k: v for k, v in numbers.items() if isinstance(v, float | np.ndarray) or is_sparse(v)
+        }
 
     def _shape_of(self, name: str) -> tuple[int, ...]:
         return tuple(np.shape(self._snapshots[0]._numbers()[name]))

@@ -44,10 +44,8 @@ def solve_endemic(m: "MultiGroupSEIR") -> Endemic:
 
     I = np.zeros(len(generation))
     capacity = (m.recruitment * m._surviving)[infected] / m._removal[infected]
-    I[infected] = _fixed_point(
-        m.transmission[np.ix_(infected, infected)], m.death_s[infected], capacity
-    )
-    force = m.transmission @ I
+    I[infected] = _fixed_point(m._links[np.ix_(infected, infected)], m.death_s[infected], capacity)
+    force = m._links @ I
     S = np.divide(m.recruitment, m.death_s + force, out=rest[0].copy(), where=force > 0)
     cases, leaving_e = S * force, m.death_e + m.progression
     if not leaving_e[cases > 0].all():

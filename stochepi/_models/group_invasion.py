@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def _parts(m: "MultiGroupSEIR") -> tuple[list["MultiGroupSEIR"], float]:
     """The sets of groups that reinfect themselves, and the slowest decay among the other groups."""
     susceptible = m._disease_free_state()[0]
-    blocks = cycles((m.transmission > 0) & ((susceptible > 0) & (m.progression > 0))[:, None])
+    blocks = cycles((m._links > 0) & ((susceptible > 0) & (m.progression > 0))[:, None])
     decay = np.minimum(m.death_e + m.progression + m.noise_e**2 / 2, m._removal + m.noise_i**2 / 2)
     for block in blocks:
         decay[block] = np.inf
@@ -30,13 +30,13 @@ def _parts(m: "MultiGroupSEIR") -> tuple[list["MultiGroupSEIR"], float]:
 
 
 def _restricted(m: "MultiGroupSEIR", groups: NDArray[np.intp]) -> "MultiGroupSEIR":
-    values = {name: value[groups] for name, value in m._tunable().items()}
+    values = {k: v[groups] for k, v in (m._tunable() | {"transmission": m._links}).items()}
     return type(m)(**values | {"transmission": values["transmission"][:, groups], "death_r": None})
 
 
 def _jacobian(m: "MultiGroupSEIR") -> Floats:
     """Of all E, then all I."""
-    infection = m._disease_free_state()[0][:, None] * m.transmission
+    infection = m._disease_free_state()[0][:, None] * m._links
     return np.block([
         [-np.diag(m.death_e + m.progression), infection],
         [np.diag(m.progression), -np.diag(m._removal)],
@@ -72,9 +72,7 @@ def _rare_infection(m: "MultiGroupSEIR") -> RareInfection:
     # A group without births or deaths keeps its size, which any death rate would imitate.
     death = np.where(m.death_s > 0, m.death_s, 1.0)
     law = InverseGamma(rest[0] * death, death, m.noise_s)
-    sensitivity[0] = (
-        value[1] * (m.transmission @ direction[2]) * law.light_tailed() * (m.noise_s > 0)
-    )
+    sensitivity[0] = value[1] * (m._links @ direction[2]) * law.light_tailed() * (m.noise_s > 0)
     exits = np.concatenate([m.death_s, m.death_e + m.progression, m._removal])
     return RareInfection(
         model=m,

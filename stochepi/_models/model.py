@@ -22,7 +22,7 @@ from .._running.seeds import RNGLike
 from .._running.simulate import simulate
 from .._running.summarize import summarize
 from .._running.variation import Changes
-from .._running.wiring import Sparse, compressed, fixed_part, wire
+from .._running.wiring import Sparse, compressed, fixed_part, rate_rows, wire
 from .._running.workers import worker_count
 from .._schedule import Schedule
 from .._settings import Setting
@@ -39,7 +39,10 @@ History: TypeAlias = "ArrayLike | Callable[[float], Any] | Mapping[str, Any] | N
 
 
 def _without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if name not in ("self", *names)}
+    kept = arguments.copy()
+    for name in ("self", *names):
+        del kept[name]
+    return kept
 
 
 class Layout(NamedTuple):
@@ -342,6 +345,14 @@ class Model(Analysable):
         """The largest hazard or noise variance per unit time that a run should expect to meet."""
         raise NotImplementedError
 
+    @functools.cached_property
+    def _shared_rows(self) -> Floats:
+        return rate_rows(self._columns()._kernel_rates(), self, 1)
+
+    @functools.cached_property
+    def _infected_rows(self) -> NDArray[np.intp]:
+        return np.array([self.compartments.index(name) for name in self._infected], np.intp)
+
     def _rates_of(self, name: str) -> list[str]:
         """The kernel's names for a parameter's entries in one group."""
         return [name]
@@ -382,11 +393,20 @@ class Model(Analysable):
 
 def largest(*values: Any) -> float:
     """The largest of some numbers and arrays."""
-    return float(max(value.max() if isinstance(value, np.ndarray) else value for value in values))
+    return float(max([_top(value) for value in values]))
+
+
+def _top(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    return max(value.ravel().tolist()) if value.size < 50 else value.max()  # slow to start
 
 
 def population_scale(state: Floats, recruitment: Any, death: Any, t_end: float) -> Any:
     """Per group, the size that the population starts at or can grow to."""
+    if state[0].size == 1 and type(recruitment) is type(death) is float:
+        size = sum(state.ravel().tolist())
+        return max(size, min(recruitment / max(death, 1e-200), size + recruitment * t_end))
     start = state.sum(axis=0).max(axis=-1, keepdims=True)
     level = recruitment / np.maximum(death, 1e-200)
     return np.maximum(start, np.minimum(level, start + recruitment * t_end))

@@ -18,7 +18,17 @@ from .._files.matching import matched
 from .._networks import downstream, spectral_radius, strong_components
 from .._theorems import multigroup_seir as paper
 from .._theorems.theorem import Theorem
-from .._validation import Floats, integer, read_labels, real, real_array, square_matrix
+from .._validation import (
+    Floats,
+    as_floats,
+    integer,
+    is_sparse,
+    read_labels,
+    real,
+    real_array,
+    sparse_matrix,
+    square_matrix,
+)
 from .._warnings import warn
 from . import group_invasion
 from .group_endemic import Endemic, solve_endemic
@@ -52,8 +62,9 @@ class MultiGroupSEIR(Model):
 
     Parameters
     ----------
-    transmission : array_like, shape (n, n)
-        :math:`\beta`. Entry ``[k, j]`` carries infection **from group j to group k**.
+    transmission : array_like or SciPy sparse matrix, shape (n, n)
+        :math:`\beta`. Entry ``[k, j]`` carries infection **from group j to group k**. A step
+        costs in proportion to the non-zero entries; the analysis treats every matrix as dense.
     recruitment, death_s, death_e, death_i, progression, recovery : float or array_like
         :math:`\Lambda, d^S, d^E, d^I, \varepsilon, \gamma`.
     noise_s, noise_e, noise_i : float or array_like
@@ -213,23 +224,29 @@ class MultiGroupSEIR(Model):
         if not self._endemic.reservoirs:
             raise UndefinedError("the cofactors are those of the endemic state, and there is none")
         S, _, I = self._endemic.state
-        return laplacian_cofactors(S[:, None] * self.transmission * I, log=log)
+        return laplacian_cofactors(S[:, None] * self._links * I, log=log)
 
     def _checked(self) -> dict[str, Any]:
         values = self._values()
         matrix, labels = values.pop("transmission"), values.pop("labels")
         if np.isscalar(matrix):
             matrix = [[matrix]]
-        matrix = square_matrix("transmission", matrix)
-        return {"transmission": matrix, "labels": read_labels(labels, len(matrix))} | {
-            name: per_group(name, value, len(matrix))
+        matrix = (sparse_matrix if is_sparse(matrix) else square_matrix)("transmission", matrix)
+        groups = matrix.shape[0]
+        return {"transmission": matrix, "labels": read_labels(labels, groups)} | {
+            name: per_group(name, value, groups)
             for name, value in values.items()
             if value is not None or name not in ("death_r", "population")
         }
 
     @property
     def _groups(self) -> int:
-        return len(self._snapshots[0].transmission)
+        return int(self._snapshots[0].transmission.shape[0])
+
+    @functools.cached_property
+    def _links(self) -> Floats:
+        """The transmission matrix with its zeros, as the analysis needs it."""
+        return as_floats("transmission", self.transmission)
 
     def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
         return multigroup_seir.Kernel(mixings["transmission"])
@@ -273,7 +290,7 @@ class MultiGroupSEIR(Model):
 
     def _next_generation(self, susceptible: Floats) -> Floats:
         """Entry [k, j] is the infectious cases in k from one in j; inf if j's never end."""
-        per_time = (susceptible * self._surviving)[:, None] * self.transmission
+        per_time = (susceptible * self._surviving)[:, None] * self._links
         with np.errstate(divide="ignore", over="ignore"):
             cases: Floats = np.divide(per_time, self._removal, out=per_time, where=per_time > 0)
         return cases
@@ -320,7 +337,7 @@ class MultiGroupSEIR(Model):
             remarks.append(
                 "with death_r=0, R grows for ever; S, E and I still have an endemic state"
             )
-        if len(strong_components(self.transmission)) > 1:
+        if len(strong_components(self._links)) > 1:
             remarks.append(
                 "transmission is reducible: R0 and the rate are those of its fastest part"
             )
@@ -335,8 +352,8 @@ class MultiGroupSEIR(Model):
 
     def _as_started(self, initial: Floats) -> list[Model]:
         seeded = np.flatnonzero(initial[1:3].any(axis=(0, 2)))
-        reached = np.isin(np.arange(self._groups), downstream(self.transmission, seeded))
-        return [self if reached.all() else self.replace(transmission=self.transmission * reached)]
+        reached = np.isin(np.arange(self._groups), downstream(self._links, seeded))
+        return [self if reached.all() else self.replace(transmission=self._links * reached)]
 
     def _tunable(self) -> dict[str, Any]:
         tunable = super()._tunable()

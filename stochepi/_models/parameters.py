@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._validation import suggestion
+from .._validation import compressed_parts, is_sparse, suggestion
 
 Self = TypeVar("Self", bound="Parameters")
 
@@ -22,6 +22,8 @@ def _rebuild(cls: type[Self], values: dict[str, Any]) -> Self:
 
 
 def _comparable(value: Any) -> Any:
+    if is_sparse(value):
+        return tuple(map(_comparable, compressed_parts(value)))
     if isinstance(value, dict):
         return tuple((key, _comparable(item)) for key, item in value.items())
     if dataclasses.is_dataclass(value):
@@ -81,6 +83,8 @@ class Parameters:
 def brief(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {brief(item)}" for key, item in value.items()) + "}"
+    if is_sparse(value):
+        return f"<sparse array of shape {value.shape}>"
     if not isinstance(value, np.ndarray):
         return repr(value)
     return repr(value.tolist()) if value.size <= 16 else f"<array of shape {value.shape}>"

@@ -1,6 +1,7 @@
 """The file format: a NumPy .npz archive whose member "header" is JSON. Nothing is pickled.
 
-In the JSON, {"array": name} stands for another member, {"dict": …} for a mapping, and
+In the JSON, {"array": name} stands for another member, {"dict": …} for a mapping,
+{"sparse": [weights, columns, starts]} for a square matrix in compressed rows, and
 {"type": name, "fields": …} for one of the few classes in ``_types``.
 """
 
@@ -19,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from .._memory import require_memory
-from .._validation import shown
+from .._validation import compressed_parts, is_sparse, shown
 from .._version import __version__
 
 FORMAT_VERSION = 1
@@ -40,6 +41,8 @@ def _types() -> dict[str, Callable[..., Any]]:
 def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
     if isinstance(value, np.ndarray):
         return {"array": store(name, value)}
+    if is_sparse(value):
+        return {"sparse": _encode(compressed_parts(value), store, name)}
     if isinstance(value, Mapping):
         return {"dict": {key: _encode(item, store, f"{name}.{key}") for key, item in value.items()}}
     if isinstance(value, list | tuple):
@@ -59,6 +62,13 @@ def _decode(node: Any, arrays: Any) -> Any:
         return node
     if "array" in node:
         return arrays[node["array"]]
+    if "sparse" in node:
+        from scipy.sparse import csr_array
+
+        weights, columns, starts = _decode(node["sparse"], arrays)
+        matrix = csr_array((weights, columns, starts), shape=(len(starts) - 1,) * 2)
+        matrix.check_format()
+        return matrix
     if "dict" in node:
         return {key: _decode(item, arrays) for key, item in node["dict"].items()}
     return _types()[node["type"]](**_decode({"dict": node["fields"]}, arrays))

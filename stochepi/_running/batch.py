@@ -94,6 +94,8 @@ class Setup:
 
     @property
     def measure_rows(self) -> dict[str, slice]:
+        if not self.measures:
+            return {}
         ends = itertools.accumulate((m._size for m in self.measures.values()), initial=0)
         return dict(
             zip(self.measures, itertools.starmap(slice, itertools.pairwise(ends)), strict=True)
@@ -101,7 +103,7 @@ class Setup:
 
     @property
     def measure_count(self) -> int:
-        return sum(measure._size for measure in self.measures.values())
+        return sum([measure._size for measure in self.measures.values()])
 
     @property
     def path_work(self) -> float:
@@ -165,15 +167,18 @@ def _stepper(
     model, delays, count = setup.sweep.variants[variant], setup.delays[variant], len(paths)
     mixings, timetables = wire(model)
     equations = model._equations(setup.scheme, mixings)
-    rates = model._columns(changes)._kernel_rates()
+    rates = model._shared_rows
+    if changes:
+        rates = rate_rows(model._columns(changes)._kernel_rates(), model, count)
     lanes = min(BLOCK_LANES, count)
     lines: list[DelayLine] = []
     if delays:
         # A long delay gets narrower blocks, to bound the memory of its ring buffer.
         fitting = _RING_BYTES // max(equations.groups * sum(d.bytes_per_lane for d in delays), 1)
         lanes = min(lanes, fitting // 8 * 8 or max(fitting, 1))
+        rates = rates.copy()
     for delay in delays:
-        rates[delay.value.present_rate] = delay.taps.present
+        rates[model._layout.rate_names.index(delay.value.present_rate)] = delay.taps.present
         lines += delay.lines(model, paths.inputs.history, paths.inputs.initial, count, lanes)
     meters = [
         setup.measures[name]._meter(model, setup.grid, output.measured[rows])
@@ -187,10 +192,10 @@ def _stepper(
         delays=tuple(lines),
         timetables=timetables,
         gauge=gauge,
-        rates=_for_every_path(rate_rows(rates, model, count if changes else 1), count),
+        rates=_for_every_path(rates, count),
         initial=_for_every_path(paths.inputs.initial, count),
         kept=setup.kept,
-        infected=np.array([model.compartments.index(c) for c in model._infected], np.intp),
+        infected=model._infected_rows,
         scheme=setup.scheme,
         dt=setup.grid.dt,
         steps=setup.grid.steps,

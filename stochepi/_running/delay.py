@@ -194,6 +194,8 @@ def mean_history(model: "Model", delays: tuple[Delay, ...], own: Floats | None) 
     """As the argument ``history`` takes it."""
     if own is not None:
         return own.mean(axis=1)
+    if not delays:
+        return None
     pasts = {d.value.compartment: d.history[::-1] for d in delays if d.history is not None}
     return {
         name: np.broadcast_to(past, (len(past), model._groups)) if model._groups else past[:, 0]

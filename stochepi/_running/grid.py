@@ -70,7 +70,9 @@ class Grid:
 
     def times_at(self, steps: NDArray[Any]) -> Floats:
         # Dividing by a whole number of steps per unit gives 0.3 where 3 × 0.1 does not.
-        return np.where(steps == self.steps, self.t_end, steps / in_steps(1.0, self.dt))
+        times: Floats = steps / in_steps(1.0, self.dt)
+        times[steps == self.steps] = self.t_end
+        return times
 
     def keep(self, times: Any) -> tuple[NDArray[np.int64], Floats]:
         """The steps to record for the argument ``times``, and their times."""

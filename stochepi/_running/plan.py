@@ -57,6 +57,10 @@ class Plan:
 
     def between(self, start: int, stop: int) -> Paths:
         """These of all the paths, counted scenario by scenario."""
+        if not self.setup.sweep.labels:
+            return self.select(
+                np.zeros(stop - start, np.int64), np.arange(start, stop, dtype=np.int64)
+            )
         return self.select(*np.divmod(np.arange(start, stop, dtype=np.int64), self.paths))
 
     def with_setup(self, **changes: Any) -> "Plan":
@@ -68,6 +72,7 @@ class Plan:
 
     def description(self) -> dict[str, Any]:
         """The fields that every result has."""
+        initial = self.inputs.initial
         return {
             "model": self.model,
             "t": self.t,
@@ -79,7 +84,9 @@ class Plan:
             "first_path": self.first_path,
             "axes": dict(self.setup.sweep.labels),
             "_definitions": self.setup.measures,
-            "_mean_initial": self.inputs.initial.sum(axis=2) / self.inputs.initial.shape[2],
+            "_mean_initial": initial.mean(axis=2)
+            if initial.shape[2] > 1
+            else initial[..., 0].copy(),
             "_mean_history": mean_history(self.model, self.setup.delays[0], self.inputs.history),
         }
 
@@ -118,7 +125,7 @@ def make_plan(
         "first_path", first_path, 0, (2**62 if shared_noise else _MOST_PATHS) - paths
     )
 
-    has_functions = any(m._has_functions for m in (model, *sweep.variants))
+    has_functions = any(m._schedules and m._has_functions for m in (model, *sweep.variants))
     rough = _sampled(model, sweep, t_end, _ROUGH_INTERVALS)[1] if has_functions else sweep
     fastest_rate = _survey(rough, draws, scheme, state, t_end)
     grid = _choose_grid(t_end, dt, increments, fastest_rate)

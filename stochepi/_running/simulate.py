@@ -43,7 +43,7 @@ def simulate(plan: Plan, workers: int, progress: Any) -> Run:
         },
         draws=draws,
     )
-    if overdrawn or output.fates.any():
+    if overdrawn or np.count_nonzero(output.fates):
         underflowed = (output.fates.reshape(-1, plan.paths) & int(Fate.UNDERFLOWED) > 0).sum(axis=1)
         warn_of_outcome(plan, run.failed, underflowed, 0 if already_warned else overdrawn)
     return run
@@ -74,13 +74,18 @@ def keep_paths(
         paths = plan.between(task.start, task.stop)
         return step_paths(setup, paths, output.take(task), tick, gauges(task) if gauges else None)
 
-    threads = int(max(1, min(workers, total, total * setup.path_work / WORK_PER_THREAD)))
+    threads = min(workers, total)
+    if threads > 1:
+        threads = int(max(1, min(threads, total * setup.path_work / WORK_PER_THREAD)))
     return output, sum(all_together(run, _tasks(plan, threads), threads, tick))
 
 
 def _tasks(plan: Plan, threads: int) -> Iterator[slice]:
     """Large tasks first and small ones last, so that the threads finish together."""
     total, layout = plan.total, plan.model._layout
+    if threads == 1 and total <= BLOCK_LANES:
+        yield slice(0, total)
+        return
     varied = plan.setup.sweep.tables or plan.setup.distributions or plan.inputs.draws
     path_bytes = 64 + (16 * layout.groups * len(layout.rate_names) if varied else 0)
     most = max(_MOST_TASK_BYTES // path_bytes // BLOCK_LANES, 1) * BLOCK_LANES

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._settings import Setting
-from .._validation import LARGEST, Floats, real, real_array, shown
+from .._validation import LARGEST, Floats, is_sparse, real, real_array, shown
 
 if TYPE_CHECKING:
     from .._models.model import Model
@@ -44,6 +44,8 @@ class Sweep:
 
     @classmethod
     def read(cls, model: "Model", sweep: Any) -> "Sweep":
+        if sweep is None:
+            return cls({}, {}, (model,))
         labels, tables, structural = {}, {}, {}
         for key, given in _as_mapping("sweep", sweep).items():
             setting = Setting.parse("sweep", model, key)
@@ -60,13 +62,13 @@ class Sweep:
             variants.append(functools.reduce(lambda m, c: c[0].changed(m, c[1]), changes, model))
         return cls(labels, tables, tuple(variants))
 
-    @functools.cached_property
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.labels.values()))
 
     @property
     def size(self) -> int:
-        return math.prod(self.shape)
+        return math.prod(self.shape) if self.labels else 1
 
     def locate(self, scenarios: NDArray[np.int64]) -> tuple[NDArray[np.intp], Changes]:
         """Each scenario's variant, and its other parameters."""
@@ -89,7 +91,7 @@ class Sweep:
 
 def _read_axis(key: str, given: Any) -> tuple[NDArray[Any], list[Any]]:
     named = isinstance(given, Mapping)
-    listed = named or isinstance(given, Sequence) or np.ndim(given) > 0
+    listed = named or isinstance(given, Sequence) or (np.ndim(given) > 0 and not is_sparse(given))
     if isinstance(given, str) or not listed or len(given) == 0:
         raise ValueError(
             f"sweep[{key!r}] must be a list of values, or map labels to values; got {shown(given)}"
@@ -133,6 +135,8 @@ class Draws:
 
     @classmethod
     def read(cls, model: "Model", draws: Any, sweep: Sweep) -> "Draws":
+        if draws is None:
+            return cls({}, {})
         given, distributions = {}, {}
         for key, source in _as_mapping("draws", draws).items():
             setting, name = Setting.parse("draws", model, key), f"draws[{key!r}]"
@@ -168,6 +172,8 @@ class Draws:
 
     def corners(self) -> list[Changes]:
         """Combinations of each parameter's least and greatest likely values."""
+        if not (self.given or self.distributions):
+            return [[]]
         ends = {
             s: (v.min(-1, keepdims=True), v.max(-1, keepdims=True)) for s, v in self.given.items()
         }

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._core.mixing import Mixing
 from .._core.timetable import Joining, Timetable
 from .._schedule import Schedule
-from .._validation import Floats
+from .._validation import Floats, compressed_parts, is_sparse
 
 if TYPE_CHECKING:
     from .._models.model import Model
@@ -22,18 +22,21 @@ class Sparse(NamedTuple):
     weights: Floats
 
 
-def compressed(matrix: Floats) -> Sparse:
+def compressed(matrix: Any) -> Sparse:
+    if is_sparse(matrix):
+        weights, columns, starts = compressed_parts(matrix)
+        return Sparse(starts, columns, weights)
     present = matrix != 0
     starts = np.append(0, np.cumsum(present.sum(axis=1))).astype(np.intp)
     columns = np.broadcast_to(np.arange(len(matrix), dtype=np.int32), present.shape)[present]
     return Sparse(starts, columns, matrix[present])
 
 
-def fixed_part(value: Any, groups: int) -> Floats:
+def fixed_part(value: Any, groups: int) -> Any:
     """A matrix; or of a schedule, the factor on every entry that is ever non-zero."""
     if isinstance(value, Schedule):
         value = value._scale * value._values.any(axis=0)
-    return np.broadcast_to(value, (groups, groups))
+    return value if is_sparse(value) else np.broadcast_to(value, (groups, groups))
 
 
 def wire(model: "Model") -> tuple[dict[str, Mixing], tuple[Timetable, ...]]:

@@ -20,9 +20,7 @@ _DIES_OUT = (
 
 def _standing_hypotheses(check: Checklist, m: "MultiGroupSEIR") -> bool:
     """False if the theorems' formulas cannot even be evaluated."""
-    check.require(
-        "irreducible blocks of transmission == 1", len(strong_components(m.transmission)), 1
-    )
+    check.require("irreducible blocks of transmission == 1", len(strong_components(m._links)), 1)
     return check.require_positive(
         recruitment=m.recruitment, death_s=m.death_s, progression=m.progression, r=m._removal
     )
@@ -73,14 +71,14 @@ def ergodicity(m: "MultiGroupSEIR") -> Theorem:
     check.require("r > 2 noise_i^2", r, 2 * variances[2])
     if not (defined and check.require("R0 > 1", m.r0, 1)):
         return check.theorem()
-    if not d_e.all() or len(strong_components(m.transmission)) > 1:
+    if not d_e.all() or len(strong_components(m._links)) > 1:
         return check.theorem()
 
     S, E, I = endemic = m._endemic.state
     logs = m.cofactors(log=True)
     c = np.exp(logs - logs.max())
     c /= c.sum()
-    kappa = (m.transmission @ I / d_s).max()
+    kappa = (m._links @ I / d_s).max()
     on_s = c * (d_s - variances[0]) / (2 * S)
     a = on_s / (d_e + r + 2 * d_s + d_s**2 * (d_e + r) / (r * d_e) + 2 * variances[0])
     weights = np.array([on_s, a * (d_e - 2 * variances[1]), a * (r - 2 * variances[2])])

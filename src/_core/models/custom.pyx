@@ -2,15 +2,8 @@
 
 from .equations cimport Block, Equations
 from .machine cimport Program
-from .maths cimport at_most
 from .mixing cimport Mixing
-from .rows cimport ROW, Memory, OwnRows, Parts, add_scaled, copy_row
-
-
-cdef inline void keep_lowest(OwnRows lowest, const double* x, Py_ssize_t width) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(width):
-        lowest[i] = at_most(x[i], lowest[i])
+from .rows cimport ROW, Memory, Parts, add_scaled, keep_lowest
 
 
 cdef class Kernel(Equations):
@@ -39,13 +32,14 @@ cdef class Kernel(Equations):
         self.rate_names = rate_names
         self.rates = len(rate_names)
         self.uses_time = uses_time
+        self.couples = self.prepares = len(mixings)
         self.operands = programs["operands"]
         self.step = programs["step"]
         self.careful_step = programs.get("careful_step")
         self.noise = programs.get("noise")
         self.flow_cases = programs["flow_cases"]
         self.noise_cases = programs["noise_cases"]
-        self.scratch = Memory(groups * compartments)
+        self.scratch = Memory(groups)
         self.mixings = Parts(mixings, Mixing)
         self.cost = self.operands.cost + self.step.cost + sum([m.entries for m in mixings])
 
@@ -58,8 +52,7 @@ cdef class Kernel(Equations):
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         cdef Py_ssize_t count = self.mixings.count, stride = self.rates * ROW, k
         cdef double* operand = block.rates + (self.rates - 2 * count) * ROW
-        if count:
-            self.operands.run(block, x, operand, self.rates, 0.0)
+        self.operands.run(block, x, operand, self.rates, 0.0)
         for k in range(count):
             (<Mixing>self.mixings.each[k]).apply(
                 operand + (count + k) * ROW, stride, operand + k * ROW, stride, block.width
@@ -68,10 +61,8 @@ cdef class Kernel(Equations):
     cdef void textbook_step(
         self, Block* block, const double* x, double* out, double h, bint milstein
     ) noexcept nogil:
-        cdef Py_ssize_t row
         self.step.run(block, x, out, self.compartments, h)
-        for row in range(self.groups * self.compartments):
-            keep_lowest(block.lowest, out + row * ROW, block.width)
+        keep_lowest(block.lowest, out, self.groups * self.compartments, block.width)
 
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
@@ -84,11 +75,8 @@ cdef class Kernel(Equations):
         if splitting:
             self.couple(block, x)
 
-    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
-        cdef Py_ssize_t row
-        self.noise.run(block, x, self.scratch.data, self.compartments, h)
-        for row in range(self.groups * self.compartments):
-            copy_row(x + row * ROW, self.scratch.data + row * ROW, block.width)
+    cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
+        self.noise.run(block, x, out, self.compartments, h)
 
     cdef void count_flow(
         self, Block* block, const double* x, double* cases, double h, bint splitting

@@ -1,18 +1,21 @@
 """SIRS with delayed incidence, and one noise proportional to every compartment."""
 
+from .rows cimport LANES, any_nonzero, fill_row
 from .saturation cimport fill_damping
-from .terms cimport Drained, FlowStep, drain, geometric_factor, leaving, proportional_change
+from .terms cimport (
+    Drained, FlowStep, NoiseStep, drain, geometric_factor, leaving, proportional_change
+)
 
 
 cdef struct Rates:
     double recruitment, transmission, death, recovery, disease_death, waning
     double saturation, exponent, noise
     double present_weight, past  # J = present_weight·I + past, which the delay line keeps
-    double infectious, damping   # J and 1/(1 + αJ^q), from `couple`
+    double damping               # 1/(1 + αJ^q), from `couple`
 
 
 cdef enum:
-    STATE_DEPENDENT_RATES = 3
+    STATE_DEPENDENT_RATES = 2
 
 
 cdef struct State:
@@ -25,7 +28,7 @@ cdef struct Noise:
 
 
 cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
-    cdef double force = p.transmission * (p.infectious * p.damping)
+    cdef double force = p.transmission * ((p.present_weight * x.I + p.past) * p.damping)
     cdef Drained s = drain(step, x.S, force + p.death)
     cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death)
     cdef Drained r = drain(step, x.R, p.death + p.waning)
@@ -42,8 +45,8 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
     return State(S=x.S * change, I=x.I * change, R=x.R * change, cases=0.0)
 
 
-cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
-    cdef double factor = geometric_factor(p.noise * dB.shared, p.noise * p.noise * h)
+cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:
+    cdef double factor = geometric_factor(step, p.noise * dB.shared, p.noise * p.noise * step.h)
     return State(S=x.S * factor, I=x.I * factor, R=x.R * factor, cases=0.0)
 
 
@@ -51,9 +54,14 @@ include "lanes.pxi"
 
 
 cdef class Kernel(LaneEquations):
+    cdef void derive(self, Block* block) noexcept nogil:
+        cdef Rates p
+        self.couples = any_nonzero(row_of(block, &p, &p.saturation), block.width)
+        fill_row(row_of(block, &p, &p.damping), 1.0, block.width)
+
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         cdef Rates p
-        cdef double* infectious = row_of(block, &p, &p.infectious)
+        cdef double[LANES] infectious
         cdef const double* weight = row_of(block, &p, &p.present_weight)
         cdef const double* past = row_of(block, &p, &p.past)
         cdef Py_ssize_t i

@@ -7,15 +7,17 @@
 #       the state after one Euler step of the drift
 #   State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
 #       what the noise adds in a textbook step
-#   State shake(Rates p, State x, Noise dB, double h, bint odd_step)
+#   State shake(Rates p, State x, Noise dB, NoiseStep* step)
 #       the state after the noise alone, never negative
 #
 # The last field of State is no compartment: in it each function returns the infections it made.
 
+from libc.stdint cimport uint64_t
+
 from .equations cimport Block, Equations
-from .maths cimport at_most
-from .rows cimport ROW, OwnRows
-from .terms cimport FlowStep
+from .maths cimport bits_of
+from .rows cimport ROW, OwnRows, keep_lowest
+from .terms cimport FlowStep, NoiseStep
 
 cdef extern from *:
     """
@@ -54,23 +56,24 @@ cdef inline void scatter(State x, double* rows) noexcept nogil:
         rows[k * ROW] = (<double*>&x)[k]
 
 
-cdef inline void textbook_lanes(
+cdef inline uint64_t textbook_lanes(
     const double* rates,
     const double* state,
     const double* noise,
     Py_ssize_t noise_stride,
     OwnRows out,
-    OwnRows lowest,
     Py_ssize_t width,
     double h,
     bint milstein,
     bint shared,
 ) noexcept nogil:
+    """The top bit is set if a value is negative."""
     cdef FlowStep step = FlowStep(h, False, 0)
     cdef Rates p
     cdef State x, drifted, change
     cdef Noise dB
-    cdef double value, least
+    cdef double value
+    cdef uint64_t signs = 0
     cdef Py_ssize_t i, k
     for i in range(width):
         p = rates_of(rates, i, shared)
@@ -78,12 +81,11 @@ cdef inline void textbook_lanes(
         gather(&dB, fields(dB), noise + i, noise_stride)
         drifted = flow(p, x, &step)
         change = diffusion(p, x, dB, h, milstein)
-        least = lowest[i]
         for k in range(fields(x) - 1):
             value = (<double*>&drifted)[k] + (<double*>&change)[k]
-            least = at_most(value, least)
+            signs |= bits_of(value)
             out[k * ROW + i] = value
-        lowest[i] = least
+    return signs
 
 
 cdef inline Py_ssize_t flow_lanes(
@@ -106,16 +108,17 @@ cdef inline Py_ssize_t flow_lanes(
     return step.overdrawn
 
 
-cdef inline void noise_lanes(
+cdef inline bint noise_lanes(
     const double* rates,
-    OwnRows state,
+    const double* state,
     const double* noise,
     Py_ssize_t noise_stride,
+    OwnRows out,
     Py_ssize_t width,
-    double h,
-    bint odd_step,
+    NoiseStep step,
     bint shared,
 ) noexcept nogil:
+    """False if the noise was too strong for a gentle step."""
     cdef Rates p
     cdef State x
     cdef Noise dB
@@ -124,7 +127,8 @@ cdef inline void noise_lanes(
         p = rates_of(rates, i, shared)
         x = state_of(state + i)
         gather(&dB, fields(dB), noise + i, noise_stride)
-        scatter(shake(p, x, dB, h, odd_step), state + i)
+        scatter(shake(p, x, dB, &step), out + i)
+    return not step.too_strong >> 63
 
 
 cdef inline void count_flow_lanes(
@@ -142,7 +146,7 @@ cdef inline void count_noise_lanes(
     const double* rates, const double* state, const double* noise, Py_ssize_t noise_stride,
     OwnRows cases, Block* block, double h, bint splitting, bint milstein,
 ) noexcept nogil:
-    cdef bint odd_step = block.step & 1
+    cdef NoiseStep step = NoiseStep(h, block.step & 1, False, 0)
     cdef Rates p
     cdef Noise dB
     cdef Py_ssize_t i
@@ -150,7 +154,7 @@ cdef inline void count_noise_lanes(
         p = rates_of(rates, i, False)
         gather(&dB, fields(dB), noise + i, noise_stride)
         if splitting:
-            cases[i] += shake(p, state_of(state + i), dB, h, odd_step).cases
+            cases[i] += shake(p, state_of(state + i), dB, &step).cases
         else:
             cases[i] += diffusion(p, state_of(state + i), dB, h, milstein).cases
 
@@ -164,9 +168,53 @@ cdef Rates ZERO_RATES
 cdef tuple RATE_NAMES = tuple(<dict>ZERO_RATES)
 
 
+cdef inline void textbook_groups(
+    Equations equations, Block* block, const double* x, double* out, double h, bint milstein,
+    bint shared, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t group, size = equations.compartments * ROW
+    for group in range(equations.groups):
+        if textbook_lanes(
+            block.rates + group * equations.rates * ROW, x + group * size,
+            block.noise + group * ROW, equations.groups * ROW, out + group * size, width, h,
+            milstein, shared,
+        ) >> 63:
+            keep_lowest(block.lowest, out + group * size, equations.compartments, width)
+
+
+cdef inline Py_ssize_t flow_groups(
+    Equations equations, Block* block, const double* x, double* out, double h, bint capped,
+    bint shared, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t group, overdrawn = 0, size = equations.compartments * ROW
+    for group in range(equations.groups):
+        overdrawn += flow_lanes(
+            block.rates + group * equations.rates * ROW, x + group * size, out + group * size,
+            width, h, capped, shared,
+        )
+    return overdrawn
+
+
+cdef inline bint noise_groups(
+    Equations equations, Block* block, const double* x, double* out, double h, bint gentle,
+    bint shared, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t group, size = equations.compartments * ROW
+    for group in range(equations.groups):
+        if not noise_lanes(
+            block.rates + group * equations.rates * ROW, x + group * size,
+            block.noise + group * ROW, equations.groups * ROW, out + group * size, width,
+            NoiseStep(h, block.step & 1, gentle, 0), shared,
+        ):
+            return False
+    return True
+
+
 cdef class LaneEquations(Equations):
     """Runs the loops over each group. Flags are passed on as constants, which gives each of their
-    values a loop of its own."""
+    values a loop of its own. So is a width of 1, which leaves no loop to set up."""
+
+    cdef Py_ssize_t rough_steps  # to go before a gentle step is tried again
 
     def __init__(self, Py_ssize_t groups=1):
         self.groups = groups
@@ -179,53 +227,46 @@ cdef class LaneEquations(Equations):
     cdef void textbook_step(
         self, Block* block, const double* x, double* out, double h, bint milstein
     ) noexcept nogil:
-        cdef double* lowest = block.lowest
-        cdef const double* rates = block.rates
-        cdef const double* noise = block.noise
-        cdef Py_ssize_t stride = self.groups * ROW
-        for _ in range(self.groups):
-            if milstein and block.shared_rates:
-                textbook_lanes(rates, x, noise, stride, out, lowest, block.width, h, True, True)
-            elif milstein:
-                textbook_lanes(rates, x, noise, stride, out, lowest, block.width, h, True, False)
-            elif block.shared_rates:
-                textbook_lanes(rates, x, noise, stride, out, lowest, block.width, h, False, True)
-            else:
-                textbook_lanes(rates, x, noise, stride, out, lowest, block.width, h, False, False)
-            rates += self.rates * ROW
-            noise += ROW
-            x += self.compartments * ROW
-            out += self.compartments * ROW
+        if block.width == 1:
+            textbook_groups(self, block, x, out, h, milstein, True, 1)
+        elif milstein and block.shared_rates:
+            textbook_groups(self, block, x, out, h, True, True, block.width)
+        elif milstein:
+            textbook_groups(self, block, x, out, h, True, False, block.width)
+        elif block.shared_rates:
+            textbook_groups(self, block, x, out, h, False, True, block.width)
+        else:
+            textbook_groups(self, block, x, out, h, False, False, block.width)
 
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
     ) noexcept nogil:
-        cdef const double* rates = block.rates
-        cdef Py_ssize_t overdrawn = 0
-        for _ in range(self.groups):
-            if capped:
-                overdrawn += flow_lanes(rates, x, out, block.width, h, True, False)
-            elif block.shared_rates:
-                overdrawn += flow_lanes(rates, x, out, block.width, h, False, True)
-            else:
-                overdrawn += flow_lanes(rates, x, out, block.width, h, False, False)
-            rates += self.rates * ROW
-            x += self.compartments * ROW
-            out += self.compartments * ROW
-        return overdrawn
+        if capped:
+            return flow_groups(self, block, x, out, h, True, False, block.width)
+        if block.width == 1:
+            return flow_groups(self, block, x, out, h, False, True, 1)
+        if block.shared_rates:
+            return flow_groups(self, block, x, out, h, False, True, block.width)
+        return flow_groups(self, block, x, out, h, False, False, block.width)
 
-    cdef void noise_step(self, Block* block, double* x, double h) noexcept nogil:
-        cdef const double* rates = block.rates
-        cdef const double* noise = block.noise
-        cdef Py_ssize_t stride = self.groups * ROW
-        for _ in range(self.groups):
-            if block.shared_rates:
-                noise_lanes(rates, x, noise, stride, block.width, h, block.step & 1, True)
+    cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
+        cdef bint done
+        if self.rough_steps:
+            self.rough_steps -= 1
+        else:
+            if block.width == 1:
+                done = noise_groups(self, block, x, out, h, True, True, 1)
+            elif block.shared_rates:
+                done = noise_groups(self, block, x, out, h, True, True, block.width)
             else:
-                noise_lanes(rates, x, noise, stride, block.width, h, block.step & 1, False)
-            rates += self.rates * ROW
-            noise += ROW
-            x += self.compartments * ROW
+                done = noise_groups(self, block, x, out, h, True, False, block.width)
+            if done:
+                return
+            self.rough_steps = 16
+        if block.shared_rates:
+            noise_groups(self, block, x, out, h, False, True, block.width)
+        else:
+            noise_groups(self, block, x, out, h, False, False, block.width)
 
     cdef void count_flow(
         self, Block* block, const double* x, double* cases, double h, bint splitting

@@ -1,7 +1,9 @@
 """SEIR in coupled groups, with independent noise proportional to S, E and I."""
 
-from .mixing cimport Mixing
-from .terms cimport Drained, FlowStep, drain, geometric_factor, leaving, proportional_change
+from .mixing cimport Mixing, apply_to_one_lane
+from .terms cimport (
+    Drained, FlowStep, NoiseStep, drain, geometric_factor, leaving, proportional_change
+)
 
 
 cdef struct Rates:
@@ -49,11 +51,11 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
     )
 
 
-cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
+cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:
     return State(
-        S=x.S * geometric_factor(p.noise_s * dB.S, p.noise_s * p.noise_s * h),
-        E=x.E * geometric_factor(p.noise_e * dB.E, p.noise_e * p.noise_e * h),
-        I=x.I * geometric_factor(p.noise_i * dB.I, p.noise_i * p.noise_i * h),
+        S=x.S * geometric_factor(step, p.noise_s * dB.S, p.noise_s * p.noise_s * step.h),
+        E=x.E * geometric_factor(step, p.noise_e * dB.E, p.noise_e * p.noise_e * step.h),
+        I=x.I * geometric_factor(step, p.noise_i * dB.I, p.noise_i * p.noise_i * step.h),
         R=x.R,
         cases=0.0,
     )
@@ -68,14 +70,14 @@ cdef class Kernel(LaneEquations):
     def __init__(self, Mixing transmission not None):
         super().__init__(transmission.groups)
         self.transmission = transmission
+        self.couples = True
         self.cost += transmission.entries
 
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         cdef Rates p
-        self.transmission.apply(
-            row_of(block, &p, &p.mixed),
-            self.rates * ROW,
-            x + 2 * ROW,
-            self.compartments * ROW,
-            block.width,
-        )
+        cdef double* mixed = row_of(block, &p, &p.mixed)
+        cdef Py_ssize_t rates = self.rates * ROW, state = self.compartments * ROW
+        if block.width == 1:
+            apply_to_one_lane(self.transmission, mixed, rates, x + 2 * ROW, state)
+        else:
+            self.transmission.apply(mixed, rates, x + 2 * ROW, state, block.width)

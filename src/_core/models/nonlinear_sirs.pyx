@@ -1,7 +1,7 @@
 """SIRS with incidence SI/(1 + αI^h), and noise on transmission."""
 
 from .saturation cimport fill_damping
-from .terms cimport Drained, FlowStep, Pair, drain, exchange, leaving
+from .terms cimport Drained, FlowStep, NoiseStep, Pair, drain, exchange, leaving
 
 
 cdef struct Rates:
@@ -46,9 +46,9 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
     return State(S=-moved, I=moved, R=0.0, cases=moved)
 
 
-cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
+cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:
     cdef Pair after = exchange(
-        x.S, x.I, p.noise * dB.transmission, p.noise * p.noise * h, p.damping, p.exponent
+        step, x.S, x.I, p.noise * dB.transmission, p.noise * p.noise * step.h, p.damping, p.exponent
     )
     return State(S=after.source, I=after.target, R=x.R, cases=after.target - x.I)
 
@@ -57,6 +57,9 @@ include "lanes.pxi"
 
 
 cdef class Kernel(LaneEquations):
+    def __cinit__(self):
+        self.couples = self.prepares = True
+
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         cdef Rates p
         fill_damping(

@@ -1,8 +1,10 @@
 """SIRS with correlated noise on transmission (W0) and on the deaths of S, I and R (W1 to W3)."""
 
+from libc.stdint cimport uint8_t
+
 from .maths cimport at_least
-from .rows cimport Memory, fill_row
-from .terms cimport Drained, FlowStep, Pair, drain, exchange, geometric_factor, leaving
+from .rows cimport Memory, any_nonzero, fill_row
+from .terms cimport Drained, FlowStep, NoiseStep, Pair, drain, exchange, geometric_factor, leaving
 
 
 cdef struct Rates:
@@ -52,7 +54,7 @@ cdef inline State diffusion(Rates p, State x, Noise d, double h, bint milstein) 
     return State(S=-moved - x.S * s_loss, I=moved - x.I * i_loss, R=-x.R * r_loss, cases=moved)
 
 
-cdef inline State shake(Rates p, State x, Noise d, double h, bint odd_step) noexcept nogil:
+cdef inline State shake(Rates p, State x, Noise d, NoiseStep* step) noexcept nogil:
     """Exchange people between S and I, between two geometric steps for their deaths.
 
     The part of a death noise that moves with W0 is split evenly around the exchange, which gives
@@ -62,33 +64,42 @@ cdef inline State shake(Rates p, State x, Noise d, double h, bint odd_step) noex
     """
     cdef double s_shared = 0.5 * p.slope_s * d.W0
     cdef double i_shared = 0.5 * p.slope_i * d.W0
-    cdef double rest_first = odd_step
+    cdef double rest_first = step.odd
     cdef double s_before = s_shared + rest_first * (d.W1 - 2.0 * s_shared)
     cdef double i_before = i_shared + rest_first * (d.W2 - 2.0 * i_shared)
-    cdef double s_variance = 0.5 * p.slope_s * p.c01 * h
-    cdef double i_variance = 0.5 * p.slope_i * p.c02 * h
-    s_variance += rest_first * (p.c11 * h - 2.0 * s_variance)
-    i_variance += rest_first * (p.c22 * h - 2.0 * i_variance)
-    cdef double infectious = x.I * geometric_factor(-i_before, i_variance)
+    cdef double s_variance = 0.5 * p.slope_s * p.c01 * step.h
+    cdef double i_variance = 0.5 * p.slope_i * p.c02 * step.h
+    s_variance += rest_first * (p.c11 * step.h - 2.0 * s_variance)
+    i_variance += rest_first * (p.c22 * step.h - 2.0 * i_variance)
+    cdef double infectious = x.I * geometric_factor(step, -i_before, i_variance)
     cdef Pair mid = exchange(
-        x.S * geometric_factor(-s_before, s_variance),
+        step,
+        x.S * geometric_factor(step, -s_before, s_variance),
         infectious,
-        d.W0 + 0.5 * (p.c01 + p.c02) * h,
-        p.c00 * h,
+        d.W0 + 0.5 * (p.c01 + p.c02) * step.h,
+        p.c00 * step.h,
         1.0,
         1.0,
     )
-    s_variance = (p.c11 + p.c01 * mid.target) * h - s_variance
-    i_variance = (p.c22 - p.c02 * mid.source) * h - i_variance
+    s_variance = (p.c11 + p.c01 * mid.target) * step.h - s_variance
+    i_variance = (p.c22 - p.c02 * mid.source) * step.h - i_variance
     return State(
-        S=mid.source * geometric_factor(s_before - d.W1, s_variance),
-        I=mid.target * geometric_factor(i_before - d.W2, i_variance),
-        R=x.R * geometric_factor(-d.W3, p.c33 * h),
+        S=mid.source * geometric_factor(step, s_before - d.W1, s_variance),
+        I=mid.target * geometric_factor(step, i_before - d.W2, i_variance),
+        R=x.R * geometric_factor(step, -d.W3, p.c33 * step.h),
         cases=mid.target - infectious,
     )
 
 
 include "lanes.pxi"
+
+
+cdef inline void set_product(
+    OwnRows out, const double* a, const double* b, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        out[i] = a[i] * b[i]
 
 
 cdef inline void add_product(
@@ -103,6 +114,7 @@ cdef class Kernel(LaneEquations):
     """The 4 × ``noises`` matrix follows the other rates, by rows."""
 
     cdef Memory mixed
+    cdef Memory present  # a byte for each entry of the matrix, most of which are often 0
 
     def __init__(self, Py_ssize_t noises):
         super().__init__()
@@ -110,6 +122,8 @@ cdef class Kernel(LaneEquations):
         self.rate_names += tuple([f"noise_{row}_{j}" for row in range(4) for j in range(noises)])
         self.rates = self.cost = len(self.rate_names)
         self.mixed = Memory(4)
+        self.present = Memory(noises, 1)
+        self.prepares = True
 
     cdef inline const double* noise_row(self, Block* block, Py_ssize_t row) noexcept nogil:
         return block.rates + (self.rates - (4 - row) * self.noises) * ROW
@@ -126,6 +140,11 @@ cdef class Kernel(LaneEquations):
         cdef Rates p
         cdef double variance
         cdef Py_ssize_t i
+        for i in range(4 * self.noises):
+            (<uint8_t*>self.present.data)[i] = any_nonzero(
+                self.noise_row(block, 0) + i * ROW, block.width
+            )
+        fill_row(self.mixed.data, 0.0, 4 * ROW)
         self.covariance(block, row_of(block, &p, &p.c00), 0, 0)
         self.covariance(block, row_of(block, &p, &p.c11), 1, 1)
         self.covariance(block, row_of(block, &p, &p.c22), 2, 2)
@@ -138,11 +157,19 @@ cdef class Kernel(LaneEquations):
             row_of(block, &p, &p.slope_i)[i] = row_of(block, &p, &p.c02)[i] / variance
 
     cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
+        cdef const uint8_t* present = <const uint8_t*>self.present.data
         cdef const double* weight = self.noise_row(block, 0)
+        cdef double* mixed
+        cdef bint started
         cdef Py_ssize_t row, j
         for row in range(4):
-            fill_row(self.mixed.data + row * ROW, 0.0, block.width)
+            mixed, started = self.mixed.data + row * ROW, False
             for j in range(self.noises):
-                add_product(self.mixed.data + row * ROW, weight, block.noise + j * ROW, block.width)
+                if present[0] and started:
+                    add_product(mixed, weight, block.noise + j * ROW, block.width)
+                elif present[0]:
+                    set_product(mixed, weight, block.noise + j * ROW, block.width)
+                    started = True
+                present += 1
                 weight += ROW
         block.noise = self.mixed.data

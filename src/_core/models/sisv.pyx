@@ -1,6 +1,8 @@
 """SIS with vaccination, and independent noise proportional to each compartment."""
 
-from .terms cimport Drained, FlowStep, drain, geometric_factor, leaving, proportional_change
+from .terms cimport (
+    Drained, FlowStep, NoiseStep, drain, geometric_factor, leaving, proportional_change
+)
 
 
 cdef struct Rates:
@@ -45,11 +47,11 @@ cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
     )
 
 
-cdef inline State shake(Rates p, State x, Noise dB, double h, bint _odd_step) noexcept nogil:
+cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:
     return State(
-        S=x.S * geometric_factor(p.noise_s * dB.S, p.noise_s * p.noise_s * h),
-        I=x.I * geometric_factor(p.noise_i * dB.I, p.noise_i * p.noise_i * h),
-        V=x.V * geometric_factor(p.noise_v * dB.V, p.noise_v * p.noise_v * h),
+        S=x.S * geometric_factor(step, p.noise_s * dB.S, p.noise_s * p.noise_s * step.h),
+        I=x.I * geometric_factor(step, p.noise_i * dB.I, p.noise_i * p.noise_i * step.h),
+        V=x.V * geometric_factor(step, p.noise_v * dB.V, p.noise_v * p.noise_v * step.h),
         cases=0.0,
     )
 
