@@ -4,6 +4,16 @@ from libc.stdint cimport uint8_t
 
 from .rows cimport ROW, copy_row
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define stochepi_prefetch(address) __builtin_prefetch(address, 1)
+    #else
+    #define stochepi_prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch "stochepi_prefetch"(const void* address) noexcept nogil
+
 
 cdef class Recorder:
     """Keeps the paths in ``values[compartment, group, time, path]``, and their Fate flags.
@@ -20,11 +30,13 @@ cdef class Recorder:
         self.compartments = compartments
 
     cdef void record(self, Block* block, const double* x, Py_ssize_t index) noexcept nogil:
-        cdef Py_ssize_t group, compartment
+        cdef Py_ssize_t group, compartment, line
+        cdef Py_ssize_t ahead = self.values.strides[2] if index + 1 < self.values.shape[2] else 0
+        cdef double* row
         for group in range(self.values.shape[1]):
             for compartment in range(self.values.shape[0]):
-                copy_row(
-                    &self.values[compartment, group, index, block.first],
-                    x + (group * self.compartments + compartment) * ROW,
-                    block.width,
-                )
+                row = &self.values[compartment, group, index, block.first]
+                copy_row(row, x + (group * self.compartments + compartment) * ROW, block.width)
+                # The next time's row is too far off for the processor to foresee.
+                for line in range(0, block.width, 8):
+                    prefetch(<char*>(row + line) + ahead)

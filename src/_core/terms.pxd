@@ -27,8 +27,21 @@ cdef inline double settled(double x) noexcept nogil:
     return at_most(x, largest_state()) if x >= smallest_state() else 0.0
 
 
+cdef struct Shock:
+    # In a textbook step, noise changes a compartment by kick − drag times itself. The drag is the
+    # same at every step, so it joins the other constants outside the lane loop.
+    double kick, drag
+
+
+cdef inline Shock proportional(double sigma, double dB, double h, bint milstein) noexcept nogil:
+    """Of dx = σx dB."""
+    cdef double half_variance = 0.5 * sigma * sigma if milstein else 0.0
+    return Shock(dB * (sigma + half_variance * dB) if milstein else sigma * dB, half_variance * h)
+
+
 cdef struct FlowStep:
     double h
+    bint textbook
     bint capped
     uint64_t overdrawn
 
@@ -39,7 +52,7 @@ cdef struct Drained:
     double duration  # of the outflow: the step, or less if the compartment empties sooner
 
 
-cdef inline Drained drain(FlowStep* step, double held, double hazard) noexcept nogil:
+cdef inline Drained drain(FlowStep* step, double held, double hazard, Shock shock) noexcept nogil:
     """Empty a compartment for one step at the sum of its hazards.
 
     Capping costs a division, so the scheme asks for it only after an uncapped step overdraws.
@@ -47,6 +60,8 @@ cdef inline Drained drain(FlowStep* step, double held, double hazard) noexcept n
     """
     cdef double share = step.h * hazard
     cdef double duration = step.h
+    if step.textbook:
+        return Drained(held * ((1.0 - share - shock.drag) + shock.kick), held, duration)
     step.overdrawn += bits_of(1.0 - share) >> 63
     if step.capped:
         duration = 1.0 / hazard if share > 1.0 else duration
@@ -54,17 +69,20 @@ cdef inline Drained drain(FlowStep* step, double held, double hazard) noexcept n
     return Drained(held - held * share, held, duration)
 
 
+cdef inline Drained infect(
+    FlowStep* step, double held, double force, double other_hazards, Shock shock
+) noexcept nogil:
+    """`drain` for the susceptibles, which keeps the changing force apart from the constants."""
+    if not step.textbook:
+        return drain(step, held, force + other_hazards, shock)
+    cdef Drained source = drain(step, held, other_hazards, shock)
+    source.left -= leaving(source, force)
+    return source
+
+
 cdef inline double leaving(Drained source, double hazard) noexcept nogil:
     """The amount that leaves by the route with this hazard."""
     return source.held * (source.duration * hazard)
-
-
-cdef inline double proportional_change(
-    double sigma, double dB, double h, bint milstein
-) noexcept nogil:
-    """The relative change in a textbook step of dx = σx dB."""
-    cdef double half_variance = 0.5 * sigma * sigma
-    return dB * (sigma + half_variance * dB) - half_variance * h if milstein else sigma * dB
 
 
 cdef struct NoiseStep:

@@ -3,7 +3,7 @@
 from .rows cimport LANES, any_nonzero, fill_row
 from .saturation cimport fill_damping
 from .terms cimport (
-    Drained, FlowStep, NoiseStep, drain, geometric_factor, leaving, proportional_change
+    Drained, FlowStep, NoiseStep, Shock, drain, geometric_factor, infect, leaving, proportional
 )
 
 
@@ -16,6 +16,7 @@ cdef struct Rates:
 
 cdef enum:
     STATE_DEPENDENT_RATES = 2
+    NOISE_INFECTS = 0
 
 
 cdef struct State:
@@ -27,11 +28,16 @@ cdef struct Noise:
     double shared
 
 
-cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+cdef struct Shocks:
+    Shock S, I, R
+    double cases
+
+
+cdef inline State flow(Rates p, State x, Shocks by, FlowStep* step) noexcept nogil:
     cdef double force = p.transmission * ((p.present_weight * x.I + p.past) * p.damping)
-    cdef Drained s = drain(step, x.S, force + p.death)
-    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death)
-    cdef Drained r = drain(step, x.R, p.death + p.waning)
+    cdef Drained s = infect(step, x.S, force, p.death, by.S)
+    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death, by.I)
+    cdef Drained r = drain(step, x.R, p.death + p.waning, by.R)
     return State(
         S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
         I=i.left + leaving(s, force),
@@ -40,9 +46,12 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
     )
 
 
-cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
-    cdef double change = proportional_change(p.noise, dB.shared, h, milstein)
-    return State(S=x.S * change, I=x.I * change, R=x.R * change, cases=0.0)
+cdef inline Shocks diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+    cdef Shocks by
+    by.S = proportional(p.noise, dB.shared, h, milstein)
+    by.I = by.R = by.S
+    by.cases = 0.0
+    return by
 
 
 cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:

@@ -1,16 +1,18 @@
 # The lane loops, written once and included by every built-in model, so that the model's scalar
-# arithmetic is inlined into them. The model defines three structs of doubles, for one group of
-# one path: Rates, State and Noise; STATE_DEPENDENT_RATES, how many of the last fields of Rates
-# are refreshed from the state; and three inline functions:
+# arithmetic is inlined into them. The model defines four structs, for one group of one path:
+# Rates, State and Noise, of doubles, and Shocks, with a Shock for each compartment. The last field
+# of State and of Shocks is no compartment: in it each function returns the infections it made.
 #
-#   State flow(Rates p, State x, FlowStep* step)
-#       the state after one Euler step of the drift
-#   State diffusion(Rates p, State x, Noise dB, double h, bint milstein)
-#       what the noise adds in a textbook step
+#   STATE_DEPENDENT_RATES
+#       how many of the last fields of Rates are refreshed from the state
+#   NOISE_INFECTS
+#       whether noise moves people from the first compartment to the second
+#   State flow(Rates p, State x, Shocks by, FlowStep* step)
+#       the state after one Euler step of the drift, and in a textbook step the shocks
+#   Shocks diffusion(Rates p, State x, Noise dB, double h, bint milstein)
+#       what the noise does in a textbook step
 #   State shake(Rates p, State x, Noise dB, NoiseStep* step)
 #       the state after the noise alone, never negative
-#
-# The last field of State is no compartment: in it each function returns the infections it made.
 
 from libc.stdint cimport uint64_t
 
@@ -24,6 +26,8 @@ cdef extern from *:
     #define STOCHEPI_FIELDS(value) ((Py_ssize_t)(sizeof(value) / sizeof(double)))
     """
     Py_ssize_t fields "STOCHEPI_FIELDS"(...) noexcept nogil
+
+cdef Shocks NO_SHOCKS
 
 
 cdef inline void gather(
@@ -68,23 +72,25 @@ cdef inline uint64_t textbook_lanes(
     bint shared,
 ) noexcept nogil:
     """The top bit is set if a value is negative."""
-    cdef FlowStep step = FlowStep(h, False, 0)
+    cdef FlowStep step = FlowStep(h, True, False, 0)
     cdef Rates p
-    cdef State x, drifted, change
+    cdef State x
+    cdef Shocks shocks
     cdef Noise dB
-    cdef double value
     cdef uint64_t signs = 0
     cdef Py_ssize_t i, k
     for i in range(width):
         p = rates_of(rates, i, shared)
         x = state_of(state + i)
         gather(&dB, fields(dB), noise + i, noise_stride)
-        drifted = flow(p, x, &step)
-        change = diffusion(p, x, dB, h, milstein)
+        shocks = diffusion(p, x, dB, h, milstein)
+        x = flow(p, x, shocks, &step)
+        if NOISE_INFECTS:
+            (<double*>&x)[0] -= shocks.cases
+            (<double*>&x)[1] += shocks.cases
+        scatter(x, out + i)
         for k in range(fields(x) - 1):
-            value = (<double*>&drifted)[k] + (<double*>&change)[k]
-            signs |= bits_of(value)
-            out[k * ROW + i] = value
+            signs |= bits_of((<double*>&x)[k])
     return signs
 
 
@@ -97,14 +103,14 @@ cdef inline Py_ssize_t flow_lanes(
     bint capped,
     bint shared,
 ) noexcept nogil:
-    cdef FlowStep step = FlowStep(h, capped, 0)
+    cdef FlowStep step = FlowStep(h, False, capped, 0)
     cdef Rates p
     cdef State x
     cdef Py_ssize_t i
     for i in range(width):
         p = rates_of(rates, i, shared)
         x = state_of(state + i)
-        scatter(flow(p, x, &step), out + i)
+        scatter(flow(p, x, NO_SHOCKS, &step), out + i)
     return step.overdrawn
 
 
@@ -135,11 +141,13 @@ cdef inline void count_flow_lanes(
     const double* rates, const double* state, OwnRows cases, Py_ssize_t width, double h,
     bint splitting,
 ) noexcept nogil:
-    cdef FlowStep step = FlowStep(h, splitting, 0)
+    cdef FlowStep step = FlowStep(h, False, splitting, 0)
     cdef double weight = 0.5 if splitting else 1.0
+    cdef Rates p
     cdef Py_ssize_t i
     for i in range(width):
-        cases[i] += weight * flow(rates_of(rates, i, False), state_of(state + i), &step).cases
+        p = rates_of(rates, i, False)
+        cases[i] += weight * flow(p, state_of(state + i), NO_SHOCKS, &step).cases
 
 
 cdef inline void count_noise_lanes(

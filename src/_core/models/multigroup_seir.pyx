@@ -2,7 +2,7 @@
 
 from .mixing cimport Mixing, apply_to_one_lane
 from .terms cimport (
-    Drained, FlowStep, NoiseStep, drain, geometric_factor, leaving, proportional_change
+    Drained, FlowStep, NoiseStep, Shock, drain, geometric_factor, infect, leaving, proportional
 )
 
 
@@ -15,6 +15,7 @@ cdef struct Rates:
 
 cdef enum:
     STATE_DEPENDENT_RATES = 1
+    NOISE_INFECTS = 0
 
 
 cdef struct State:
@@ -26,12 +27,17 @@ cdef struct Noise:
     double S, E, I
 
 
-cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+cdef struct Shocks:
+    Shock S, E, I, R
+    double cases
+
+
+cdef inline State flow(Rates p, State x, Shocks by, FlowStep* step) noexcept nogil:
     cdef double force = p.transmission_factor * p.mixed
-    cdef Drained s = drain(step, x.S, force + p.death_s)
-    cdef Drained e = drain(step, x.E, p.death_e + p.progression)
-    cdef Drained i = drain(step, x.I, p.death_i + p.recovery)
-    cdef Drained r = drain(step, x.R, p.death_r)
+    cdef Drained s = infect(step, x.S, force, p.death_s, by.S)
+    cdef Drained e = drain(step, x.E, p.death_e + p.progression, by.E)
+    cdef Drained i = drain(step, x.I, p.death_i + p.recovery, by.I)
+    cdef Drained r = drain(step, x.R, p.death_r, by.R)
     return State(
         S=s.left + p.recruitment * step.h,
         E=e.left + leaving(s, force),
@@ -41,14 +47,14 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
     )
 
 
-cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
-    return State(
-        S=x.S * proportional_change(p.noise_s, dB.S, h, milstein),
-        E=x.E * proportional_change(p.noise_e, dB.E, h, milstein),
-        I=x.I * proportional_change(p.noise_i, dB.I, h, milstein),
-        R=0.0,
-        cases=0.0,
-    )
+cdef inline Shocks diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+    cdef Shocks by
+    by.S = proportional(p.noise_s, dB.S, h, milstein)
+    by.E = proportional(p.noise_e, dB.E, h, milstein)
+    by.I = proportional(p.noise_i, dB.I, h, milstein)
+    by.R = Shock(0.0, 0.0)
+    by.cases = 0.0
+    return by
 
 
 cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:

@@ -1,7 +1,9 @@
 """SIRS with incidence SI/(1 + αI^h), and noise on transmission."""
 
 from .saturation cimport fill_damping
-from .terms cimport Drained, FlowStep, NoiseStep, Pair, drain, exchange, leaving
+from .terms cimport (
+    Drained, FlowStep, NoiseStep, Pair, Shock, drain, exchange, infect, leaving
+)
 
 
 cdef struct Rates:
@@ -12,6 +14,7 @@ cdef struct Rates:
 
 cdef enum:
     STATE_DEPENDENT_RATES = 1
+    NOISE_INFECTS = 1
 
 
 cdef struct State:
@@ -23,11 +26,16 @@ cdef struct Noise:
     double transmission
 
 
-cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+cdef struct Shocks:
+    Shock S, I, R
+    double cases
+
+
+cdef inline State flow(Rates p, State x, Shocks by, FlowStep* step) noexcept nogil:
     cdef double force = p.transmission * (x.I * p.damping)
-    cdef Drained s = drain(step, x.S, force + p.death)
-    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death)
-    cdef Drained r = drain(step, x.R, p.death + p.waning)
+    cdef Drained s = infect(step, x.S, force, p.death, by.S)
+    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death, by.I)
+    cdef Drained r = drain(step, x.R, p.death + p.waning, by.R)
     return State(
         S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
         I=i.left + leaving(s, force),
@@ -36,14 +44,17 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
     )
 
 
-cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+cdef inline Shocks diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
     cdef double kick = p.noise * dB.transmission
     cdef double slope  # of the incidence, as people move from S to I
     if milstein:
         slope = p.damping * (x.S * (1.0 - p.exponent * (1.0 - p.damping)) - x.I)
         kick += 0.5 * slope * (kick * kick - p.noise * p.noise * h)
-    cdef double moved = x.S * x.I * p.damping * kick
-    return State(S=-moved, I=moved, R=0.0, cases=moved)
+    cdef Shocks by
+    by.S = Shock(0.0, 0.0)
+    by.I = by.R = by.S
+    by.cases = x.S * x.I * p.damping * kick
+    return by
 
 
 cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:

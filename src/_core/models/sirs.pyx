@@ -4,7 +4,9 @@ from libc.stdint cimport uint8_t
 
 from .maths cimport at_least
 from .rows cimport Memory, any_nonzero, fill_row
-from .terms cimport Drained, FlowStep, NoiseStep, Pair, drain, exchange, geometric_factor, leaving
+from .terms cimport (
+    Drained, FlowStep, NoiseStep, Pair, Shock, drain, exchange, geometric_factor, infect, leaving
+)
 
 
 cdef struct Rates:
@@ -15,6 +17,7 @@ cdef struct Rates:
 
 cdef enum:
     STATE_DEPENDENT_RATES = 0
+    NOISE_INFECTS = 1
 
 
 cdef struct State:
@@ -26,11 +29,16 @@ cdef struct Noise:
     double W0, W1, W2, W3
 
 
-cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+cdef struct Shocks:
+    Shock S, I, R
+    double cases
+
+
+cdef inline State flow(Rates p, State x, Shocks by, FlowStep* step) noexcept nogil:
     cdef double force = p.transmission * x.I
-    cdef Drained s = drain(step, x.S, force + p.death_s)
-    cdef Drained i = drain(step, x.I, p.death_i + p.recovery)
-    cdef Drained r = drain(step, x.R, p.death_r + p.waning)
+    cdef Drained s = infect(step, x.S, force, p.death_s, by.S)
+    cdef Drained i = drain(step, x.I, p.death_i + p.recovery, by.I)
+    cdef Drained r = drain(step, x.R, p.death_r + p.waning, by.R)
     return State(
         S=s.left + (p.recruitment * step.h + leaving(r, p.waning)),
         I=i.left + leaving(s, force),
@@ -39,7 +47,7 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
     )
 
 
-cdef inline State diffusion(Rates p, State x, Noise d, double h, bint milstein) noexcept nogil:
+cdef inline Shocks diffusion(Rates p, State x, Noise d, double h, bint milstein) noexcept nogil:
     cdef double moved = d.W0  # per S·I
     cdef double s_loss = d.W1, i_loss = d.W2, r_loss = d.W3
     cdef double with_s, with_i
@@ -50,8 +58,12 @@ cdef inline State diffusion(Rates p, State x, Noise d, double h, bint milstein) 
         s_loss -= 0.5 * (d.W1 * d.W1 - p.c11 * h) + x.I * with_s
         i_loss -= 0.5 * (d.W2 * d.W2 - p.c22 * h) - x.S * with_i
         r_loss -= 0.5 * (d.W3 * d.W3 - p.c33 * h)
-    moved *= x.S * x.I
-    return State(S=-moved - x.S * s_loss, I=moved - x.I * i_loss, R=-x.R * r_loss, cases=moved)
+    cdef Shocks by
+    by.S = Shock(-s_loss, 0.0)
+    by.I = Shock(-i_loss, 0.0)
+    by.R = Shock(-r_loss, 0.0)
+    by.cases = moved * x.S * x.I
+    return by
 
 
 cdef inline State shake(Rates p, State x, Noise d, NoiseStep* step) noexcept nogil:

@@ -1,7 +1,7 @@
 """SIS with vaccination, and independent noise proportional to each compartment."""
 
 from .terms cimport (
-    Drained, FlowStep, NoiseStep, drain, geometric_factor, leaving, proportional_change
+    Drained, FlowStep, NoiseStep, Shock, drain, geometric_factor, infect, leaving, proportional
 )
 
 
@@ -12,6 +12,7 @@ cdef struct Rates:
 
 cdef enum:
     STATE_DEPENDENT_RATES = 0
+    NOISE_INFECTS = 0
 
 
 cdef struct State:
@@ -23,13 +24,18 @@ cdef struct Noise:
     double S, I, V
 
 
-cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
+cdef struct Shocks:
+    Shock S, I, V
+    double cases
+
+
+cdef inline State flow(Rates p, State x, Shocks by, FlowStep* step) noexcept nogil:
     cdef double force = p.transmission * x.I
     cdef double births = p.recruitment * step.h
     cdef double vaccinated = births * p.vaccinated_at_birth
-    cdef Drained s = drain(step, x.S, force + (p.death + p.vaccination))
-    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death)
-    cdef Drained v = drain(step, x.V, p.death + p.waning)
+    cdef Drained s = infect(step, x.S, force, p.death + p.vaccination, by.S)
+    cdef Drained i = drain(step, x.I, p.death + p.recovery + p.disease_death, by.I)
+    cdef Drained v = drain(step, x.V, p.death + p.waning, by.V)
     return State(
         S=s.left + ((births - vaccinated) + leaving(i, p.recovery) + leaving(v, p.waning)),
         I=i.left + leaving(s, force),
@@ -38,13 +44,13 @@ cdef inline State flow(Rates p, State x, FlowStep* step) noexcept nogil:
     )
 
 
-cdef inline State diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
-    return State(
-        S=x.S * proportional_change(p.noise_s, dB.S, h, milstein),
-        I=x.I * proportional_change(p.noise_i, dB.I, h, milstein),
-        V=x.V * proportional_change(p.noise_v, dB.V, h, milstein),
-        cases=0.0,
-    )
+cdef inline Shocks diffusion(Rates p, State x, Noise dB, double h, bint milstein) noexcept nogil:
+    cdef Shocks by
+    by.S = proportional(p.noise_s, dB.S, h, milstein)
+    by.I = proportional(p.noise_i, dB.I, h, milstein)
+    by.V = proportional(p.noise_v, dB.V, h, milstein)
+    by.cases = 0.0
+    return by
 
 
 cdef inline State shake(Rates p, State x, Noise dB, NoiseStep* step) noexcept nogil:
