@@ -17,7 +17,7 @@ docs: $(VENV)/has-docs
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/manual
 
 test: $(VENV)/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

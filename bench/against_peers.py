@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import library_peers
+import numba_peer
 from stochepi._core import brownian, probes
 from timing import Row, check_agreement, interleaved, ratio
 from workloads import CUSTOM_SISV, PAPERS, SISV, TWO_GROUPS, Workload, age_groups
@@ -41,6 +42,14 @@ def models() -> Iterator[Row]:
     t = interleaved(15, ours=SISV.ours, floor=normals)
     share = f"{ratio(t['floor'], t['ours']):.0%} of the time"
     yield f"The floor: SISV's normals alone ({_per_step(SISV, t['floor'])})", "Our Milstein", share
+
+    def numbas() -> None:
+        numba_peer.normals(np.random.Generator(np.random.SFC64(1)), 3 * SISV.paths * SISV.steps)
+
+    numbas()
+    t = interleaved(7, ours=normals, numba=numbas)
+    peer = f"Numba's ({_per_step(SISV, t['numba'])})"
+    yield "SISV's normals alone", peer, f"{ratio(t['numba'], t['ours']):.1f}× faster"
 
 
 def threads() -> Iterator[Row]:

@@ -147,6 +147,14 @@ def multigroup_seir(
     return final
 
 
+@compiled
+def normals(rng: Generator, count: int) -> float:
+    total = 0.0
+    for _ in range(count):
+        total += rng.standard_normal()
+    return total
+
+
 SHARED = "recruitment transmission death recovery disease_death waning"
 LOOPS = {
     "SISV": (

@@ -118,10 +118,10 @@ def test_a_sparse_matrix_is_the_dense_one(kind, tmp_path):
 
 
 def test_a_network_too_large_to_hold_with_its_zeros():
-    ring = sparse.diags([0.3, 0.3], [0, -1], shape=(200_000, 200_000))
+    ring = sparse.diags([0.3, 0.3], [0, -1], shape=(60_000, 60_000))
     rates = dict.fromkeys(["recruitment", "death_s", "death_e", "death_i"], 0)
     model = se.MultiGroupSEIR(transmission=ring, progression=1, recovery=1, **rates)
-    seeded = np.arange(200_000) == 7
+    seeded = np.arange(60_000) == 7
     run = model.simulate({"S": 1, "E": 0, "I": seeded * 0.5}, 0.1, dt=0.1, scheme="euler")
     assert np.flatnonzero(run["E"][0, -1]).tolist() == [7, 8]
 

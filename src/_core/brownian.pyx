@@ -9,7 +9,7 @@ from .random cimport (
 from .rows cimport LANES, ROW, Memory, OwnRows, add_scaled, copy_row
 
 cdef enum:
-    TILE = 256       # the most pairs of normals transformed at once
+    TILE = 384       # the most pairs of normals transformed at once
     BATCH_ROWS = 96  # more rows of a narrow block than this would not stay in the fastest cache
 
 
@@ -19,8 +19,8 @@ cdef class Brownian:
     cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
         """Go to the first step of paths `first` to `first + width` of the run."""
 
-    cdef const double* next_step(self) noexcept nogil:
-        return NULL
+    cdef void refill(self) noexcept nogil:
+        """Make the rows of one or more steps ready."""
 
 
 cdef inline void draw(
@@ -64,7 +64,7 @@ cdef class Generated(Brownian):
     cdef const uint64_t[::1] numbers
     cdef float scale
     cdef Memory streams, rows
-    cdef Py_ssize_t width, batch, used
+    cdef Py_ssize_t width, batch
 
     def __init__(self, Py_ssize_t noises, double dt, key, const uint64_t[::1] numbers):
         self.noises = noises
@@ -86,7 +86,8 @@ cdef class Generated(Brownian):
         for i in range(width):
             seed_stream(<Streams*>self.streams.data, i, self.key, self.numbers[first + i])
         self.width = width
-        self.used = self.batch = self.batch_rows(width)
+        self.batch = self.batch_rows(width)
+        self.ready_rows = 0
 
     cdef void refill(self) noexcept nogil:
         cdef Streams* streams = <Streams*>self.streams.data
@@ -101,13 +102,7 @@ cdef class Generated(Brownian):
             else:
                 draw(streams, self.rows.data + row * ROW, pairs, self.width, self.scale)
             row += 2 * pairs
-        self.used = 0
-
-    cdef const double* next_step(self) noexcept nogil:
-        if self.used == self.batch:
-            self.refill()
-        self.used += self.noises
-        return self.rows.data + (self.used - self.noises) * ROW
+        self.ready, self.ready_rows = self.rows.data, self.batch
 
 
 cdef class Supplied(Brownian):
@@ -127,13 +122,13 @@ cdef class Supplied(Brownian):
         self.width = width
         self.step = 0
 
-    cdef const double* next_step(self) noexcept nogil:
+    cdef void refill(self) noexcept nogil:
         cdef Py_ssize_t i, noise
         for i in range(self.width):
             for noise in range(self.noises):
                 self.rows.data[noise * ROW + i] = self.increments[self.first + i, self.step, noise]
         self.step += 1
-        return self.rows.data
+        self.ready, self.ready_rows = self.rows.data, self.noises
 
 
 cdef class Coarsened(Brownian):
@@ -154,16 +149,16 @@ cdef class Coarsened(Brownian):
         self.width = width
         self.source.begin(first, width)
         for _ in range(self.skip):
-            self.source.next_step()
+            next_step(self.source)
 
-    cdef const double* next_step(self) noexcept nogil:
+    cdef void refill(self) noexcept nogil:
         cdef const double* fine
         cdef Py_ssize_t noise, part
         for part in range(self.factor):
-            fine = self.source.next_step()
+            fine = next_step(self.source)
             for noise in range(self.noises):
                 if part == 0:
                     copy_row(self.rows.data + noise * ROW, fine + noise * ROW, self.width)
                 else:
                     add_scaled(self.rows.data + noise * ROW, 1.0, fine + noise * ROW, self.width)
-        return self.rows.data
+        self.ready, self.ready_rows = self.rows.data, self.noises

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint32_t, uint64_t
 
 from . cimport maths
-from .brownian cimport Brownian
+from .brownian cimport Brownian, next_step
 from .random cimport NormalPair, Streams, next_word, on_circle, sqrtf, squared_radius, uniform
 from .rows cimport LANES, ROW
 
@@ -53,7 +53,7 @@ def draw(Brownian brownian not None, Py_ssize_t paths, Py_ssize_t steps, double[
         width = min(paths - first, <Py_ssize_t>LANES)
         brownian.begin(first, width)
         for step in range(steps):
-            rows = brownian.next_step()
+            rows = next_step(brownian)
             if out is not None:
                 for i in range(width):
                     for noise in range(brownian.noises):

@@ -64,7 +64,7 @@ cdef inline float line(float x, float c0, float c1) noexcept nogil:
 
 
 cdef inline float quartic(float x, float c0, float c1, float c2, float c3, float c4) noexcept nogil:
-    return c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))
+    return line(x, c0, c1) + (x * x) * (line(x, c2, c3) + (x * x) * c4)
 
 
 # Normals come from Box–Muller in single precision, which doubles the lanes and shortens the

@@ -20,6 +20,7 @@ cdef extern from *:
     void release "stochepi_release"(void* start) nogil
 
 BLOCK_LANES = LANES
+ROW_BYTES = ROW * sizeof(double)
 
 
 cdef class Memory:

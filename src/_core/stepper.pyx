@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs, isfinite
 from libc.stdint cimport int64_t, uint8_t
 
-from .brownian cimport Brownian
+from .brownian cimport Brownian, next_step
 from .delay cimport DelayLine
 from .equations cimport Block, Equations
 from .growth cimport GrowthGauge
@@ -267,7 +267,7 @@ cdef class Stepper:
             (<DelayLine>self.delays.each[k]).push(&self.block, self.x, after)
 
     cdef inline void step(self) noexcept nogil:
-        self.block.noise = self.brownian.next_step()
+        self.block.noise = next_step(self.brownian)
         if self.positive:
             self.split_step()
         else:

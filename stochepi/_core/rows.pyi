@@ -1,1 +1,2 @@
 BLOCK_LANES: int
+ROW_BYTES: int

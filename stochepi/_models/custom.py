@@ -19,6 +19,7 @@ from .._custom.flow import Flow, FrozenDict, read_mapping, read_name, read_noise
 from .._custom.reading import as_parsed
 from .._custom.system import MOST_FLOWS, build_system, compartments_of
 from .._running.delay import Delayed
+from .._running.wiring import require_scratch
 from .._schedule import Schedule
 from .._validation import LARGEST, Floats, integer, one_of, read_labels, real, real_array, shown
 from .custom_analysis import CustomAnalysis
@@ -227,9 +228,11 @@ class CustomModel(CustomAnalysis):
     def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
         system, names = self._system, schemes.rate_names(self._system)
         sizes: dict[str, Any] = {"groups": system.groups, "compartments": len(system.compartments)}
+        codes = schemes.programs(system, scheme)
+        require_scratch(system.groups, sum(code.slow_rows for code in codes.values()))
         programs = {
             name: Program(**code._asdict(), **sizes, rates=len(names))
-            for name, code in schemes.programs(system, scheme).items()
+            for name, code in codes.items()
         }
         return custom.Kernel(
             system.groups,

@@ -20,7 +20,7 @@ from ..measures import Measure
 from .delay import Delay
 from .grid import Grid
 from .variation import Changes, Sweep, check_drawn, drawn
-from .wiring import rate_rows, wire
+from .wiring import rate_rows, require_scratch, wire
 
 if TYPE_CHECKING:
     pass
@@ -167,6 +167,7 @@ def _stepper(
     model, delays, count = setup.sweep.variants[variant], setup.delays[variant], len(paths)
     mixings, timetables = wire(model)
     equations = model._equations(setup.scheme, mixings)
+    require_scratch(equations.groups, 5 * equations.compartments + equations.rates)
     rates = model._shared_rows
     if changes:
         rates = rate_rows(model._columns(changes)._kernel_rates(), model, count)

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.mixing import Mixing
+from .._core.rows import ROW_BYTES
 from .._core.timetable import Joining, Timetable
+from .._memory import require_memory
 from .._schedule import Schedule
 from .._validation import Floats, compressed_parts, is_sparse
 
@@ -81,3 +83,8 @@ def rate_rows(rates: dict[str, Any], model: "Model", paths: int) -> Floats:
     for name, value in rates.items():
         rows[row_of[name]] = value
     return rows
+
+
+def require_scratch(groups: int, rows: int) -> None:
+    """For one thread's kernel, with this many rows in each group."""
+    require_memory(groups * rows * ROW_BYTES, f"stepping {groups} groups", "use fewer groups")
