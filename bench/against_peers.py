@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -55,7 +56,16 @@ def models() -> Iterator[Row]:
 def threads() -> Iterator[Row]:
     check_agreement("two threads", SISV.ours(workers=2), SISV.numba(2))
     two = partial(SISV.ours, workers=2)
-    t = interleaved(41, one=SISV.ours, two=two)
+    half = replace(SISV, paths=SISV.paths // 2)
+
+    def apart() -> None:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(half.ours)
+            half.ours()
+
+    t = interleaved(41, one=SISV.ours, two=two, apart=apart)
+    ceiling = f"{ratio(t['one'], t['apart']):.2f}× faster"
+    yield "What the machine gives: two unrelated half runs at once", "One thread", ceiling
     yield "SISV on two threads", "One thread", f"{ratio(t['one'], t['two']):.2f}× faster"
     t = interleaved(7, two=two, numba=partial(SISV.numba, 2))
     yield "SISV on two threads", "Numba on two", f"{ratio(t['numba'], t['two']):.1f}× faster"

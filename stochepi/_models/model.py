@@ -61,6 +61,7 @@ class Model(Analysable):
     _infected: tuple[str, ...] = ("I",)
     _structural: tuple[str, ...] = ()
     _matrices: tuple[str, ...] = ()  # that couple groups; they are structural too
+    _last_survey: tuple[Any, float] = (None, 0.0)
     _delayed: tuple[Delayed, ...] = ()
     _matrix_factors: dict[str, Any]  # only a stand-in has them
 

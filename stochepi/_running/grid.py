@@ -1,5 +1,6 @@
 """The time grid: equal steps that end at t_end, and which of them are kept."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -77,12 +78,8 @@ class Grid:
     def keep(self, times: Any) -> tuple[NDArray[np.int64], Floats]:
         """The steps to record for the argument ``times``, and their times."""
         if times is None:
-            least = -(-self.steps // _DEFAULT_POINTS)
-            power = 10 ** (len(str(least)) - 1)
-            stride = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least)
-            kept = np.arange(0, self.steps + stride, stride, dtype=np.int64)
-            kept[-1] = self.steps
-            return kept, self.times_at(kept)
+            kept, t = _default_times(self)
+            return kept, t.copy()
 
         wanted = self._checked(times)
         position = wanted / self.dt
@@ -111,3 +108,14 @@ class Grid:
             i = np.argmax(backwards)
             raise ValueError(f"times must be in order; got {wanted[i]} before {wanted[i + 1]}")
         return wanted
+
+
+@functools.lru_cache(maxsize=8)
+def _default_times(grid: Grid) -> tuple[NDArray[np.int64], Floats]:
+    least = -(-grid.steps // _DEFAULT_POINTS)
+    power = 10 ** (len(str(least)) - 1)
+    stride = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least)
+    kept = np.arange(0, grid.steps + stride, stride, dtype=np.int64)
+    kept[-1] = grid.steps
+    kept.flags.writeable = False
+    return kept, grid.times_at(kept)

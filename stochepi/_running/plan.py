@@ -145,6 +145,18 @@ def make_plan(
 
 def _survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float) -> float:
     """Check the scheme against every scenario, and find the fastest rate in any."""
+    if sweep.labels or draws.given or draws.distributions or state.shape[2] > 1:
+        return _survey_anew(sweep, draws, scheme, state, t_end)
+    # A loop over seeds or over parts of an ensemble asks the same again and again.
+    (model,), question = sweep.variants, (scheme, t_end, state.tobytes())
+    asked, answer = model._last_survey
+    if asked != question:
+        answer = _survey_anew(sweep, draws, scheme, state, t_end)
+        model.__dict__["_last_survey"] = question, answer
+    return answer
+
+
+def _survey_anew(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float) -> float:
     variants, changes = sweep.locate(np.arange(sweep.size))
     fastest = 0.0
     for number, model in enumerate(sweep.variants):
