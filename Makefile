@@ -32,7 +32,7 @@ wheel-test: $(VENV)/has-lint
 	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/wheel-test
 
 sanitize: $(VENV)/has-test
-	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/sanitize
+	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/sanitize --numprocesses 2
 
 clean:
 	rm -rf $(VENV) build dist stochepi.egg-info

@@ -109,7 +109,7 @@ def test_a_sparse_matrix_is_the_dense_one(kind, tmp_path):
     run.save(tmp_path / "run.npz")
     assert se.load(tmp_path / "run.npz").model == pickle.loads(pickle.dumps(model)) == model
     halved = [
-        m.replace(transmission=m.transmission * se.Schedule.steps({0: 1, 1: 0.5}))
+        m.replace(transmission=se.Schedule.steps({0: 1, 1: 0.5}) * m.transmission)
         for m in (model, dense)
     ]
     np.testing.assert_array_equal(*(m.simulate(start, 2, rng=1)["I"] for m in halved))
