@@ -7,6 +7,7 @@ from cases import (
     SISV,
     SISV_START,
     assert_same_bits,
+    every_model,
     every_model_and_scheme,
     python,
     stacked,
@@ -104,3 +105,13 @@ def test_a_capped_neighbour_does_not_change_a_path():
 def test_the_floating_point_mode_is_left_alone():
     SISV.simulate(SISV_START, 1)
     assert np.float64(1e-310) * 0.5 > 0
+
+
+@every_model
+def test_a_path_with_weak_noise_ignores_strong_noise_beside_it(model):
+    name = "noise_i_factor" if model._groups else "noise_factor"
+    factors = np.tile([0.05, 0.05, 3.0], 10)
+    options = {"dt": 0.005, "rng": 1, "times": [0.5]}
+    mixed = model.simulate(start_of(model), 0.5, draws={name: factors}, **options)
+    alone = model.simulate(start_of(model), 0.5, draws={name: factors[:2]}, **options)
+    assert_same_bits(stacked(mixed)[:, :2], stacked(alone))
