@@ -64,8 +64,8 @@ def threads() -> Iterator[Row]:
             half.ours()
 
     t = interleaved(41, one=SISV.ours, two=two, apart=apart)
-    ceiling = f"{ratio(t['one'], t['apart']):.2f}× faster"
-    yield "What the machine gives: two unrelated half runs at once", "One thread", ceiling
+    gain = f"{ratio(t['one'], t['apart']):.2f}× faster"
+    yield "Two unrelated half runs at once", "One thread", gain
     yield "SISV on two threads", "One thread", f"{ratio(t['one'], t['two']):.2f}× faster"
     t = interleaved(7, two=two, numba=partial(SISV.numba, 2))
     yield "SISV on two threads", "Numba on two", f"{ratio(t['numba'], t['two']):.1f}× faster"
