@@ -18,7 +18,7 @@ from ..measures import FirstPassage
 from .batch import Output, Paths, Setup, Tick, step_paths
 
 # A batch is stepped into a buffer of about this size: in cache, yet worth the calls to reduce it.
-_BUFFER_BYTES = 4 * 2**20
+_BUFFER_BYTES = 8 * 2**20
 
 
 class Rectangle(NamedTuple):
