@@ -1,9 +1,8 @@
 """Fu, "On invariant measures and the asymptotic behavior of a stochastic delayed SIRS epidemic
 model"."""
 
-from figures import figure
-
 import stochepi as se
+from figures import figure
 
 for number in (1, 2):
     example = se.examples.load(f"fu_{number}")

@@ -1,8 +1,7 @@
 """Zhao and Jiang, "Dynamics of stochastically perturbed SIS epidemic model with vaccination"."""
 
-from figures import figure
-
 import stochepi as se
+from figures import figure
 
 dying, endemic = se.examples.load("zhao_jiang_6"), se.examples.load("zhao_jiang_7")
 
