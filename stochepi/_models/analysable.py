@@ -226,7 +226,7 @@ class Analysable(Scheduled):
 
     def _periodic_infection(self, cycle: Cycle) -> RareInfection:
         """Guided by the model with its rates averaged."""
-        mean = self._with(**{k: cycle.mean(s(cycle.times)) for k, s in self._schedules.items()})
+        mean = self._averaged(cycle)
         guide = mean._whole_infection()
         settling = mean._demography_time() if self._demography & set(self._schedules) else 0.0
         return dataclasses.replace(

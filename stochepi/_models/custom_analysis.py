@@ -79,7 +79,7 @@ class CustomAnalysis(Model):
         return Linearised(self._equilibria, [])
 
     def _linearised_over(self, cycle: Cycle) -> Linearised:
-        mean = self._with(**{k: cycle.mean(s(cycle.times)) for k, s in self._schedules.items()})
+        mean = self._averaged(cycle)
         phases = np.linspace(0, cycle.period, 61, endpoint=False)[:, None, None, None]
         dynamics = dataclasses.replace(mean._columns()._dynamics(), time=phases)
         equilibria = Equilibria(dynamics)

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from .._analysis.periodic import Cycle
 from .._analysis.undefined import UndefinedError
 from .._schedule import Schedule
 from .._validation import LARGEST, check_range, real
@@ -42,6 +43,9 @@ class Scheduled(Parameters):
         """The model with every rate held at its value at time ``t``."""
         time = real("t", t, -LARGEST)
         return self._with(**{name: schedule(time) for name, schedule in self._schedules.items()})
+
+    def _averaged(self: Self, cycle: Cycle) -> Self:
+        return self._with(**{k: cycle.mean(s(cycle.times)) for k, s in self._schedules.items()})
 
     def _read_schedule(self, name: str, value: Any) -> Schedule:
         return Schedule._of(name, value)
