@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 CORE := $(wildcard src/_core/*.* src/_core/*/*.*)
 
-.PHONY: demo gallery docs test lint bench wheel-test sanitize clean
+.PHONY: demo gallery docs test test-slow lint bench wheel-test sanitize clean
 
 demo: $(VENV)/has-plot
 	$(BIN)/python examples/demo.py
@@ -17,7 +18,10 @@ docs: $(VENV)/has-docs
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/manual
 
 test: $(VENV)/has-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/has-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

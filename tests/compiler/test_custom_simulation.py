@@ -138,7 +138,7 @@ def test_a_path_does_not_depend_on_its_neighbours(scheme):
 def test_every_instruction_set_and_hash_seed_gives_the_same_bits():
     code = """
         import hashlib
-        from test_custom_simulation import OPEN, SCHEMES, SIR_START, stacked
+        from compiler.test_custom_simulation import OPEN, SCHEMES, SIR_START, stacked
         runs = [OPEN.simulate(SIR_START, 1, dt=0.01, paths=75, rng=1, scheme=s) for s in SCHEMES]
         print(hashlib.sha256(b"".join(stacked(run).tobytes() for run in runs)).hexdigest())
     """

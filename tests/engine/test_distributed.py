@@ -79,7 +79,7 @@ def test_a_dask_cluster_that_loses_a_worker():
     python("""
         import os, signal
         from distributed import Client, LocalCluster
-        from test_distributed import assert_same_bits, job, numbers
+        from engine.test_distributed import assert_same_bits, job, numbers
         from stochepi._running.summarize import Job
 
         local = numbers(job(paths=30_000))
@@ -114,7 +114,7 @@ def test_a_killed_run_resumes_to_the_same_bits(local, tmp_path, monkeypatch, pat
     killed = python(
         """
         import os, signal, sys
-        from test_distributed import checkpoint, job
+        from engine.test_distributed import checkpoint, job
 
         def save_and_die(self):
             if self.job.done >= int(sys.argv[2]):

@@ -31,6 +31,7 @@ def human(**changes):
 
 
 @every_model
+@pytest.mark.slow
 def test_log_i_falls_at_the_invasion_rate(model):
     model = model.replace(transmission=model.transmission * (0.4 / model.r0))
     rate = model.invasion_rate(rng=1, tol=3e-4)
@@ -55,6 +56,7 @@ def test_the_estimator_matches_the_closed_forms(model):
 
 
 @pytest.mark.parametrize("name", ["sirs-diagonal", "sirs-deaths"])
+@pytest.mark.slow
 def test_error_bars_cover_at_their_stated_rate(name):
     exact = MODELS[name].invasion_rate().value
     rates = [invasion_rate(MODELS[name], method="simulate", rng=s, work=3e7) for s in range(100)]

@@ -41,6 +41,7 @@ COMMUTING = [name for name in MODELS if name not in NOT_COMMUTING]
 
 
 @pytest.mark.parametrize("name", COMMUTING)
+@pytest.mark.slow
 def test_positive_scheme_has_strong_order_one_towards_milsteins_limit(name):
     increments = brownian(MODELS[name], 100, 16384, 1 / 16384)
     exact = ends(MODELS[name], increments, 16384, "milstein")
@@ -102,6 +103,7 @@ SECOND_ORDER = {
 
 
 @pytest.mark.parametrize("model", SECOND_ORDER.values(), ids=SECOND_ORDER)
+@pytest.mark.slow
 def test_positive_scheme_has_weak_order_two(model):
     steps = (8, 16, 32)
     errors, stderr = weak_errors(model, steps)
@@ -109,6 +111,7 @@ def test_positive_scheme_has_weak_order_two(model):
     assert order(steps, errors) == pytest.approx(2, abs=0.15)
 
 
+@pytest.mark.slow
 def test_weak_order_two_survives_independent_noise_that_does_not_commute():
     steps = (4, 8, 16)
     errors, stderr = weak_errors(SIRS.replace(noise=[0.3, 0.3, 0.3, 0.1]), steps, 1, 30_000, 16)

@@ -88,7 +88,9 @@ def test_plain_numpy_opens_the_file_without_pickle(run, tmp_path):
 
 
 def test_the_version_1_fixtures_open_whole():
-    run, summary = (se.load(ROOT / f"tests/data/{name}-v1.npz") for name in ("run", "summary"))
+    run, summary = (
+        se.load(ROOT / f"tests/released/format-1/{name}-v1.npz") for name in ("run", "summary")
+    )
     assert run.model == summary.model == LABELLED
     assert (run.seed, run.dt, run.scheme, run.t.tolist()) == (2**100, 0.1, "positive", [0, 0.5, 1])
     assert run.axes["transmission_factor"].tolist() == ["open", "closed"]
@@ -220,6 +222,6 @@ def test_saving_again_keeps_the_files_permissions(run, tmp_path):
 
 
 def test_a_version_1_file_with_a_custom_model_and_a_schedule_opens():
-    run = se.load(ROOT / "tests/data/custom-v1.npz")
+    run = se.load(ROOT / "tests/released/format-1/custom-v1.npz")
     assert run.model == SEASONAL_GRAY
     assert run["I"].shape == (2, 1)

@@ -87,6 +87,7 @@ def test_every_published_row_is_an_example():
 
 
 @pytest.mark.parametrize("name", se.examples.names())
+@pytest.mark.slow
 def test_every_example_runs_to_its_horizon_without_a_warning(name):
     example = se.examples.load(name)
     assert example.simulate(rng=1).t[-1] == example.t_end

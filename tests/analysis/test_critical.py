@@ -54,6 +54,7 @@ def test_no_crossing_is_said(model, parameter, side):
         (GROUPS, ["noise_e", "noise_i"]),
     ],
 )
+@pytest.mark.slow
 def test_a_simulated_crossing_has_an_honest_error(model, parameter):
     found = model.critical(parameter, rng=1)
     assert not found.exact

@@ -55,6 +55,7 @@ def test_a_sample_that_has_not_settled_gets_a_warning(model, t_end):
 
 
 @pytest.mark.parametrize(("scheme", "dt"), [("milstein", 0.05), ("euler", 0.05), ("positive", 0.4)])
+@pytest.mark.slow
 def test_the_estimated_bias_is_the_distance_to_a_much_finer_step(scheme, dt):
     model = SISV.replace(noise=0.001 if scheme == "positive" else 0.01)
     check = model.check_step(SISV_START, 4, dt=dt, paths=20_000, scheme=scheme, times=[4], rng=1)

@@ -25,6 +25,7 @@ from stochepi._analysis.invasion import invasion_rate
     ("kind", "draws"),
     [("SIRS", 1500), ("SISV", 1500), ("NonlinearSIRS", 1500), ("MultiGroupSEIR", 250)],
 )
+@pytest.mark.slow
 def test_no_theorem_that_holds_contradicts_the_invasion_rate(kind, draws):
     rng = np.random.default_rng(2)
     decided = {"dies out": 0, "persists": 0}
@@ -158,6 +159,7 @@ LAWFUL = {
 
 
 @pytest.mark.parametrize("model", LAWFUL.values(), ids=LAWFUL)
+@pytest.mark.slow
 def test_after_extinction_s_is_inverse_gamma(model):
     final = model.simulate(start_of(model), 150, dt=0.05, paths=8000, times=[150], rng=1)["S"][:, 0]
     uniform = model.disease_free_law().cdf(final)
