@@ -1,15 +1,17 @@
 """Epidemic models driven by environmental noise."""
 
-from . import examples, measures, plot
+from . import _old_pickles, examples, measures, plot, types
+from ._analysis.cofactors import laplacian_cofactors
 from ._analysis.critical import Threshold
 from ._analysis.invasion import InvasionRate
 from ._analysis.invasion_map import InvasionMap
 from ._analysis.report import Report
-from ._cofactors import laplacian_cofactors
+from ._analysis.theorem import Theorem
+from ._checks import records as _records
+from ._checks.errors import StochepiWarning
 from ._core import INSTRUCTION_SET
-from ._custom.flow import Flow
 from ._files.contacts import read_contacts
-from ._files.labelled import Contacts, Population
+from ._files.loading import load
 from ._files.population import read_population
 from ._models.custom import CustomModel
 from ._models.delayed_sirs import DelayedSIRS
@@ -18,13 +20,12 @@ from ._models.multigroup_seir import MultiGroupSEIR
 from ._models.nonlinear_sirs import NonlinearSIRS
 from ._models.sirs import SIRS
 from ._models.sisv import SISV
-from ._results.loading import load
 from ._results.run import Run
 from ._results.summary import Summary
-from ._schedule import Schedule
-from ._theorems.theorem import Theorem
+from ._system.flow import Flow
+from ._system.labelled import Contacts, Population
+from ._system.schedule import Schedule
 from ._version import __version__
-from ._warnings import StochepiWarning
 
 __all__ = [
     "INSTRUCTION_SET",
@@ -55,4 +56,8 @@ __all__ = [
     "plot",
     "read_contacts",
     "read_population",
+    "types",
 ]
+
+_records.publish(__name__, [globals()[name] for name in __all__])
+_old_pickles.register_old_modules()

@@ -15,6 +15,7 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
+from ._checks.validation import one_of
 from ._models.delayed_sirs import DelayedSIRS
 from ._models.model import Model
 from ._models.multigroup_seir import MultiGroupSEIR
@@ -22,7 +23,6 @@ from ._models.nonlinear_sirs import NonlinearSIRS
 from ._models.sirs import SIRS
 from ._models.sisv import SISV
 from ._results.run import Run
-from ._validation import one_of
 
 __all__ = ["Example", "load", "names"]
 

@@ -22,9 +22,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._checks.validation import LARGEST, Floats, integer, one_of, real, shown
 from ._core import meters
-from ._running.grid import Grid
-from ._validation import LARGEST, Floats, integer, one_of, real, shown
+from ._engine.grid import Grid
 
 if TYPE_CHECKING:
     from ._models.model import Model

@@ -1,4 +1,4 @@
-"""The code in the README and the manual runs, and prints what the page says."""
+"""The code in the README, the manual and the docstrings runs, and prints what it says."""
 
 import doctest
 import re
@@ -6,6 +6,7 @@ import re
 import matplotlib.pyplot as plt
 import pytest
 
+import stochepi as se
 from cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -30,3 +31,18 @@ def test_page(page, tmp_path, monkeypatch, request):
         runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
         assert runner.run(session, clear_globs=False).failed == 0
         names = session.globs
+
+
+def docstrings_with_examples():
+    """Public classes name the package as their module, so doctest's own search would miss some."""
+    modules = [se, se.examples, se.measures, se.plot, se.types]
+    things = [getattr(module, name) for module in modules for name in module.__all__]
+    found = [doctest.DocTestFinder(recurse=False).find(module)[0] for module in modules]
+    for thing in filter(callable, things):
+        found += doctest.DocTestFinder().find(thing, module=False, globs={})
+    return [docstring for docstring in found if docstring.examples]
+
+
+@pytest.mark.parametrize("docstring", docstrings_with_examples(), ids=lambda found: found.name)
+def test_docstring(docstring):
+    assert doctest.DocTestRunner().run(docstring).failed == 0

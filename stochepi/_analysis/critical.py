@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._running.seeds import RNGLike, resolve_seed
-from .._settings import Setting
-from .._validation import as_floats, positive, shown
+from .._checks.errors import UndefinedError
+from .._checks.validation import as_floats, positive, shown
+from .._engine.seeds import RNGLike, resolve_seed
+from .._system.settings import Setting
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate, with_error
-from .undefined import UndefinedError
 
 if TYPE_CHECKING:
     from .._models.model import Model

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._running.grid import round_down
-from .._validation import Floats
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._engine.grid import round_down
 from .growth import GrowthSampler, Timing
-from .undefined import UndefinedError
 
 # Work is counted in rows of one path for one step, each about a nanosecond. Counting it instead
 # of time keeps a seeded result the same on every machine.

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
 from .._core.growth import RARE_SIZE, GrowthGauge
-from .._running.batch import BadRateError
-from .._running.plan import make_plan
-from .._running.simulate import keep_paths
-from .._validation import Floats
+from .._engine.batch import BadRateError
+from .._engine.plan import make_plan
+from .._engine.simulate import keep_paths
 from .rare_infection import RareInfection
-from .undefined import UndefinedError
 
 # The measured window is this many burn-ins long.
 WINDOW = 6

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._running.seeds import RNGLike, resolve_seed
-from .._running.workers import worker_count
-from .._validation import one_of, positive
-from .._warnings import warn
+from .._checks.errors import warn
+from .._checks.validation import one_of, positive
+from .._engine.seeds import RNGLike, resolve_seed
+from .._engine.workers import worker_count
 from .estimator import DEFAULT_WORK, estimate_rate
 from .growth import GrowthSampler
 from .periodic import Cycle

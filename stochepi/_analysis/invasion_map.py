@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._engine.progress import Progress
+from .._engine.seeds import RNGLike, resolve_seed
+from .._engine.variation import Sweep
 from .._results.result import Saveable
 from .._results.tables import Variables, as_dataset, as_frame
-from .._running.progress import Progress
-from .._running.seeds import RNGLike, resolve_seed
-from .._running.variation import Sweep
-from .._validation import Floats
 from .estimator import DEFAULT_WORK
 from .invasion import invasion_rate
-from .undefined import UndefinedError
 
 if TYPE_CHECKING:
     from .._models.model import Model

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._validation import real_array, shown
+from .._checks.validation import real_array, shown
 
 if TYPE_CHECKING:
     from .._models.sirs import SIRS

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._schedule import Schedule
-from .._validation import Floats
-from .undefined import UndefinedError
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._system.schedule import Schedule
 
 _MOST_REPEATS = 1000
 _PIECES = 256

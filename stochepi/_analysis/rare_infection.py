@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._networks import leading_mode, strong_components
-from .._validation import Floats
-from .undefined import UndefinedError
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._system.networks import leading_mode, strong_components
 
 if TYPE_CHECKING:
     from .._models.model import Model

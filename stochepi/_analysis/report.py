@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from .._running.seeds import RNGLike
-from .._theorems.theorem import Theorem
+from .._checks.errors import UndefinedError
+from .._engine.seeds import RNGLike
 from .invasion import InvasionRate, invasion_rate
-from .undefined import UndefinedError
+from .theorem import Theorem
 from .verdict import BURNS_OUT, Verdict, after_outbreaks, from_rate, from_theorems
 
 if TYPE_CHECKING:

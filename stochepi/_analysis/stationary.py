@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.errors import warn
+from .._checks.validation import Floats, as_floats, real, real_array
+from .._engine.plan import Plan
+from .._engine.simulate import simulate
 from .._results.run import Run
-from .._running.plan import Plan
-from .._running.simulate import simulate
-from .._validation import Floats, as_floats, real, real_array
-from .._warnings import warn
 
 # At most about this many numbers are kept, and this many times on each path.
 _MOST_NUMBERS = 2**22

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.validation import Floats
 from .._core.recorder import Fate
-from .._running.diagnostics import warn_of_outcome
-from .._running.grid import round_down
-from .._running.plan import Plan
-from .._running.progress import Progress
-from .._running.simulate import keep_paths, require_output_memory
-from .._validation import Floats
+from .._engine.diagnostics import warn_of_outcome
+from .._engine.grid import round_down
+from .._engine.plan import Plan
+from .._engine.progress import Progress
+from .._engine.simulate import keep_paths, require_output_memory
 
 # A bias below this share of the Monte Carlo error widens the total error by less than an eighth.
 _NEGLIGIBLE = 0.5

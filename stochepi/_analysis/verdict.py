@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._theorems.theorem import Theorem
-from .._validation import Floats
+from .._checks.validation import Floats
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate
+from .theorem import Theorem
 
 if TYPE_CHECKING:
     from .._models.model import Model

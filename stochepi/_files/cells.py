@@ -11,9 +11,9 @@ import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._extras import require
-from .._validation import shown, suggestion
-from .ages import band_of
+from .._checks.extras import require
+from .._checks.validation import shown, suggestion
+from .._system.ages import band_of
 from .numerals import Stored, is_number, is_value
 
 MOST_BYTES = 64 * 2**20

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import require_memory
-from .._validation import Floats, shown
-from .ages import are_counters, by_age, is_total, order_of_columns
-from .labelled import Contacts
+from .._checks.memory import require_memory
+from .._checks.validation import Floats, shown
+from .._system.ages import are_counters, by_age, is_total, order_of_columns
+from .._system.labelled import Contacts
 from .layout import read_table
 from .table import Table, counts_up
 

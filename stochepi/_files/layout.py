@@ -5,9 +5,8 @@ import itertools
 import re
 from typing import Any, NamedTuple
 
-from .._results.archive import as_path
-from .._validation import flag, integer, one_of, real, shown
-from .ages import band_of
+from .._checks.validation import as_path, flag, integer, one_of, real, shown
+from .._system.ages import band_of
 from .cells import Row, read_sheet
 from .numerals import is_number, is_value
 from .table import Table, counts_up, plain

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import Floats
-from .._warnings import warn
-from .ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
-from .labelled import Population
+from .._checks.errors import warn
+from .._checks.validation import Floats
+from .._system.ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
+from .._system.labelled import Population
 from .layout import read_table
 from .table import Table, counts_up
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import LARGEST, Floats, shown, suggestion
-from .._warnings import warn
-from .ages import band_of
+from .._checks.errors import warn
+from .._checks.validation import LARGEST, Floats, shown, suggestion
+from .._system.ages import band_of
 from .cells import Row, Sheet
 from .numerals import decimal_evidence, is_missing, is_number, value_of
 

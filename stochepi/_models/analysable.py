@@ -14,13 +14,12 @@ from .._analysis.invasion_map import InvasionMap, invasion_map
 from .._analysis.periodic import Cycle, common_period
 from .._analysis.rare_infection import RareInfection
 from .._analysis.report import Report, analyze
-from .._analysis.undefined import UndefinedError
+from .._analysis.theorem import Theorem
 from .._analysis.verdict import known_to_die_out
-from .._running.seeds import RNGLike
-from .._states import read_state
-from .._theorems.theorem import Theorem
-from .._validation import Floats, is_sparse
-from .._warnings import warn
+from .._checks.errors import UndefinedError, warn
+from .._checks.validation import Floats, is_sparse
+from .._engine.seeds import RNGLike
+from .._system.states import read_state
 from .scheduled import Scheduled, needs_constant_rates
 
 if TYPE_CHECKING:

@@ -9,19 +9,29 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.validation import (
+    LARGEST,
+    Floats,
+    integer,
+    one_of,
+    read_labels,
+    real,
+    real_array,
+    shown,
+)
+from .._compiler import schemes, soundness
 from .._core import custom
 from .._core.equations import Equations
 from .._core.machine import Program
 from .._core.mixing import Mixing
-from .._custom import display, schemes, soundness, time_scales
-from .._custom.dynamics import Dynamics
-from .._custom.flow import Flow, FrozenDict, read_mapping, read_name, read_noise, read_text
-from .._custom.reading import as_parsed
-from .._custom.system import MOST_FLOWS, build_system, compartments_of
-from .._running.delay import Delayed
-from .._running.wiring import require_scratch
-from .._schedule import Schedule
-from .._validation import LARGEST, Floats, integer, one_of, read_labels, real, real_array, shown
+from .._engine.delay import Delayed
+from .._engine.wiring import require_scratch
+from .._language.reading import as_parsed
+from .._system import display, time_scales
+from .._system.dynamics import Dynamics
+from .._system.flow import Flow, FrozenDict, read_mapping, read_name, read_noise, read_text
+from .._system.schedule import Schedule
+from .._system.system import MOST_FLOWS, build_system, compartments_of
 from .custom_analysis import CustomAnalysis
 from .parameters import brief
 

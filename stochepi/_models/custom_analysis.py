@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.from_flows.equilibria import Equilibria
+from .._analysis.from_flows.linearised import Linearised
+from .._analysis.from_flows.next_generation import reproduction_number
 from .._analysis.periodic import Cycle, common_period
 from .._analysis.rare_infection import RareInfection
-from .._analysis.undefined import UndefinedError
-from .._custom import time_scales
-from .._custom.dynamics import Dynamics
-from .._custom.equilibria import Equilibria
-from .._custom.flow import Flow
-from .._custom.invasion import Linearised
-from .._custom.next_generation import reproduction_number
-from .._custom.shaking import UnsafeNoiseError
-from .._custom.system import System
-from .._validation import Floats
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._compiler.shaking import UnsafeNoiseError
+from .._system import time_scales
+from .._system.dynamics import Dynamics
+from .._system.flow import Flow
+from .._system.system import System
 from .model import Model
 from .scheduled import needs_constant_rates
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._delay_kernels import TabulatedKernel
-from .._validation import Floats
+from .._checks.validation import Floats
+from .._system.delay_kernels import TabulatedKernel
 
 
 def _log_mean_decay(x: Floats) -> Floats:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._analysis.rare_infection import InverseGamma, RareInfection
+from .._analysis.theorem import Theorem
+from .._checks.validation import Floats, positive, real, shown
 from .._core import delayed_sirs
 from .._core.equations import Equations
 from .._core.mixing import Mixing
-from .._delay_kernels import TabulatedKernel, is_distribution, tabulate_kernel
-from .._running.delay import Delayed
+from .._engine.delay import Delayed
+from .._system.delay_kernels import TabulatedKernel, is_distribution, tabulate_kernel
 from .._theorems import delayed_sirs as paper
-from .._theorems.theorem import Theorem
-from .._validation import Floats, positive, real, shown
 from .delay_growth import growth_rate, log_transform
 from .model import largest
 from .one_population import WaningImmunity

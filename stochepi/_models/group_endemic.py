@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._networks import cycles, downstream, leading_eigenvalue
-from .._validation import Floats
+from .._checks.validation import Floats
+from .._system.networks import cycles, downstream, leading_eigenvalue
 
 if TYPE_CHECKING:
     from .multigroup_seir import MultiGroupSEIR

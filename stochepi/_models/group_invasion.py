@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.rare_infection import InverseGamma, RareInfection, modes_of
-from .._analysis.undefined import UndefinedError
-from .._networks import cycles, leading_eigenvalue
-from .._validation import Floats
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._system.networks import cycles, leading_eigenvalue
 
 if TYPE_CHECKING:
     from .multigroup_seir import MultiGroupSEIR

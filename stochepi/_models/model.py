@@ -10,23 +10,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._analysis.stationary import Stationary, stationary
 from .._analysis.step_check import StepCheck, check_step
-from .._analysis.undefined import UndefinedError
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats, check_range, shown
 from .._core.equations import Equations
 from .._core.mixing import Mixing
+from .._engine.checkpoint import Checkpoint
+from .._engine.delay import Delayed
+from .._engine.plan import make_plan
+from .._engine.seeds import RNGLike
+from .._engine.simulate import simulate
+from .._engine.summarize import summarize
+from .._engine.variation import Changes
+from .._engine.wiring import Sparse, compressed, fixed_part, rate_rows, wire
+from .._engine.workers import worker_count
 from .._results.run import Run
 from .._results.summary import Summary
-from .._running.checkpoint import Checkpoint
-from .._running.delay import Delayed
-from .._running.plan import make_plan
-from .._running.seeds import RNGLike
-from .._running.simulate import simulate
-from .._running.summarize import summarize
-from .._running.variation import Changes
-from .._running.wiring import Sparse, compressed, fixed_part, rate_rows, wire
-from .._running.workers import worker_count
-from .._schedule import Schedule
-from .._settings import Setting
-from .._validation import Floats, check_range, shown
+from .._system.schedule import Schedule
+from .._system.settings import Setting
 from ..measures import Measure
 from .analysable import Analysable, StateLike
 from .scheduled import needs_constant_rates

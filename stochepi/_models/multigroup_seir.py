@@ -8,17 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._analysis.cofactors import laplacian_cofactors
 from .._analysis.rare_infection import InverseGamma, RareInfection
-from .._analysis.undefined import UndefinedError
-from .._cofactors import laplacian_cofactors
-from .._core import multigroup_seir
-from .._core.equations import Equations
-from .._core.mixing import Mixing
-from .._files.matching import matched
-from .._networks import downstream, spectral_radius, strong_components
-from .._theorems import multigroup_seir as paper
-from .._theorems.theorem import Theorem
-from .._validation import (
+from .._analysis.theorem import Theorem
+from .._checks.errors import UndefinedError, warn
+from .._checks.validation import (
     Floats,
     as_floats,
     integer,
@@ -29,7 +23,12 @@ from .._validation import (
     sparse_matrix,
     square_matrix,
 )
-from .._warnings import warn
+from .._core import multigroup_seir
+from .._core.equations import Equations
+from .._core.mixing import Mixing
+from .._system.matching import matched
+from .._system.networks import downstream, spectral_radius, strong_components
+from .._theorems import multigroup_seir as paper
 from . import group_invasion
 from .group_endemic import Endemic, solve_endemic
 from .model import Model, largest, population_scale, undefined_rest

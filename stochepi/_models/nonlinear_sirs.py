@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._analysis.rare_infection import InverseGamma
+from .._analysis.theorem import Theorem
+from .._checks.validation import Floats, positive, real
 from .._core import nonlinear_sirs
 from .._core.equations import Equations
 from .._core.mixing import Mixing
 from .._theorems import nonlinear_sirs as paper
-from .._theorems.theorem import Theorem
-from .._validation import Floats, positive, real
 from .model import largest
 from .one_population import WaningImmunity
 from .scheduled import needs_constant_rates

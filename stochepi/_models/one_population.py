@@ -7,8 +7,8 @@ import numpy as np
 
 from .._analysis.periodic import Cycle
 from .._analysis.rare_infection import InverseGamma, RareInfection
-from .._analysis.undefined import UndefinedError
-from .._validation import Floats
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
 from .model import Model, largest, population_scale, undefined_rest
 
 

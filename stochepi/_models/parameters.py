@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._validation import compressed_parts, is_sparse, suggestion
+from .._checks.validation import compressed_parts, is_sparse, suggestion
 
 Self = TypeVar("Self", bound="Parameters")
 

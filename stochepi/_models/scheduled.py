@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from .._analysis.periodic import Cycle
-from .._analysis.undefined import UndefinedError
-from .._schedule import Schedule
-from .._validation import LARGEST, check_range, real
+from .._checks.errors import UndefinedError
+from .._checks.validation import LARGEST, check_range, real
+from .._system.schedule import Schedule
 from .parameters import Parameters
 
 Self = TypeVar("Self", bound="Scheduled")

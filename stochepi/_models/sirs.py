@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from .._analysis.moments import Identity, moment_identities
 from .._analysis.rare_infection import InverseGamma
+from .._analysis.theorem import Theorem
+from .._checks.validation import LARGEST, Floats, real, real_array
 from .._core import sirs
 from .._core.equations import Equations
 from .._core.mixing import Mixing
-from .._schedule import Schedule
+from .._system.schedule import Schedule
 from .._theorems import sirs as paper
-from .._theorems.theorem import Theorem
-from .._validation import LARGEST, Floats, real, real_array
 from .model import largest
 from .one_population import WaningImmunity
 from .scheduled import needs_constant_rates

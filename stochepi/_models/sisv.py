@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._analysis.rare_infection import InverseGamma
-from .._analysis.undefined import UndefinedError
+from .._analysis.theorem import Theorem
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats, real, real_array
 from .._core import sisv
 from .._core.equations import Equations
 from .._core.mixing import Mixing
 from .._theorems import sisv as paper
-from .._theorems.theorem import Theorem
-from .._validation import Floats, real, real_array
 from .model import largest, population_scale, undefined_rest
 from .one_population import OnePopulation
 from .scheduled import needs_constant_rates

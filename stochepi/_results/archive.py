@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
-from .._memory import require_memory
-from .._validation import compressed_parts, is_sparse, shown
+from .._checks.memory import require_memory
+from .._checks.validation import as_path, compressed_parts, is_sparse
 from .._version import __version__
 
 FORMAT_VERSION = 1
@@ -29,7 +29,7 @@ FORMAT_VERSION = 1
 def _types() -> dict[str, Callable[..., Any]]:
     import stochepi as se
 
-    from .._delay_kernels import TabulatedKernel
+    from .._system.delay_kernels import TabulatedKernel
 
     models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR, se.CustomModel]
     measures = [getattr(se.measures, name) for name in se.measures.__all__]
@@ -79,12 +79,6 @@ def fingerprint(value: Any) -> str:
         return f"{array.shape} {hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()}"
 
     return hashlib.sha256(json.dumps(_encode(value, digest, "")).encode()).hexdigest()
-
-
-def as_path(name: str, path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be the path of a file; got {shown(path)}")
-    return Path(path).expanduser()
 
 
 def write_archive(path: Any, kind: str, contents: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._validation import LARGEST, Floats, as_floats, flag, integer, real_array, shown
+from .._checks.validation import LARGEST, Floats, as_floats, flag, integer, real_array, shown
 
 _MOST_BINS = 512
 

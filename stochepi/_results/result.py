@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._validation import Floats, one_of, real, real_array, shown, suggestion
+from .._checks.validation import Floats, one_of, real, real_array, shown, suggestion
 from ..measures import FirstPassage, Measure
 from .archive import write_archive
 from .tables import Variables, as_dataset, as_frame

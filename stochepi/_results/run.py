@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.validation import Floats, one_of
 from .._core.recorder import Fate
-from .._validation import Floats, one_of
 from .result import Result
 from .tables import Variables
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._validation import Floats, one_of
+from .._checks.validation import Floats, one_of
 from .distribution import Distribution, Histogram
 from .result import Result
 from .tables import Variables

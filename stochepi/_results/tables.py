@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._extras import require
+from .._checks.extras import require
 
 # By name: the dimensions, and the array. Any further axes belong to that variable alone.
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Any]]

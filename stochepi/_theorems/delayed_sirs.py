@@ -3,7 +3,7 @@ model"."""
 
 from typing import TYPE_CHECKING
 
-from .theorem import Checklist, Theorem, numbers_of, stacked
+from .._analysis.theorem import Checklist, Theorem, numbers_of, stacked
 
 if TYPE_CHECKING:
     from .._models.delayed_sirs import DelayedSIRS

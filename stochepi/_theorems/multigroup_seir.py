@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._networks import strong_components
-from .theorem import Checklist, Theorem
+from .._analysis.theorem import Checklist, Theorem
+from .._system.networks import strong_components
 
 if TYPE_CHECKING:
     from .._models.multigroup_seir import MultiGroupSEIR

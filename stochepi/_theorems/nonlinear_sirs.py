@@ -4,7 +4,7 @@ nonlinear incidence rate". All assume a start with S + I + R <= S0, a region tha
 
 from typing import TYPE_CHECKING, Any
 
-from .theorem import Checklist, Theorem, numbers_of, stacked
+from .._analysis.theorem import Checklist, Theorem, numbers_of, stacked
 
 if TYPE_CHECKING:
     from .._models.nonlinear_sirs import NonlinearSIRS

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .theorem import Checklist, Theorem, numbers_of, stacked
+from .._analysis.theorem import Checklist, Theorem, numbers_of, stacked
 
 if TYPE_CHECKING:
     from .._models.sisv import SISV

@@ -5,6 +5,7 @@ setting. With groups, ``group`` is a group's number or label, and by default the
 After a sweep, ``scenario`` is a label, or one for each of its axes. Failed paths are left out.
 """
 
+from .._checks.records import publish
 from ._laws import densities, histogram, phase, qq
 from ._map import extinction_map
 from ._series import fan, first_passage, growth, paths, time_average
@@ -21,3 +22,5 @@ __all__ = [
     "qq",
     "time_average",
 ]
+
+publish(__name__, [globals()[name] for name in __all__])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
+from .._checks.extras import require
 
 # From Okabe and Ito, "Color Universal Design", without the yellow that is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._analysis.stationary import Stationary
-from .._analysis.undefined import UndefinedError
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats, as_floats, real, shown
 from .._results.run import Run
 from .._results.summary import Summary
-from .._validation import Floats, as_floats, real, shown
 from ._canvas import COLOURS, Key, axes_for, colours
 from ._selection import (
     Series,

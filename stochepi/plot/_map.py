@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.invasion_map import InvasionMap
-from .._validation import Floats, shown
+from .._checks.validation import Floats, shown
 from ._canvas import Key, axes_for, matplotlib
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.stationary import Stationary
+from .._checks.errors import StochepiWarning
+from .._checks.validation import Floats, one_of, real, shown
 from .._results.distribution import Distribution
 from .._results.result import Result
 from .._results.run import Run
 from .._results.summary import Summary
-from .._validation import Floats, one_of, real, shown
-from .._warnings import StochepiWarning
 
 # A summary stands in for its paths with at most this many of its quantiles.
 _QUANTILES = 1000

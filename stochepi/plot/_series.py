@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._analysis.invasion import InvasionRate, with_error
-from .._analysis.undefined import UndefinedError
+from .._checks.errors import UndefinedError
+from .._checks.validation import LARGEST, Floats, flag, integer, real, real_array
 from .._results.run import Run
 from .._results.summary import Summary
-from .._validation import LARGEST, Floats, flag, integer, real, real_array
 from ._canvas import Key, axes_for, colours, darker, matplotlib
 from ._selection import (
     describes_its_paths,

@@ -14,6 +14,7 @@ from cases import (
     relative_drift,
     with_zeros,
 )
+from stochepi._checks.errors import UndefinedError
 
 
 def at_r0(model, r0):
@@ -43,7 +44,7 @@ def test_with_zero_rates_an_equilibrium_is_right_or_refused_with_a_reason(kind):
     for _ in range(400):
         model = with_zeros(random_model(kind, rng, noise=0), rng)
         for state_of in (type(model)._disease_free_state, type(model)._endemic_state):
-            with contextlib.suppress(se._analysis.undefined.UndefinedError):
+            with contextlib.suppress(UndefinedError):
                 if state := model._by_compartment(state_of(model)):
                     assert relative_drift(model, state).max() < 1e-12, model
                     assert min(np.min(value) for value in state.values()) >= 0

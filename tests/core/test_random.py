@@ -7,7 +7,7 @@ from scipy import stats
 from cases import SISV, SISV_START, assert_mean, assert_same_bits, stacked
 from stochepi._core import probes, seeding
 from stochepi._core.brownian import Generated
-from stochepi._running.seeds import resolve_seed
+from stochepi._engine.seeds import resolve_seed
 
 MASK = 2**64 - 1
 

@@ -16,7 +16,7 @@ from scipy import stats
 
 import stochepi as se
 from cases import MODELS, SIR_START, SISV, SISV_START, assert_same_bits, python
-from stochepi._running import checkpoint, progress, summarize
+from stochepi._engine import checkpoint, progress, summarize
 from stochepi.measures import FirstPassage, TimeAverage
 
 
@@ -80,7 +80,7 @@ def test_a_dask_cluster_that_loses_a_worker():
         import os, signal
         from distributed import Client, LocalCluster
         from engine.test_distributed import assert_same_bits, job, numbers
-        from stochepi._running.summarize import Job
+        from stochepi._engine.summarize import Job
 
         local = numbers(job(paths=30_000))
         with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1",

@@ -7,7 +7,7 @@ from .rows cimport ROW, Memory, Parts, add_scaled, keep_lowest
 
 
 cdef class Kernel(Equations):
-    """``programs`` holds those of one scheme, by name; see ``stochepi._custom.schemes``.
+    """``programs`` holds those of one scheme, by name; see ``stochepi._compiler.schemes``.
 
     The last rate rows belong to ``mixings``: first what each is applied to, then each result.
     """

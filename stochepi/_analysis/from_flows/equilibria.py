@@ -1,0 +1,220 @@
+"""The steady states of a user's model without noise. States are shaped (compartment, group)."""
+
+import contextlib
+import functools
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks.errors import UndefinedError
+from ..._checks.validation import Floats
+from ..._core.growth import RARE_SIZE
+from ..._language.calculus import degree
+from ..._language.graph import ZERO, Expr, substitute
+from ..._system.dynamics import Dynamics
+from ..._system.networks import downstream
+from .roots import Balance, Root, find_roots
+
+Mask: TypeAlias = NDArray[np.bool_]
+_SIZES = 10.0 ** np.arange(-3, 10, 3)
+_USE_A_STATE = "Use reproduction_number(state) in place of r0"
+
+
+class Endemic(NamedTuple):
+    states: list[Floats]  # stable ones first, then by their infection
+    growing: list[str]  # compartments that nobody leaves, and that fill for ever
+
+
+class Equilibria:
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.system = dynamics, dynamics.system
+        self.balance = Balance(dynamics)
+        self.drift = list(self.system.net(self.system.drift).values())
+        self.generic = dynamics.generic()
+        listed = np.isin(self.system.compartments, self.system.infected)
+        self.infected: Mask = np.repeat(listed[:, None], self.system.groups, axis=1)
+
+    def jacobian(self, expressions: Iterable[Expr], state: Floats) -> Floats:
+        return self.dynamics.jacobian(expressions, state[None]).reshape(-1, state.size)
+
+    def names(self, mask: Mask) -> list[str]:
+        return [name for name, row in zip(self.system.compartments, mask, strict=True) if row.any()]
+
+    def restricted(self, expressions: Iterable[Expr], occupied: Mask) -> list[Expr]:
+        """With the compartments that are empty in every group set to zero."""
+        empty = set(self.system.compartments) - set(self.names(occupied))
+        return substitute(
+            expressions, lambda n: ZERO if n.op == "state" and n.label in empty else None
+        )
+
+    @functools.cached_property
+    def matters(self) -> Mask:
+        """Where some rate depends on the compartment. The others only count what enters them."""
+        points = self.generic[:: 1 if self.system.groups < 30 else len(self.generic) - 1]
+        slopes = self.dynamics.jacobian(self.balance.rates, points)
+        felt: Mask = np.reshape((np.abs(slopes) > 0).any(axis=(0, 1, 2)), self.infected.shape)
+        return self.infected | felt
+
+    def _fed(self, allowed: Mask) -> tuple[Mask, Mask]:
+        """The compartments that can stay occupied, and those that nothing enters or leaves."""
+        idle = np.zeros_like(allowed)
+        while True:
+            flows = self.balance.flows(self.generic * (allowed | idle))
+            starved = allowed & ~(flows > 0).any(axis=(0, 2))
+            if not starved.any():
+                return allowed, idle
+            drained = (flows < 0).any(axis=(0, 2))
+            allowed, idle = allowed & ~starved, idle | (starved & ~drained)
+
+    def check_infection_can_be_absent(self) -> None:
+        terms = [t for t in self.system.drift + self.system.diffusion if self._touches(t)]
+        amounts = self.dynamics.values([t.amount for t in terms], self.generic * ~self.infected)
+        for term, amount in zip(terms, amounts.swapaxes(0, 1), strict=True):
+            if amount[np.isfinite(amount)].any():  # a large probe may overflow
+                raise UndefinedError(
+                    f"there is no disease-free state: {term.where}, {term.text!r}, is not 0 when "
+                    f"{' = '.join(self.system.infected)} = 0. If another compartment carries the "
+                    "infection, add it to infected"
+                )
+
+    def check_rates(self, state: Floats, dynamics: Dynamics) -> None:
+        """At every time that the dynamics has, and with a trace of infection."""
+        seeded = np.where(self.infected & (state == 0), RARE_SIZE, state)[:, None, :, None]
+        rates = dynamics.evaluate(self.balance.rates, seeded)
+        # A rate that vanishes here, as logistic growth does, leaves round-off of this size.
+        sizes = dynamics.slopes(self.balance.rates, seeded, seeded)
+        for term, rate, size in zip(self.system.drift, rates, sizes, strict=True):
+            if not np.isfinite(rate).all() or np.any(rate < -1e-9 * np.abs(size)):
+                problem = "negative" if np.isfinite(rate).all() else "not finite"
+                raise UndefinedError(f"{term.where}, {term.text!r}, is {problem} at equilibrium")
+
+    def _touches(self, term: Any) -> bool:
+        return term.source in self.system.infected or term.target in self.system.infected
+
+    @functools.cached_property
+    def disease_free(self) -> Floats:
+        self.check_infection_can_be_absent()
+        occupied, idle = self._fed(self.matters & ~self.infected)
+        if idle.any():
+            raise _not_unique("disease-free", self.names(idle))
+        if not occupied.any():
+            state = np.zeros(occupied.shape)
+        elif self.is_linear(self.drift, occupied):
+            state = self._solve_linear(occupied)
+        else:
+            state = self._search_disease_free(occupied)
+        self.check_rates(state, self.dynamics)
+        if growing := self._growing(state):
+            raise UndefinedError(f"there is no disease-free state: {growing[0]} grows for ever")
+        return state
+
+    def is_linear(self, changes: list[Expr], occupied: Mask) -> bool:
+        own = [x for x, row in zip(changes, occupied, strict=True) if row.any()]
+        return degree(self.restricted(own, occupied)) <= 1
+
+    def _growing(self, state: Floats) -> list[str]:
+        return self.names(~self.matters & (self.dynamics.values(self.drift, state[None])[0] > 0))
+
+    def _solve_linear(self, occupied: Mask) -> Floats:
+        drift, state, at = (
+            self.restricted(self.drift, occupied),
+            np.zeros(occupied.shape),
+            occupied.ravel(),
+        )
+        matrix = self.jacobian(drift, state)[np.ix_(at, at)]
+        births = self.dynamics.values(drift, state[None])[0][occupied]
+        if not (np.isfinite(matrix).all() and np.isfinite(births).all()):
+            raise UndefinedError("there is no disease-free state: a rate is not finite")
+        # The flows that cancel in a closed population leave round-off of their own size.
+        gross = np.abs(self.jacobian(self.restricted(self.balance.rates, occupied), state)).max()
+        growth = np.linalg.eigvals(matrix).real.max()
+        if abs(growth) <= 1e-14 * gross and not births.any():
+            raise _not_unique("disease-free", self.names(occupied))
+        if growth >= -1e-14 * gross:
+            raise UndefinedError("there is no disease-free state: the population grows for ever")
+        state[occupied] = np.linalg.solve(matrix, -births) + 0.0
+        if (state < -1e-12 * state.max()).any():
+            raise UndefinedError(
+                f"there is no disease-free state: {self.names(state < 0)[0]} would be negative"
+            )
+        state[state < 0] = 0.0
+        return state
+
+    def _search_disease_free(self, occupied: Mask) -> Floats:
+        starts = self.dynamics.generic(np.repeat(_SIZES, 2)) * occupied
+        roots = find_roots(self.balance, starts)
+        if sum(not root.isolated for root in roots) > 1:
+            raise _not_unique("disease-free", self.names(occupied))
+        stable = [root.state for root in roots if self._is_stable(root.state, occupied)]
+        if len(stable) != 1:
+            raise UndefinedError(
+                f"the disease-free state is not unique: a search found {len(stable)} stable ones. "
+                + _USE_A_STATE
+                if stable
+                else f"a search found no stable disease-free state. {_USE_A_STATE}"
+            )
+        return stable[0]
+
+    def _is_stable(self, state: Floats, among: Mask) -> bool:
+        matrix = self.jacobian(self.drift, state)[np.ix_(among.ravel(), among.ravel())]
+        return bool(np.isfinite(matrix).all() and np.linalg.eigvals(matrix).real.max() < 0)
+
+    @functools.cached_property
+    def endemic(self) -> Endemic:
+        occupied, idle = self._fed(self.matters)
+        if not (occupied & self.infected).any():
+            return Endemic([], [])
+        if idle.any():
+            raise _not_unique("endemic", self.names(idle))
+        roots = list(filter(self._is_infected, find_roots(self.balance, self._starts(occupied))))
+        if sum(not root.isolated for root in roots) > 1:
+            raise _not_unique("endemic", self.names(occupied))
+        states = sorted(
+            (root.state for root in roots),
+            key=lambda x: (
+                len(roots) > 1 and not self._is_stable(x, occupied),
+                -x[self.infected].sum(),
+            ),
+        )
+        for state in states[:1]:
+            self.check_rates(state, self.dynamics)
+        growing = self._growing(states[0]) if states else []
+        return Endemic([] if growing else states, growing)
+
+    def _starts(self, occupied: Mask) -> Floats:
+        sizes: Any = _SIZES[:, None, None]
+        with contextlib.suppress(UndefinedError):
+            if (by_group := self.disease_free.sum(axis=0)).any():
+                sizes = np.where(by_group > 0, by_group, by_group.max()) * np.ones((1, 1, 1))
+        shares = [0.3, 1e-2, 1e-4, 1e-7][: 1 if occupied.size > 300 else None]
+        starts = np.concatenate([sizes * np.where(self.infected, s, 0.5) for s in shares])
+        return np.repeat(starts * occupied, 2, axis=0)
+
+    def _is_infected(self, root: Root) -> bool:
+        """At R0 = 1, any tiny infection balances to within round-off."""
+        halved = root.state * np.where(self.infected, 0.5, 1.0)
+        with np.errstate(all="ignore"):
+            imbalance = self.balance.at(halved[None])[0][0, root.state.ravel() > 0]
+        return bool(root.state[self.infected].any() and np.abs(imbalance).max() > 1e-12)
+
+    def burns_out(self) -> bool:
+        """Whether nothing replaces those who can be infected, and every infection ends."""
+        names = [None, *self.system.compartments]
+        active: Any = self.dynamics.values(self.balance.rates, self.generic).any(axis=(0, 2))
+        flows = [term for term, on in zip(self.system.drift, active, strict=True) if on]
+        leads = np.zeros((len(names), len(names)), bool)
+        for term in flows:
+            leads[names.index(term.target), names.index(term.source)] = True
+        infected = [names.index(name) for name in self.system.infected]
+        ends = all(set(downstream(leads, np.array([k]))) - set(infected) for k in infected)
+        reached = downstream(leads, np.array([0, *infected]))
+        return ends and not any(t.infects and names.index(t.source) in reached for t in flows)
+
+
+def _not_unique(kind: str, compartments: list[str]) -> UndefinedError:
+    return UndefinedError(
+        f"the {kind} state is not unique: nothing fixes the size of {' + '.join(compartments)}, as "
+        f"in a closed population. {_USE_A_STATE}, or give births a rate of their own"
+    )

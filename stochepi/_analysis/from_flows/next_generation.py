@@ -1,0 +1,84 @@
+"""The reproduction number of a user's model, by the next-generation matrix.
+
+See van den Driessche and Watmough, "Reproduction numbers and sub-threshold endemic equilibria for
+compartmental models of disease transmission". A flow into an infected compartment from anywhere
+else is a new infection, unless it says otherwise.
+"""
+
+import math
+
+import numpy as np
+
+from ..._checks.errors import UndefinedError
+from ..._checks.validation import Floats
+from ..._language.graph import in_order, labels
+from ..._system.networks import spectral_radius
+from ..._system.system import Term
+from .equilibria import Equilibria
+
+
+def rare_rates(equilibria: Equilibria, state: Floats) -> Floats:
+    """Each flow per rare infection in the state's uninfected, as (flow, group, infected)."""
+    system, infected = equilibria.system, equilibria.infected
+    healthy = (state * ~infected)[None]
+    slopes: Floats = equilibria.dynamics.jacobian(equilibria.balance.rates, healthy)[0]
+    slopes = slopes[..., infected.ravel()]
+    for term, own in zip(system.drift, slopes, strict=True):
+        if not (term.source in system.infected or term.target in system.infected):
+            own[...] = 0.0
+        elif not (np.abs(own) < 1e60).all():
+            raise UndefinedError(
+                f"{term.where}, {term.text!r}, has no finite limit per case as the infection "
+                "becomes rare, so R0 and the invasion rate are undefined"
+            )
+        elif (own < 0).any():
+            raise UndefinedError(f"{term.where}, {term.text!r}, is negative for a rare infection")
+        elif term.source in system.infected and _drained_by_others(equilibria, term, own):
+            raise UndefinedError(
+                f"{term.where}, {term.text!r}, is not in proportion to the present {term.source}, "
+                "so the next-generation matrix and the invasion rate are undefined. If "
+                f"{term.source} only holds those who are not yet infectious, leave it out of "
+                "infected"
+            )
+    return slopes
+
+
+def _drained_by_others(equilibria: Equilibria, term: Term, slopes: Floats) -> bool:
+    infected, groups = equilibria.system.infected, equilibria.system.groups
+    own = np.eye(len(infected))[infected.index(str(term.source))]
+    delayed = [node for node in in_order([term.amount]) if node.op == "delayed"]
+    looks_back = bool(set(labels(delayed, "state")) & set(infected))
+    return bool(slopes[(np.kron(own, np.eye(groups)) == 0) | looks_back].any())
+
+
+def infection_matrix(equilibria: Equilibria, rates: Floats) -> Floats:
+    """What flows with these rates add to each infected compartment."""
+    signs = equilibria.balance.signs[equilibria.infected[:, 0]]
+    return np.tensordot(signs, rates, axes=1).reshape(rates.shape[-1], -1)
+
+
+def reproduction_number(equilibria: Equilibria, state: Floats) -> float:
+    equilibria.check_infection_can_be_absent()
+    rates = rare_rates(equilibria, state)
+    # An infection that is not rare slows or speeds its own flows.
+    if (expected := rates @ state[equilibria.infected]).any():
+        actual = equilibria.dynamics.values(equilibria.balance.rates, state[None])[0]
+        rates *= np.divide(actual, expected, out=np.ones_like(actual), where=expected > 0)[
+            ..., None
+        ]
+    infects = np.array([term.infects for term in equilibria.system.drift])[:, None, None]
+    new_cases = infection_matrix(equilibria, rates * infects)
+    passage = -infection_matrix(equilibria, rates * ~infects)
+    if not new_cases.any():
+        return 0.0
+
+    def radius(leak: float) -> float:
+        stays = np.linalg.inv(passage + leak * np.eye(len(passage)))
+        return spectral_radius(np.maximum(new_cases @ stays, 0.0))
+
+    scale = np.abs(passage).max() or 1.0
+    if np.linalg.eigvals(passage).real.min() > 1e-14 * scale:
+        return radius(0.0)
+    # Some infected never leave. That makes the number infinite only if they infect others.
+    slow, slower = radius(1e-11 * scale), radius(1e-13 * scale)
+    return slower if slower < 1.1 * slow or not slower else math.inf

@@ -1,0 +1,1 @@
+"""Checks on arguments and on memory, and the library's errors."""

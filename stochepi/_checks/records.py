@@ -1,0 +1,40 @@
+"""Immutable objects that users hold, and how they are pickled."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+
+class Rebuilt:
+    """A frozen dataclass that is pickled and saved as the arguments of its constructor.
+
+    It is therefore checked again when it is loaded, and a file holds none of its caches.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        return fields_of(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **self.__getstate__()), ()
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    """Return a dataclass's fields by name. Unlike ``dataclasses.asdict``, this copies nothing."""
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def set_checked(record: object, /, **values: Any) -> None:
+    """Store the checked form of a frozen dataclass's arguments, while it is being built."""
+    for name, value in values.items():
+        object.__setattr__(record, name, value)
+
+
+def publish(module: str, things: Iterable[Any]) -> None:
+    """Make a public module the home of these classes and functions.
+
+    A pickle names the home of each, so this leaves the private modules free to move.
+    """
+    for thing in things:
+        if callable(thing):
+            thing.__module__ = module

@@ -1,0 +1,185 @@
+"""Checks on arguments. Every error names the argument, its value and what is allowed."""
+
+import difflib
+import math
+import numbers
+import operator
+import os
+import reprlib
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .memory import require_memory
+
+Floats: TypeAlias = NDArray[np.float64]
+
+# Far beyond any population or rate, and small enough that products of a few stay finite.
+LARGEST = 1e50
+
+
+def shown(value: Any) -> str:
+    """A short repr for a message."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    try:
+        return reprlib.repr(value)
+    except ValueError:  # an integer with too many digits to print
+        return "a huge number"
+
+
+def is_sparse(value: Any) -> bool:
+    """Without importing SciPy, which is slow."""
+    return hasattr(value, "tocsr")
+
+
+def as_floats(name: str, value: Any) -> Floats:
+    """``value`` as an array of doubles, not copied if it already is one. Text is never parsed."""
+    if hasattr(value, "filled") and np.ma.is_masked(value):
+        raise ValueError(f"{name} must have no masked entries; got {value.mask.sum()}")
+    if is_sparse(value):
+        require_memory(8 * math.prod(value.shape), f"{name} with its zeros", "use fewer groups")
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must have rows of equal length; got {shown(value)}") from None
+    if array.dtype.kind not in "fiu" and not (
+        array.dtype.kind == "O" and all(isinstance(x, numbers.Real | Decimal) for x in array.flat)
+    ):
+        raise TypeError(f"{name} must be given as real numbers; got {shown(value)}")
+    if array.dtype == np.float64 and array.flags.aligned:
+        return array
+    try:
+        with np.errstate(over="ignore"):
+            return array.astype(np.float64)
+    except (OverflowError, ValueError):
+        raise ValueError(f"{name} must be finite; got {shown(value)}") from None
+
+
+def check_range(name: str, array: Floats, low: float = 0.0, high: float = LARGEST) -> None:
+    if array.size == 0 or (low <= array.min() and array.max() <= high):
+        return
+    index = np.unravel_index(np.argmin((array >= low) & (array <= high)), array.shape)
+    where = f" at index {[int(i) for i in index]}" if index else ""
+    raise ValueError(
+        f"{name} must be {_allowed(array[index], low, high)}; got {array[index]}{where}"
+    )
+
+
+def _allowed(value: float, low: float, high: float) -> str:
+    if high < LARGEST or (math.isfinite(value) and abs(value) > LARGEST):
+        return f"between {low:g} and {high:g}"
+    return "finite" if low <= -LARGEST else f"finite and >= {low:g}"
+
+
+def real_array(name: str, value: Any, low: float = 0.0, high: float = LARGEST) -> Floats:
+    """A checked, read-only copy."""
+    array = np.array(as_floats(name, value), order="C")
+    check_range(name, array, low, high)
+    array += 0.0  # -0.0 becomes 0.0
+    array.flags.writeable = False
+    return array
+
+
+def real(name: str, value: Any, low: float = 0.0, high: float = LARGEST) -> float:
+    if type(value) in (float, int) and low <= value <= high:
+        return float(value) + 0.0
+    array = real_array(name, value, low, high)
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number; got {shown(value)}")
+    return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value, -LARGEST)
+    if number < 1 / LARGEST:
+        least = "> 0" if number <= 0 else f">= {1 / LARGEST:g}"
+        raise ValueError(f"{name} must be {least}; got {shown(value)}")
+    return number
+
+
+def integer(name: str, value: Any, low: int, high: int = 2**53) -> int:
+    """Whole floats such as ``1e6`` count too."""
+    if type(value) is int and low <= value <= high:
+        return value
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number >= {low}; got {shown(value)}")
+    if not low <= (whole := operator.index(value)) <= high:
+        limit = f">= {low}" if whole < low else f"at most {high}"
+        raise ValueError(f"{name} must be {limit}; got {shown(value)}")
+    return whole
+
+
+def suggestion(name: Any, allowed: Iterable[str]) -> str:
+    """A hint at the nearest allowed name, or nothing."""
+    by_lower_case = {option.lower(): option for option in allowed}
+    close = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    return f" (did you mean {by_lower_case[close[0]]!r}?)" if close else ""
+
+
+def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return str(value)
+    if not allowed:
+        raise ValueError(f"there is no {name} to name here; got {shown(value)}")
+    raise ValueError(
+        f"{name} must be one of {', '.join(map(repr, allowed))}; "
+        f"got {shown(value)}{suggestion(value, allowed)}"
+    )
+
+
+def square_matrix(name: str, value: Any, high: float = LARGEST) -> Floats:
+    matrix = real_array(name, value, high=high)
+    if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
+        raise ValueError(f"{name} must be a square matrix; got shape {matrix.shape}")
+    return matrix
+
+
+def sparse_matrix(name: str, value: Any) -> Any:
+    """A checked, read-only copy, as a SciPy ``csr_array`` with no stored zeros."""
+    from scipy.sparse import csr_array
+
+    if len(value.shape) != 2 or not 0 < value.shape[0] == value.shape[1]:
+        raise ValueError(f"{name} must be a square matrix; got shape {value.shape}")
+    entries = value.tocoo()
+    weights = real_array(f"the stored entries of {name}", entries.data)
+    matrix = csr_array((weights, (entries.row, entries.col)), shape=value.shape)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for part in (matrix.data, matrix.indices, matrix.indptr):
+        part.flags.writeable = False
+    return matrix
+
+
+def compressed_parts(matrix: Any) -> tuple[Floats, NDArray[np.int32], NDArray[np.intp]]:
+    """The weights, columns and starts of rows of a ``csr_array``, in new arrays of fixed types."""
+    return matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.intp)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {shown(value)}")
+    return bool(value)
+
+
+def as_path(name: str, path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a file; got {shown(path)}")
+    return Path(path).expanduser()
+
+
+def read_labels(labels: Any, groups: int) -> tuple[str, ...] | None:
+    if labels is None:
+        return None
+    listed = isinstance(labels, Iterable) and not isinstance(labels, str)
+    names = tuple(map(str, labels)) if listed else ()
+    if not len(names) == len(set(names)) == groups:
+        raise ValueError(f"labels must be {groups} different names; got {shown(labels)}")
+    return names

@@ -1,0 +1,1 @@
+"""From a system of flows to programs for the core's register machine."""

@@ -1,0 +1,115 @@
+"""From expressions to instructions for the core's register machine."""
+
+import collections
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks.validation import Floats
+from .._core.machine import Op, Space
+from .._language.graph import STEP, TIME, Expr, in_order
+
+
+class Check(NamedTuple):
+    op: Op
+    value: Expr
+    fault: int = 0
+
+
+class Code(NamedTuple):
+    """The arguments of Program that an expression fixes."""
+
+    slow_code: NDArray[np.int32]
+    fast_code: NDArray[np.int32]
+    scalars: Floats
+    slow_rows: int
+    temporary_rows: int
+
+
+def operand(space: Space, row: int) -> int:
+    return row * Space.SPACES + space
+
+
+def assemble(outputs: Sequence[Expr], checks: Sequence[Check], inputs: Mapping[Expr, int]) -> Code:
+    """``inputs`` has the operand of every leaf but the numbers, the step and the time."""
+    checks = list(dict.fromkeys(checks))
+    nodes = in_order([*(check.value for check in checks), *outputs])
+    assembler = _Assembler(nodes, outputs, checks, inputs)
+    for node in nodes:
+        assembler.emit(node)
+    for row, node in enumerate(outputs):
+        if assembler.places[node] != operand(Space.OUT, row):
+            assembler.code[True].append([Op.COPY, operand(Space.OUT, row), assembler.places[node]])
+    slow, fast = (
+        np.array([line + [0] * (6 - len(line)) for line in lines], np.int32).reshape(-1, 6)
+        for lines in (assembler.code[False], assembler.code[True])
+    )
+    return Code(slow, fast, np.array(assembler.scalars), assembler.slow_rows, assembler.temporaries)
+
+
+class _Assembler:
+    def __init__(
+        self,
+        nodes: list[Expr],
+        outputs: Sequence[Expr],
+        checks: Sequence[Check],
+        inputs: Mapping[Expr, int],
+    ) -> None:
+        self.places = dict(inputs)
+        self.code: dict[bool, list[list[int]]] = {False: [], True: []}
+        self.scalars = [0.0, 0.0]
+        self.slow_rows = self.temporaries = 0
+        self.free: list[int] = []
+        self.output_rows = {node: row for row, node in enumerate(outputs)}
+        self.checks = collections.defaultdict(list)
+        for check in checks:
+            self.checks[check.value].append(check)
+        self.uses = collections.Counter([*outputs, *(arg for node in nodes for arg in node.args)])
+        # A product that one sum alone uses is done by that sum's instruction.
+        self.fused = {node: p for node in nodes if (p := self._product_in(node)) is not None}
+        self.skipped = set(self.fused.values())
+
+    def _product_in(self, node: Expr) -> Expr | None:
+        for arg in {"add": node.args, "sub": node.args[1:]}.get(node.op, ()):
+            if arg.op == "mul" and arg.fast and self.uses[arg] == 1 and arg not in self.checks:
+                return arg
+        return None
+
+    def emit(self, node: Expr) -> None:
+        if node in self.skipped:
+            return
+        code, args = self.code[node.fast], node.args
+        if node not in self.places:
+            self.places[node] = self._allocate(node)
+            if not args:
+                code.append([Op.FILL, self.places[node], self._scalar(node)])
+            else:
+                name = node.op.upper()
+                if product := self.fused.get(node):
+                    name, args = f"MUL_{name}", (*product.args, args[args[0] == product])
+                code.append([Op[name], self.places[node], *(self.places[arg] for arg in args)])
+        for check in self.checks.get(node, ()):
+            code.append([check.op, 0, self.places[node], check.fault])
+        self.uses.subtract(args)
+        for done in dict.fromkeys((*args, node)):
+            if not self.uses[done] and self.places[done] % Space.SPACES == Space.TEMPORARY:
+                self.free.append(self.places[done])
+
+    def _allocate(self, node: Expr) -> int:
+        if not node.fast:
+            self.slow_rows += 1
+            return operand(Space.SLOW, self.slow_rows - 1)
+        if node in self.output_rows:
+            return operand(Space.OUT, self.output_rows[node])
+        if self.free:
+            return self.free.pop()
+        self.temporaries += 1
+        return operand(Space.TEMPORARY, self.temporaries - 1)
+
+    def _scalar(self, leaf: Expr) -> int:
+        if leaf in (STEP, TIME):
+            return (STEP, TIME).index(leaf)
+        self.scalars.append(leaf.label)
+        return len(self.scalars) - 1

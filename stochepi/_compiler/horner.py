@@ -1,0 +1,80 @@
+"""Rearranging sums so that the kernel does less at every step.
+
+Each sum becomes a polynomial whose coefficients are slow. Like terms are merged, and shared factors
+taken out by Horner's rule. Products of sums are not multiplied out, which could lose digits.
+"""
+
+import collections
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from .._language.graph import ONE, ZERO, Expr, apply, fold
+
+Polynomial: TypeAlias = dict[tuple[Expr, ...], Expr]
+_MOST_FACTORS = 8
+
+
+def whole(expression: Expr) -> Expr:
+    """Marks an expression to be computed as one value, and not merged with others."""
+    return Expr("whole", expression) if expression.fast else expression
+
+
+def rearranged(roots: Iterable[Expr], onto: Iterable[Expr] | None = None) -> list[Expr]:
+    """With ``onto``, each is added to its entry there, so that a small change is rounded once."""
+    polynomials = fold(roots, _polynomial)
+    starts = [ZERO] * len(polynomials) if onto is None else onto
+    return [_horner(terms, start) for terms, start in zip(polynomials, starts, strict=True)]
+
+
+def _polynomial(node: Expr, args: list[Polynomial]) -> Polynomial:
+    if not node.fast:
+        return {} if node == ZERO else {(): node}
+    if not args:
+        return {(node,): ONE}
+    a, b = args[0], args[-1]
+    if node.op in ("add", "sub", "neg"):
+        terms = {} if node.op == "neg" else dict(a)
+        for factors, coefficient in b.items():
+            op = "add" if node.op == "add" else "sub"
+            terms[factors] = apply(op, terms.get(factors, ZERO), coefficient)
+        return {factors: c for factors, c in terms.items() if c != ZERO}
+    if node.op == "div" and not node.args[1].fast:
+        return {factors: coefficient / node.args[1] for factors, coefficient in a.items()}
+    if node.op == "div" and len(a) == 1:
+        # A quotient stays one factor: a reciprocal alone could overflow.
+        ((factors, coefficient),) = a.items()
+        return {(_horner({factors: ONE}) / _horner(b),): coefficient}
+    if node.op == "mul":
+        return _product(a, b)
+    values = [_horner(arg) for arg in args]
+    return {(values[0] if node.op == "whole" else Expr(node.op, *values, label=node.label),): ONE}
+
+
+def _product(a: Polynomial, b: Polynomial) -> Polynomial:
+    if [()] not in (list(a), list(b)):
+        a, b = _single(a), _single(b)
+    return {
+        tuple(sorted(one + other, key=lambda factor: factor.key)): first * second
+        for one, first in a.items()
+        for other, second in b.items()
+    }
+
+
+def _single(polynomial: Polynomial) -> Polynomial:
+    if len(polynomial) > 1 or any(len(factors) > _MOST_FACTORS for factors in polynomial):
+        return {(_horner(polynomial),): ONE}
+    return polynomial
+
+
+def _horner(polynomial: Polynomial, start: Expr = ZERO) -> Expr:
+    terms = dict(polynomial)
+    result = start + terms.pop((), ZERO)
+    while terms:
+        counts = collections.Counter(f for factors in terms for f in dict.fromkeys(factors))
+        ((shared, _),) = counts.most_common(1)
+        inner = {}
+        for factors in [factors for factors in terms if shared in factors]:
+            at = factors.index(shared)
+            inner[factors[:at] + factors[at + 1 :]] = terms.pop(factors)
+        result += shared * _horner(inner)
+    return result

@@ -1,0 +1,143 @@
+"""Each scheme's steps for a system, as programs for the core."""
+
+import functools
+
+from .._core.machine import Op, Space
+from .._language.calculus import along, never_negative
+from .._language.graph import ONE, STEP, ZERO, Expr, apply, parameter, state, substitute, total
+from .._system.system import System, Term
+from .assembler import Check, Code, assemble, operand
+from .horner import rearranged, whole
+from .shaking import increment, moves_of, shaken
+
+
+def rate_names(system: System) -> tuple[str, ...]:
+    """The parameters, and then the kernel's own rows, whose names no parameter can have."""
+    counts = {"present": system.delayed, "past": system.delayed}
+    counts |= {"operand": system.mixes, "mixed": system.mixes}
+    own = (f"{kind} {k}" for kind, nodes in counts.items() for k in range(len(nodes)))
+    return (*system.parameters, *own)
+
+
+@functools.lru_cache(maxsize=64)
+def programs(system: System, scheme: str) -> dict[str, Code]:
+    """By the names that the custom kernel knows.
+
+    A fault's number is one more than its term's place among the drift and then the diffusion.
+    """
+    terms = [*system.drift, *system.diffusion]
+    amounts = _lowered(system, [term.amount for term in terms])
+    terms = [term._replace(amount=amount) for term, amount in zip(terms, amounts, strict=True)]
+    drift, diffusion = terms[: len(system.drift)], terms[len(system.drift) :]
+    if scheme == "positive":
+        steps = _flowing(system, drift)
+        after, cases, checks = shaken(moves_of(diffusion, len(drift) + 1))
+        steps["noise"] = [after.get(name, state(name)) for name in system.compartments], checks
+        steps["noise_cases"] = [cases], []
+    else:
+        steps = _textbook(system, drift, diffusion, scheme == "milstein")
+    steps["operands"] = rearranged(_lowered(system, [mix.args[0] for mix in system.mixes])), []
+    inputs = _inputs(system)
+    return {name: assemble(outputs, checks, inputs) for name, (outputs, checks) in steps.items()}
+
+
+def weak_order(system: System) -> int:
+    """Of the positive scheme: 2 where its noise step is known to be exact or of that order."""
+    moves = moves_of(system.diffusion, 1)
+    constant = not any(x.fast for move in moves for x in move.intensities.values())
+    ends = [end for move in moves for end in move.ends]
+    noises = [noise for move in moves for noise in move.intensities]
+    apart = len(set(ends)) == len(ends) and len(set(noises)) == len(noises)
+    return 2 if constant and (apart or not any(move.source for move in moves)) else 1
+
+
+def _inputs(system: System) -> dict[Expr, int]:
+    inputs = {state(name): operand(Space.STATE, k) for k, name in enumerate(system.compartments)}
+    for row, name in enumerate(rate_names(system)):
+        inputs[parameter(name)] = inputs[Expr("row", label=name)] = operand(Space.RATES, row)
+    for k, noise in enumerate(system.noises):
+        space = Space.GROUP_NOISE if noise.per_group else Space.SHARED_NOISE
+        inputs[increment(k)] = operand(space, system.noise_rows[k])
+    return inputs
+
+
+def _lowered(system: System, expressions: list[Expr]) -> list[Expr]:
+    """With delayed and mixed values read from the rows that the kernel keeps."""
+    rows = {mix: Expr("row", label=f"mixed {k}") for k, mix in enumerate(system.mixes)}
+    for k, node in enumerate(system.delayed):
+        rows[node] = whole(
+            parameter(f"present {k}") * node.args[0] + Expr("row", label=f"past {k}")
+        )
+    return substitute(expressions, rows.get)
+
+
+Steps = dict[str, tuple[list[Expr], list[Check]]]
+
+
+def _textbook(system: System, drift: list[Term], diffusion: list[Term], milstein: bool) -> Steps:
+    flows = [term._replace(amount=STEP * term.amount) for term in drift]
+    kicks = [term._replace(amount=term.amount * increment(term.noise or 0)) for term in diffusion]
+    if milstein:
+        # Half of how the step's noise changes each term, less the mean of that.
+        changes = along((term.amount for term in kicks), system.net(kicks))
+        for noise in range(len(system.noises)):
+            own = {k: term for k, term in enumerate(diffusion) if term.noise == noise}
+            means = along((term.amount for term in own.values()), system.net(own.values()))
+            for k, mean in zip(own, means, strict=True):
+                kicks[k] = kicks[k]._replace(
+                    amount=kicks[k].amount + (changes[k] - STEP * mean) * 0.5
+                )
+    change = system.net(flows + kicks)
+    return {
+        "step": (rearranged(change.values(), map(state, change)), []),
+        "flow_cases": (rearranged([total(term.amount for term in flows if term.infects)]), []),
+        "noise_cases": (rearranged([total(term.amount for term in kicks if term.infects)]), []),
+    }
+
+
+def _flowing(system: System, drift: list[Term]) -> Steps:
+    """A quick Euler step that raises an alarm at any doubt, and a careful one to take then.
+
+    The careful step names a bad rate and caps outflows. A lane that needs no cap gets the quick
+    step's bits from it, so that a path does not depend on its neighbours.
+    """
+    doubts, flows = [], []
+    for term in drift:
+        if (parts := never_negative(term.amount)) is None:
+            # Merged with others, a rate that is only just positive could round to below zero.
+            term = term._replace(amount=whole(term.amount))
+        if parts is None or (term.source is None and term.amount.fast):
+            doubts += rearranged([term.amount])
+        doubts += parts or []
+        flows.append(term._replace(amount=STEP * term.amount))
+    held = [state(name) for name in system.compartments]
+    outflows = [total(f.amount for f in flows if f.source == x.label) for x in held]
+    inflows = [total(f.amount for f in flows if f.target == x.label) for x in held]
+    left = rearranged((-outflow for outflow in outflows), held)
+    quick = rearranged(inflows, left)
+    drained = [rest for rest, outflow in zip(left, outflows, strict=True) if outflow != ZERO]
+
+    rates = rearranged(term.amount for term in drift)
+    shares: dict[str | None, Expr] = {None: ONE}
+    for x, rest in zip(held, left, strict=True):
+        asked = STEP * total(r for r, f in zip(rates, flows, strict=True) if f.source == x.label)
+        shares[x.label] = apply(
+            "if_negative", rest, apply("min", x / apply("nonzero", asked), 1), 1
+        )
+    moved = [
+        f._replace(amount=shares[f.source] * (STEP * r)) for f, r in zip(flows, rates, strict=True)
+    ]
+    lowest = functools.reduce(functools.partial(apply, "min"), drained, ZERO)
+    careful = []
+    for x, rest, uncapped in zip(held, left, quick, strict=True):
+        capped = apply("max", rest, 0) + total(f.amount for f in moved if f.target == x.label)
+        careful.append(apply("if_negative", lowest, capped, apply("max", uncapped, 0)))
+    return {
+        "step": (quick, [Check(Op.WATCH, value) for value in doubts + drained]),
+        "careful_step": (
+            careful,
+            [Check(Op.CHECK_RATE, rate, fault) for fault, rate in enumerate(rates, 1)]
+            + [Check(Op.COUNT, rest) for rest in drained],
+        ),
+        "flow_cases": ([total(f.amount for f in moved if f.infects) * 0.5], []),
+    }

@@ -1,0 +1,150 @@
+"""The positive scheme's noise step for any model whose noise vanishes with what it drains.
+
+The terms that act on one compartment, or between two, make a move. Each move is solved so that it
+keeps its compartments positive: geometrically, or in the log-odds of the pair. The moves are made
+one after another. Where they share a noise, or their intensity depends on the state, their kicks
+are corrected so that the whole agrees with Milstein's step to second order.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._core.machine import Op
+from .._language.calculus import along, quotient
+from .._language.graph import STEP, ZERO, Expr, apply, state, substitute, total
+from .._system.system import Term
+from .assembler import Check
+from .horner import rearranged
+
+
+class UnsafeNoiseError(ValueError):
+    def __init__(self, term: Term, compartment: str) -> None:
+        super().__init__(
+            f"scheme='positive' cannot take {term.where}, {term.text!r}: it does not shrink in "
+            f"proportion to {compartment}, so it can take {compartment} below zero. Give it a "
+            f"factor {compartment}, or use scheme='euler'"
+        )
+
+
+class Move(NamedTuple):
+    """It adds source·target·Σ intensities[k] dB_k to the target, and takes it from any source."""
+
+    source: str | None
+    target: str
+    intensities: dict[int, Expr]
+    cases: int  # per person added to the target
+    fault: int
+
+    @property
+    def ends(self) -> list[str]:
+        return [end for end in (self.source, self.target) if end]
+
+    def relative(self, intensity: Expr) -> dict[str, Expr]:
+        """The change in each end, over that end."""
+        if self.source is None:
+            return {self.target: intensity}
+        return {
+            self.source: -state(self.target) * intensity,
+            self.target: state(self.source) * intensity,
+        }
+
+
+def increment(noise: int) -> Expr:
+    return Expr("increment", label=noise)
+
+
+def intensity_of(term: Term) -> tuple[Expr, list[tuple[Expr, str]]]:
+    """The term over both its ends; and exponents that must be >= 1, each with its end."""
+    intensity, exponents = term.amount, []
+    for end in filter(None, (term.source, term.target)):
+        reduced, needed = quotient(intensity, state(end))
+        if reduced is None:
+            raise UnsafeNoiseError(term, end)
+        intensity = reduced
+        exponents += [(exponent, end) for exponent in needed]
+    return intensity, exponents
+
+
+def moves_of(terms: Iterable[Term], first_fault: int) -> list[Move]:
+    moves: dict[tuple[str | None, str, int], Move] = {}
+    for fault, term in enumerate(terms, first_fault):
+        if term.amount == ZERO or term.noise is None:
+            continue
+        intensity = intensity_of(term)[0]
+        source, target = term.source, term.target
+        if target is None:
+            source, target, intensity = None, str(source), -intensity
+        move = moves.setdefault(
+            (source, target, term.infects), Move(source, target, {}, term.infects, fault)
+        )
+        move.intensities[term.noise] = move.intensities.get(term.noise, ZERO) + intensity
+    return list(moves.values())
+
+
+def shaken(moves: list[Move]) -> tuple[dict[str, Expr], Expr, list[Check]]:
+    """The compartments that change, the infections made, and checks on the kicks."""
+    now: dict[str, Expr] = {}
+    cases, checks = ZERO, []
+    for move, linked in zip(moves, _linked(moves), strict=True):
+        variance = STEP * total(x * x for x in move.intensities.values())
+        kick = _kick(move) + _correction(move, linked)
+        parts = rearranged([kick, variance] if move.source else [kick - variance * 0.5])
+        parts = substitute(parts, lambda node: now.get(node.label) if node.op == "state" else None)
+        checks += [Check(Op.CHECK_FINITE, part, move.fault) for part in parts]
+        before = [now.get(end, state(end)) for end in move.ends]
+        if move.source is None:
+            now[move.target] = apply("grow", *before, *parts)
+        else:
+            odds = apply("odds", *before, *parts)
+            shrink = apply("shrink", *before, odds)
+            now[move.source], now[move.target] = before[0] * shrink, before[1] * (odds * shrink)
+        cases += (now[move.target] - before[-1]) * move.cases
+    return now, cases, checks
+
+
+def _kick(move: Move) -> Expr:
+    return total(intensity * increment(k) for k, intensity in move.intensities.items())
+
+
+def _linked(moves: list[Move]) -> list[list[Move]]:
+    """For each move, all that a chain of shared noises joins it to, in order."""
+    families: list[set[int]] = []
+    for move in moves:
+        joined = [family for family in families if family & set(move.intensities)]
+        families = [family for family in families if family not in joined]
+        families.append(set(move.intensities).union(*joined))
+    return [
+        [other for other in moves if family & set(other.intensities)]
+        for move in moves
+        for family in families
+        if family & set(move.intensities)
+    ]
+
+
+def _correction(move: Move, linked: list[Move]) -> Expr:
+    """Milstein's step has half of how every move changes this one, less its mean. Made in turn,
+    the earlier moves have their whole effect and the later ones none."""
+    at = next(k for k, other in enumerate(linked) if other is move)
+    signed = [(other, _kick(other) * (-1.0 if k < at else 1.0)) for k, other in enumerate(linked)]
+    mean = total(
+        _response(move, intensity, [(other, other.intensities.get(k, ZERO)) for other in linked])
+        for k, intensity in move.intensities.items()
+    )
+    correction = (_response(move, _kick(move), signed) - STEP * mean) * 0.5
+    # A slope can overflow where a compartment is nearly empty, and the step is sound without it.
+    return apply("finite", correction) if correction.fast else correction
+
+
+def _response(move: Move, intensity: Expr, causes: list[tuple[Move, Expr]]) -> Expr:
+    """The change in ends·intensity, over the ends, when moves are made with these intensities.
+
+    A move's effect on its own ends is left out, since its solution has that already.
+    """
+    field: dict[str, Expr] = {}
+    scaling = ZERO
+    for other, size in causes:
+        for end, relative in other.relative(size).items():
+            field[end] = field.get(end, ZERO) + state(end) * relative
+            if other is not move and end in move.ends:
+                scaling += relative
+    return along([intensity], field)[0] + intensity * scaling

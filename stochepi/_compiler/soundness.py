@@ -1,0 +1,58 @@
+"""Whether a scheme can take a user's noise."""
+
+import itertools
+
+import numpy as np
+
+from .._language.graph import ZERO, Expr, in_order, labels
+from .._system.dynamics import Dynamics
+from .shaking import UnsafeNoiseError, intensity_of
+
+_WAY_OUT = "so the step would need Levy areas. Use scheme='positive' or 'euler'"
+
+
+def check_positive(dynamics: Dynamics) -> None:
+    for term in dynamics.system.diffusion:
+        if term.amount != ZERO:
+            for exponent, compartment in intensity_of(term)[1]:
+                if np.any(dynamics.evaluate([exponent])[0] < 1):
+                    raise UnsafeNoiseError(term, compartment)
+
+
+def check_milstein(dynamics: Dynamics) -> None:
+    system = dynamics.system
+    x = dynamics.generic().swapaxes(0, 1)[..., None]
+    fields = [list(system.net(system.driven_by(k)).values()) for k in range(len(system.noises))]
+    sizes = [dynamics.evaluate(field, x) for field in fields]
+    noisy = {
+        c for size in sizes for c, g in zip(system.compartments, size, strict=True) if np.any(g)
+    }
+    for term in system.diffusion:
+        for node in in_order([term.amount]):
+            distant = node.op in ("delayed", "mix") and noisy & set(labels([node], "state"))
+            if distant and np.any(dynamics.evaluate([term.amount], x)[0]):
+                where = "at an earlier time" if node.op == "delayed" else "in other groups"
+                raise ValueError(
+                    f"scheme='milstein' cannot take {term.where}, which depends on a noisy "
+                    f"compartment {where}, {_WAY_OUT}"
+                )
+    reads = [set(labels(field, "state")) for field in fields]
+    moves = [_moved(system.compartments, field) for field in fields]
+    for j, k in itertools.combinations(range(len(fields)), 2):
+        if not (reads[j] & moves[k] or reads[k] & moves[j]):
+            continue
+        one, other = (
+            dynamics.slopes(fields[j], x, sizes[k]),
+            dynamics.slopes(fields[k], x, sizes[j]),
+        )
+        for a, b in zip(one, other, strict=True):
+            if np.any(np.abs(a - b) > 1e-7 * (np.abs(a) + np.abs(b))):
+                raise ValueError(
+                    f"scheme='milstein' needs noise that commutes, and {system.noises[j].name} and "
+                    f"{system.noises[k].name} do not ({system.driven_by(j)[0].where}, and "
+                    f"{system.driven_by(k)[0].where}), {_WAY_OUT}"
+                )
+
+
+def _moved(compartments: tuple[str, ...], field: list[Expr]) -> set[str]:
+    return {name for name, change in zip(compartments, field, strict=True) if change != ZERO}

@@ -1,0 +1,121 @@
+"""The time grid: equal steps that end at t_end, and which of them are kept."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks.errors import warn
+from .._checks.validation import LARGEST, Floats, check_range, real_array
+
+_MOST_STEPS = 2**53
+_DEFAULT_POINTS = 1000
+# Step × fastest rate. At the first, the positive scheme's error is a few parts in a thousand at
+# worst; past the second, a compartment can be asked for more than it holds.
+_FINE_STEP = 0.1
+COARSE_STEP = 1.0
+
+
+def in_steps(duration: float, dt: float) -> float:
+    """duration / dt, made whole if only round-off keeps it from being so."""
+    ratio = duration / dt
+    return float(round(ratio)) if abs(ratio - round(ratio)) <= 1e-12 * ratio else ratio
+
+
+def round_down(limit: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that is at most ``limit``."""
+    power = math.floor(math.log10(limit))
+    options = (float(f"{digit}e{power}") for digit in (10, 5, 2, 1, 0.5))
+    return next(option for option in options if option <= limit * (1 + 1e-12))
+
+
+def fine_step(fastest_rate: float, t_end: float) -> float:
+    """A round step that resolves the rate, and gives a slow model a hundred steps."""
+    step = round_down(1 / min(max(fastest_rate / _FINE_STEP, 100 / t_end), 1e300))
+    return _dividing(np.array([t_end]), step, tries=3) or step
+
+
+def _dividing(times: Floats, step: float, tries: int) -> float | None:
+    """The largest round step, from this one down, that all the times are multiples of."""
+    for _ in range(tries):
+        if step * _MOST_STEPS > times[-1] and not _off_grid(times / step).any():
+            return step
+        step = round_down(0.9 * step)
+    return None
+
+
+def _off_grid(position: Floats) -> NDArray[np.bool_]:
+    return np.abs(position - np.rint(position)) > 1e-6 + 2e-12 * position
+
+
+@dataclass(frozen=True)
+class Grid:
+    t_end: float
+    dt: float
+    steps: int
+
+    @classmethod
+    def covering(cls, t_end: float, dt: float) -> "Grid":
+        if not t_end / dt <= _MOST_STEPS:
+            raise ValueError(
+                f"t_end / dt must be at most {_MOST_STEPS:.0e} steps; got t_end={t_end:g} "
+                f"and dt={dt:g}"
+            )
+        ratio = in_steps(t_end, dt)
+        steps = math.ceil(ratio)
+        # A dt that fits is kept to the bit, so that a longer run continues a shorter one.
+        return cls(t_end, dt if steps == ratio else t_end / steps, steps)
+
+    def times_at(self, steps: NDArray[Any]) -> Floats:
+        # Dividing by a whole number of steps per unit gives 0.3 where 3 × 0.1 does not.
+        times: Floats = steps / in_steps(1.0, self.dt)
+        times[steps == self.steps] = self.t_end
+        return times
+
+    def keep(self, times: Any) -> tuple[NDArray[np.int64], Floats]:
+        """The steps to record for the argument ``times``, and their times."""
+        if times is None:
+            kept, t = _default_times(self)
+            return kept, t.copy()
+
+        wanted = self._checked(times)
+        position = wanted / self.dt
+        kept = np.minimum(np.rint(position).astype(np.int64), self.steps)
+        moved = _off_grid(position)
+        if not moved.any():
+            return kept, wanted.copy()
+        actual = np.where(moved, self.times_at(kept), wanted)
+        example = np.argmax(moved)
+        fitting = _dividing(np.append(wanted, self.t_end), round_down(self.dt), tries=7)
+        warn(
+            f"{moved.sum()} of the {len(wanted)} requested times are not multiples of "
+            f"dt={self.dt:.6g} and moved to the nearest step, such as {wanted[example]:.10g} to "
+            f"{actual[example]:.10g}; the result's t holds the times used"
+            + (f". With dt={fitting:g} none would move" if fitting else "")
+        )
+        return kept, actual
+
+    def _checked(self, times: Any) -> Floats:
+        wanted = np.atleast_1d(real_array("times", times, -LARGEST))
+        if wanted.ndim != 1 or wanted.size == 0:
+            raise ValueError(f"times must be a list of at least one time; got shape {wanted.shape}")
+        if wanted.min() < 0 or wanted.max() > self.t_end * (1 + 1e-12) + 1e-6 * self.dt:
+            check_range("times", wanted, 0.0, self.t_end)
+        if (backwards := wanted[1:] < wanted[:-1]).any():
+            i = np.argmax(backwards)
+            raise ValueError(f"times must be in order; got {wanted[i]} before {wanted[i + 1]}")
+        return wanted
+
+
+@functools.lru_cache(maxsize=8)
+def _default_times(grid: Grid) -> tuple[NDArray[np.int64], Floats]:
+    least = -(-grid.steps // _DEFAULT_POINTS)
+    power = 10 ** (len(str(least)) - 1)
+    stride = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least)
+    kept = np.arange(0, grid.steps + stride, stride, dtype=np.int64)
+    kept[-1] = grid.steps
+    kept.flags.writeable = False
+    return kept, grid.times_at(kept)

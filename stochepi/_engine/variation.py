@@ -1,0 +1,231 @@
+"""Parameters that differ between scenarios (a sweep) or between paths (draws)."""
+
+import functools
+import hashlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks.validation import LARGEST, Floats, is_sparse, real, real_array, shown
+from .._system.settings import Setting
+
+if TYPE_CHECKING:
+    from .._models.model import Model
+
+# Each array has a last axis of paths.
+Changes: TypeAlias = list[tuple[Setting, Floats]]
+MOST_SCENARIOS = 2**22
+
+
+def _as_mapping(name: str, value: Any) -> Mapping[Any, Any]:
+    if value is not None and not isinstance(value, Mapping):
+        raise TypeError(f"{name} must map parameter names to values; got {shown(value)}")
+    if len({str(key).replace(" ", "") for key in value or ()}) < len(value or ()):
+        raise ValueError(f"{name} must name each parameter once; got {shown(value)}")
+    return value or {}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A grid of scenarios, numbered with the last axis fastest.
+
+    Most parameters can differ from lane to lane of one kernel, and have a table of their values.
+    The rest, such as a delay, make a variant of the model for each combination.
+    """
+
+    labels: dict[str, NDArray[Any]]
+    tables: dict[Setting, Floats]
+    variants: tuple["Model", ...]
+
+    @classmethod
+    def read(cls, model: "Model", sweep: Any) -> "Sweep":
+        if sweep is None:
+            return cls({}, {}, (model,))
+        labels, tables, structural = {}, {}, {}
+        for key, given in _as_mapping("sweep", sweep).items():
+            setting = Setting.parse("sweep", model, key)
+            labels[key], values = _read_axis(key, given)
+            if math.prod(map(len, labels.values())) > MOST_SCENARIOS:
+                raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
+            if model._is_structural(setting) or any(map(callable, values)):
+                structural[setting] = values
+            else:
+                tables[setting] = _table(model, setting, values)
+        variants = []
+        for combination in itertools.product(*structural.values()):
+            changes = sorted(zip(structural, combination, strict=True), key=lambda c: c[0].order)
+            variants.append(functools.reduce(lambda m, c: c[0].changed(m, c[1]), changes, model))
+        return cls(labels, tables, tuple(variants))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.labels.values()))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) if self.labels else 1
+
+    def locate(self, scenarios: NDArray[np.int64]) -> tuple[NDArray[np.intp], Changes]:
+        """Each scenario's variant, and its other parameters."""
+        variant = np.zeros(len(scenarios), np.intp)
+        if not self.labels:
+            return variant, []
+        position = dict(zip(self.labels, np.unravel_index(scenarios, self.shape), strict=True))
+        changes = [(s, table[..., position.pop(s.key)]) for s, table in self.tables.items()]
+        for key, index in position.items():
+            variant = variant * len(self.labels[key]) + index
+        return variant, changes
+
+    def model_at(self, scenario: int) -> "Model":
+        variant, changes = self.locate(np.array([scenario]))
+        model = self.variants[int(variant[0])]
+        for setting, values in sorted(changes, key=lambda change: change[0].order):
+            model = setting.changed(model, values[..., 0])
+        return model
+
+
+def _read_axis(key: str, given: Any) -> tuple[NDArray[Any], list[Any]]:
+    named = isinstance(given, Mapping)
+    listed = named or isinstance(given, Sequence) or (np.ndim(given) > 0 and not is_sparse(given))
+    if isinstance(given, str) or not listed or len(given) == 0:
+        raise ValueError(
+            f"sweep[{key!r}] must be a list of values, or map labels to values; got {shown(given)}"
+        )
+    values = list(given.values() if named else given)
+    if named or all(value is None or isinstance(value, str) for value in values):
+        return np.array([str(label) for label in given]), values
+    if all(np.isscalar(value) and not isinstance(value, str) for value in values):
+        return real_array(f"sweep[{key!r}]", values, -LARGEST).copy(), values
+    return np.arange(len(values)), values
+
+
+def _table(model: "Model", setting: Setting, values: list[Any]) -> Floats:
+    if setting.order or all(map(np.isscalar, values)):
+        table = real_array(f"sweep[{setting.key!r}]", values, -LARGEST)
+        _check_extremes(model, setting, table, f"sweep[{setting.key!r}]")
+        return table
+    shape = model._shape_of(setting.name)
+    columns = [setting.changed(model, value)._tunable()[setting.name] for value in values]
+    if any(np.shape(column) != shape for column in columns):
+        raise ValueError(
+            f"every value in sweep[{setting.key!r}] must have the model's shape {shape}"
+        )
+    return np.stack(columns, axis=-1)
+
+
+def _check_extremes(model: "Model", setting: Setting, values: Floats, name: str) -> None:
+    """Every parameter's range is an interval, so the ends speak for all."""
+    if values.ndim != 1:
+        raise ValueError(f"{name} must be a list of single numbers; got shape {values.shape}")
+    for extreme in (values.min(), values.max()):
+        setting.changed(model, extreme)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One value per path: given as arrays, or from distributions by the path's own number."""
+
+    given: dict[Setting, Floats]
+    distributions: dict[Setting, Any]
+
+    @classmethod
+    def read(cls, model: "Model", draws: Any, sweep: Sweep) -> "Draws":
+        if draws is None:
+            return cls({}, {})
+        given, distributions = {}, {}
+        for key, source in _as_mapping("draws", draws).items():
+            setting, name = Setting.parse("draws", model, key), f"draws[{key!r}]"
+            if key.replace(" ", "") in (label.replace(" ", "") for label in sweep.labels):
+                raise ValueError(f"{key} must be in sweep or in draws; got it in both")
+            if model._is_structural(setting):
+                scalable = not model._is_structural(setting._replace(is_factor=True))
+                factor = f"; or draw '{setting.name}_factor'" * scalable
+                raise ValueError(f"{key} cannot differ from path to path. Put it in sweep{factor}")
+            if hasattr(source, "ppf") or hasattr(source, "icdf"):
+                distributions[setting] = source
+                _check_extremes(model, setting, quantiles(name, source, _LIKELY), name)
+                continue
+            values = real_array(name, source, *model._limits(setting.name))
+            shape = () if setting.order else model._shape_of(setting.name)
+            if values.ndim == 0 or values.size == 0 or values.shape[1:] not in ((), shape):
+                raise ValueError(
+                    f"{name} must be a frozen SciPy distribution, or have one value per path on "
+                    f"its first axis; got shape {values.shape}"
+                )
+            if values.ndim == 1:
+                _check_extremes(model, setting, values, name)
+            given[setting] = np.moveaxis(values, 0, -1)
+        return cls(given, distributions)
+
+    def check_tails(self, model: "Model", paths: int) -> None:
+        """Refuse now what might well stop the run later."""
+        tail = max(0.01 / paths, 1e-15)
+        for setting, distribution in self.distributions.items():
+            check_drawn(
+                model, setting, quantiles(setting.key, distribution, np.array([tail, 1 - tail]))
+            )
+
+    def corners(self) -> list[Changes]:
+        """Combinations of each parameter's least and greatest likely values."""
+        if not (self.given or self.distributions):
+            return [[]]
+        ends = {
+            s: (v.min(-1, keepdims=True), v.max(-1, keepdims=True)) for s, v in self.given.items()
+        }
+        for setting, distribution in self.distributions.items():
+            low, high = quantiles(setting.key, distribution, _LIKELY)[:, None]
+            ends[setting] = low, high
+        # Past six parameters, some move together.
+        picks = itertools.product((0, 1), repeat=min(len(ends), 6))
+        return [
+            [(s, pair[pick[k % 6]]) for k, (s, pair) in enumerate(ends.items())] for pick in picks
+        ]
+
+
+def check_drawn(model: "Model", setting: Setting, values: Floats) -> None:
+    low, high = (0.0, LARGEST) if setting.is_factor else model._limits(setting.name)
+    for value in (values.min(), values.max()):
+        try:
+            real(setting.key, value, low, high)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}, which the distribution in draws can give with this many paths. Use one "
+                "that stays in range, such as scipy.stats.truncnorm"
+            ) from None
+
+
+_LIKELY = np.array([0.001, 0.999])
+
+
+def quantiles(name: str, distribution: Any, levels: Floats) -> Floats:
+    try:
+        values = np.asarray(
+            (getattr(distribution, "ppf", None) or distribution.icdf)(levels), float
+        )
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.shape != levels.shape or np.isnan(values).any():
+        raise ValueError(
+            f"{name} must be one frozen distribution with valid parameters, such as "
+            f"scipy.stats.uniform(0.1, 0.2); got {shown(distribution)}"
+        )
+    return values
+
+
+def drawn(
+    setting: Setting, distribution: Any, key: tuple[int, int], numbers: NDArray[np.uint64]
+) -> Floats:
+    """A value for each path that depends only on the seed, the parameter and the path's number."""
+    digest = hashlib.sha256(f"{key} {setting.key}".encode()).digest()
+    start, offset = np.frombuffer(digest[:16], "<u8")
+    word = numbers * np.uint64(0x9E3779B97F4A7C15) + start
+    for _ in range(2):  # SplitMix64's output function, as in the core's seeding
+        for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            word = (word ^ (word >> np.uint64(shift))) * np.uint64(multiplier)
+        word = (word ^ (word >> np.uint64(31))) + offset
+    return quantiles(setting.key, distribution, ((word >> np.uint64(12)) + 0.5) / 2.0**52)

@@ -1,0 +1,163 @@
+"""From checked syntax to the graph, with every name resolved."""
+
+import ast
+import functools
+import math
+import unicodedata
+from collections.abc import Collection, Mapping
+
+from .._checks.validation import suggestion
+from .graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    in_order,
+    labels,
+    number,
+    parameter,
+    power,
+    state,
+    substitute,
+)
+from .syntax import OPERATORS, Source, parse
+
+
+def as_parsed(name: str) -> str:
+    """Python reads some different characters as one, such as the two forms of mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
+class Reader:
+    """Reads a model's expressions. A definition may use those before it."""
+
+    def __init__(
+        self,
+        compartments: Collection[str],
+        parameters: Collection[str],
+        matrices: Collection[str],
+        definitions: Mapping[str, str],
+    ) -> None:
+        self.matrices = {as_parsed(name): name for name in matrices}
+        # Parameters that a delay would have to take from the past.
+        self.lagged: dict[str, None] = {}
+        self.names = {"t": TIME, "pi": number(math.pi)}
+        self.names |= {as_parsed(name): state(name) for name in compartments}
+        self.names |= {as_parsed(name): parameter(name) for name in parameters}
+        self.pending = set(map(as_parsed, definitions))
+        for name, text in definitions.items():
+            self.names[as_parsed(name)] = self.read(text, f"the definition of {name}")
+
+    def read(self, text: str, where: str) -> Expr:
+        return self._value(*parse(text, where))
+
+    def _value(self, source: Source, node: ast.expr) -> Expr:
+        match node:
+            case ast.Constant(value=int() | float() as constant):
+                return number(constant)
+            case ast.UnaryOp(op=sign, operand=operand):
+                return apply(
+                    "add" if isinstance(sign, ast.UAdd) else "sub",
+                    ZERO,
+                    self._value(source, operand),
+                )
+            case ast.BinOp(op=ast.MatMult()):
+                return self._mixed(source, node)
+            case ast.BinOp(left=ast.Constant(value=1), op=ast.Sub(), right=other):
+                value, less_one = self._near_one(source, other)
+                return -less_one if less_one else ONE - value
+            case ast.BinOp(left=other, op=ast.Sub(), right=ast.Constant(value=1)):
+                value, less_one = self._near_one(source, other)
+                return less_one or value - 1
+            case ast.BinOp(left=left, op=op, right=right):
+                a, b = self._value(source, left), self._value(source, right)
+                return power(a, b) if isinstance(op, ast.Pow) else apply(OPERATORS[type(op)], a, b)
+            case ast.Call(func=ast.Name(id="delay" | "average")):
+                return self._delayed(source, node)
+            case ast.Call(func=ast.Name(id=name), args=args):
+                values = [self._value(source, arg) for arg in args]
+                if len(values) == 1:
+                    return _logarithm(values[0]) if name == "log" else apply(name, values[0])
+                return functools.reduce(functools.partial(apply, name), values)
+        assert isinstance(node, ast.Name)
+        return self._named(source, node)
+
+    def _near_one(self, source: Source, node: ast.expr) -> tuple[Expr, Expr | None]:
+        """The value, and any better way to take 1 from it.
+
+        1 − exp(−kI) and 1 − (1 − p)^I would be exactly 0 once I is below 1e-16, which would end a
+        rare infection.
+        """
+        if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow)):
+            value = self._value(source, node)
+            return value, apply("expm1", *value.args) if value.op == "exp" else None
+        base, exponent = self._value(source, node.left), self._value(source, node.right)
+        value = power(base, exponent)
+        if not (exponent.fast or _beyond_one(base)):
+            return value, None
+        precise = apply("expm1", exponent * _logarithm(base))
+        return value, apply("if_negative", base - 1e-300, value - 1, precise)
+
+    def _named(self, source: Source, node: ast.Name) -> Expr:
+        if node.id in self.matrices:
+            raise source.error(f"{node.id} is a matrix; apply it with @, as in {node.id} @ I", node)
+        if node.id in self.names:
+            return self.names[node.id]
+        if node.id in self.pending:
+            raise source.error(f"{node.id} is used before its definition", node)
+        raise source.error(
+            f"{node.id!r} is not a compartment, a parameter or a definition"
+            f"{suggestion(node.id, self.names)}",
+            node,
+        )
+
+    def _mixed(self, source: Source, node: ast.BinOp) -> Expr:
+        """Python reads a*C/n @ x as (a*C/n) @ x. What stands before the matrix multiplies the
+        result, and what stands after it the operand, as on paper."""
+        operand, left = self._value(source, node.right), node.left
+        while isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div):
+            if isinstance(left.op, ast.Mult) and self._matrix(left.right):
+                break
+            operand = apply(OPERATORS[type(left.op)], operand, self._value(source, left.right))
+            left = left.left
+        factor = ONE
+        if isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult):
+            factor, left = self._value(source, left.left), left.right
+        if not (name := self._matrix(left)):
+            raise source.error("@ must follow a parameter that is a square matrix", node.left)
+        if labels([operand], "mix"):
+            raise source.error("one @ cannot be inside another; multiply the matrices first", node)
+        # The matrix's own parameter row holds a factor on it.
+        return factor * parameter(name) * apply("mix", operand, label=name)
+
+    def _matrix(self, node: ast.expr) -> str | None:
+        return self.matrices.get(node.id) if isinstance(node, ast.Name) else None
+
+    def _delayed(self, source: Source, call: ast.Call) -> Expr:
+        value, delay = (self._value(source, arg) for arg in call.args)
+        if delay.fast or TIME in in_order([delay]):
+            raise source.error("a delay must be made of numbers and parameters", call.args[1])
+        if labels([value], "delayed"):
+            raise source.error("one delay cannot be inside another; add them up", call.args[0])
+        uniform = isinstance(call.func, ast.Name) and call.func.id == "average"
+        if uniform and value.op != "state":
+            raise source.error("average takes a single compartment", call.args[0])
+        self.lagged |= dict.fromkeys(labels([value, delay], "parameter"))
+
+        def earlier(node: Expr) -> Expr | None:
+            if node.op == "state":
+                return Expr("delayed", node, delay, label="uniform" if uniform else "discrete")
+            return TIME - delay if node == TIME else None
+
+        return substitute([value], earlier)[0]
+
+
+def _logarithm(x: Expr) -> Expr:
+    return apply("log1p", rest) if (rest := _beyond_one(x)) else apply("log", x)
+
+
+def _beyond_one(x: Expr) -> Expr | None:
+    if x.op in ("add", "sub") and x.args[0] == ONE:
+        return apply(x.op, ZERO, x.args[1])
+    return x.args[0] if x.op == "add" and x.args[1] == ONE else None

@@ -1,0 +1,116 @@
+"""Checking an expression's text against a whitelist. The text is parsed, and never executed."""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass
+
+from .._checks.validation import LARGEST, suggestion
+
+MOST_CHARACTERS = 1000
+MOST_DEPTH = 100
+
+# By name, the fewest and the most arguments.
+FUNCTIONS = {
+    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos"), (1, 1)),
+    **dict.fromkeys(("min", "max"), (2, MOST_DEPTH)),
+    **dict.fromkeys(("delay", "average"), (2, 2)),
+}
+OPERATORS = {
+    ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow",
+    ast.MatMult: "mix",
+}  # fmt: skip
+_STRAY = re.compile(r"[^\w +\-*/().,@]")
+_ALLOWED = f"numbers, names, + - * / ** @, brackets, and {', '.join(FUNCTIONS)}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """An expression's text, and where in the model it stands."""
+
+    text: str
+    where: str
+
+    def error(self, problem: str, at: ast.AST | int | None = None) -> ValueError:
+        start, length = at if isinstance(at, int) else 0, 1
+        if isinstance(at, ast.expr):
+            # The parser counts bytes.
+            start, end = (
+                len(self.text.encode()[:offset].decode(errors="ignore"))
+                for offset in (at.col_offset, at.end_col_offset)
+            )
+            length = end - start
+        pointer = "" if at is None else f"\n    {' ' * start}{'^' * length}"
+        return ValueError(f"{problem}, in {self.where}:\n    {self.text}{pointer}")
+
+
+def parse(text: str, where: str) -> tuple[Source, ast.expr]:
+    if len(text) > MOST_CHARACTERS:
+        raise ValueError(
+            f"{where} must have at most {MOST_CHARACTERS} characters; got {len(text)}. Name its "
+            "parts in definitions="
+        )
+    source = Source(" ".join(text.split()), where)
+    if stray := _STRAY.search(source.text):
+        hint = "write a power as **" if stray[0] == "^" else f"use only {_ALLOWED}"
+        raise source.error(f"{stray[0]!r} is not allowed; {hint}", stray.start())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            tree = ast.parse(source.text, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep(source) from None
+    except SyntaxError as error:
+        if "nested" in error.msg:
+            raise _too_deep(source) from None
+        at = min(max((error.offset or 1) - 1, 0), len(source.text))
+        raise source.error(f"this is not an expression{_hint(source.text)}", at) from None
+    _check(source, tree, 1)
+    return source, tree
+
+
+def _hint(text: str) -> str:
+    if re.search(r"\blambda\b", text):
+        return "; lambda is reserved, so call it lambda_"
+    return "; write every product with *" if re.search(r"[\w)] \w|\b\d+[^\W\de]", text) else ""
+
+
+def _too_deep(source: Source) -> ValueError:
+    return ValueError(
+        f"{source.where} must nest at most {MOST_DEPTH} operations deep. Name its parts in "
+        "definitions="
+    )
+
+
+def _check(source: Source, node: ast.expr, depth: int) -> None:
+    if depth > MOST_DEPTH:
+        raise _too_deep(source)
+    children: list[ast.expr] = []
+    if isinstance(node, ast.BinOp) and type(node.op) in OPERATORS:
+        children = [node.left, node.right]
+    elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd | ast.USub):
+        children = [node.operand]
+    elif isinstance(node, ast.Call):
+        _check_call(source, node)
+        children = node.args
+    elif isinstance(node, ast.Constant) and type(node.value) in (int, float):
+        if not node.value <= LARGEST:  # type: ignore[operator]
+            raise source.error(f"a number must be at most {LARGEST:g}", node)
+    elif not isinstance(node, ast.Name):
+        raise source.error(f"this is not allowed; use only {_ALLOWED}", node)
+    for child in children:
+        _check(source, child, depth + 1)
+
+
+def _check_call(source: Source, call: ast.Call) -> None:
+    name = call.func.id if isinstance(call.func, ast.Name) else ""
+    if name not in FUNCTIONS:
+        raise source.error(
+            f"this is not a function{suggestion(name, FUNCTIONS)}; write every product with *, "
+            f"or use one of {', '.join(FUNCTIONS)}",
+            call.func,
+        )
+    fewest, most = FUNCTIONS[name]
+    if call.keywords or not fewest <= len(call.args) <= most:
+        count = f"{fewest} argument{'s' * (fewest > 1)}" + " or more" * (most > fewest)
+        raise source.error(f"{name} takes {count}", call)

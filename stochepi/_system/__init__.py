@@ -1,0 +1,1 @@
+"""What a model is: flows, parameters, schedules, measures and groups."""

@@ -1,0 +1,96 @@
+"""A system with numbers for its parameters, evaluated by NumPy."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks.validation import Floats
+from .._language.calculus import derivatives
+from .._language.graph import ZERO, Expr, fold
+from .system import System
+
+_FUNCTIONS: dict[str, Any] = {
+    "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative,
+    "pow": np.power, "min": np.minimum, "max": np.maximum, "exp": np.exp, "expm1": np.expm1,
+    "log": np.log, "log1p": np.log1p, "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos,
+    "if_negative": lambda a, b, c: np.where(a < 0, b, c),
+    "nonzero": lambda a: np.where(a == 0, 1e-300, a),
+    "delayed": lambda value, delay: value,
+}  # fmt: skip
+
+
+@functools.lru_cache(maxsize=256)
+def _tangents(expressions: tuple[Expr, ...], held: tuple[Expr, ...]) -> list[Expr]:
+    def of_leaf(node: Expr) -> Expr | None:
+        if node.op == "state":
+            return Expr("tangent", label=node.label)
+        return ZERO if node in held else None
+
+    return derivatives(expressions, of_leaf)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A delayed value is taken as a present one, as at an equilibrium.
+
+    Values broadcast over four axes: (time, point, group, column). A column is a scenario or a
+    direction. ``values`` and ``jacobian`` take points shaped (point, compartment, group), and
+    average over the times.
+    """
+
+    system: System
+    parameters: Mapping[str, Any]  # for a matrix, the factor on it
+    matrices: Mapping[str, Any]
+    time: Any = 0.0
+
+    def evaluate(self, expressions: Iterable[Expr], x: Any = (), tangent: Any = ()) -> list[Any]:
+        """``x`` and ``tangent`` have a first axis of compartments."""
+        leaves: dict[str, Mapping[Any, Any]] = {
+            "parameter": self.parameters,
+            "state": dict(zip(self.system.compartments, x, strict=False)),
+            "tangent": dict(zip(self.system.compartments, tangent, strict=False)),
+            "time": {None: self.time},
+        }
+
+        def rule(node: Expr, args: list[Any]) -> Any:
+            if not args:
+                return node.label if node.op == "number" else leaves[node.op][node.label]
+            if node.op == "mix":
+                return self.matrices[node.label] @ (args[0] + np.zeros((self.system.groups, 1)))
+            return _FUNCTIONS[node.op](*args)
+
+        with np.errstate(all="ignore"):
+            return fold(expressions, rule)
+
+    def slopes(
+        self, expressions: Iterable[Expr], x: Any, tangent: Any, held: tuple[Expr, ...] = ()
+    ) -> list[Any]:
+        return self.evaluate(_tangents(tuple(expressions), held), x, tangent)
+
+    def values(self, expressions: Iterable[Expr], points: Floats) -> Floats:
+        """Shaped (point, expression, group)."""
+        found = self.evaluate(expressions, points.swapaxes(0, 1)[..., None])
+        return self._stacked(found, len(points), 1)[..., 0]
+
+    def jacobian(
+        self, expressions: Iterable[Expr], points: Floats, held: tuple[Expr, ...] = ()
+    ) -> Floats:
+        """Shaped (point, expression, group, compartment and group). ``held`` nodes do not vary."""
+        size = points[0].size
+        directions = np.eye(size).reshape(*points.shape[1:], size)
+        found = self.slopes(expressions, points.swapaxes(0, 1)[..., None], directions, held)
+        return self._stacked(found, len(points), size)
+
+    def generic(self, sizes: Any = (1e-4, 1.0, 30.0, 1e4, 1e9)) -> Floats:
+        """Points at which nothing is zero by coincidence."""
+        shape = (len(sizes), len(self.system.compartments), self.system.groups)
+        return np.random.default_rng(0).uniform(0.1, 1, shape) * np.reshape(sizes, (-1, 1, 1))
+
+    def _stacked(self, found: list[Any], points: int, columns: int) -> Floats:
+        out = np.empty((points, len(found), self.system.groups, columns))
+        for k, value in enumerate(found):
+            out[:, k] = value.mean(axis=0) if np.ndim(value) == 4 else value
+        return out

@@ -1,0 +1,181 @@
+"""How fast a user's model moves, and whether it repeats."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks.validation import LARGEST, Floats
+from .._language.calculus import derivatives
+from .._language.graph import ONE, TIME, ZERO, Expr, in_order, labels, state, substitute, total
+from .dynamics import Dynamics
+from .networks import strong_components
+from .schedule import Schedule
+from .system import System
+
+_CURVE_POINTS = 2**14 + 1
+_TIMES = (np.arange(24) * 0.6180339887498949 % 1)[:, None, None, None]
+
+
+@functools.lru_cache(maxsize=64)
+def _waves(system: System) -> tuple[list[Expr], bool]:
+    """The frequency of each sine or cosine of a·t + b, and whether time enters in no other way."""
+    frequencies: dict[Expr, Expr] = {}
+
+    def pace(node: Expr) -> Expr | None:
+        return ZERO if node in frequencies else (ONE if node == TIME else None)
+
+    for node in system.nodes:
+        if node.op in ("sin", "cos") and TIME in in_order([node]):
+            (frequency,) = derivatives(node.args, pace)
+            if not frequency.fast and TIME not in in_order([frequency]):
+                frequencies[node] = frequency
+    rest = substitute(
+        (term.amount for term in system.drift + system.diffusion),
+        lambda node: Expr("wave", label=node.key) if node in frequencies else None,
+    )
+    return list(frequencies.values()), TIME not in in_order(rest)
+
+
+def periods(dynamics: Dynamics) -> list[float | None]:
+    """Of everything in which ``t`` appears; None for what is not known to repeat."""
+    frequencies, nothing_else = _waves(dynamics.system)
+    found = {abs(w) for each in dynamics.evaluate(frequencies) for w in np.ravel(each).tolist()}
+    known = nothing_else and all(map(math.isfinite, found))
+    return [2 * math.pi / w for w in sorted(found) if w] if known else [None]
+
+
+def frequency_parameters(system: System) -> set[str]:
+    return set(labels(_waves(system)[0], "parameter"))
+
+
+def over_time(dynamics: Dynamics, t_end: float) -> Dynamics:
+    """At some unevenly spread times, if ``t`` appears."""
+    return (
+        dataclasses.replace(dynamics, time=_TIMES * t_end)
+        if dynamics.system.uses_time
+        else dynamics
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _curves(system: System) -> list[Expr]:
+    """The largest parts that depend on the time and not on the state."""
+    parts = [term.amount for term in system.drift + system.diffusion]
+    parts += [arg for node in system.nodes if node.fast for arg in node.args]
+    return [part for part in dict.fromkeys(parts) if not part.fast and TIME in in_order([part])]
+
+
+def _at_telling_times(dynamics: Dynamics, t_end: float) -> tuple[Dynamics, float]:
+    """With the times at which the curves peak, and the narrowest swing of any."""
+    if not dynamics.system.uses_time:
+        return dynamics, math.inf
+    times = np.linspace(0, t_end, _CURVE_POINTS)
+    first = {name: np.ravel(value)[0] for name, value in dynamics.parameters.items()}
+    values = Dynamics(dynamics.system, first, {}, times).evaluate(_curves(dynamics.system))
+    curves = [Schedule.linear(times, np.nan_to_num(v).clip(-LARGEST, LARGEST)) for v in values]
+    peaks = np.reshape([t for curve in curves for t in curve._telling_times], (-1, 1, 1, 1))
+    telling = dataclasses.replace(dynamics, time=np.concatenate([_TIMES * t_end, peaks]))
+    return telling, min(curve._narrowest_swing for curve in curves)
+
+
+def _own_slope(expression: Expr, compartment: str) -> Expr:
+    def of_leaf(node: Expr) -> Expr | None:
+        return (
+            ZERO if node.op in ("mix", "delayed") else (ONE if node == state(compartment) else None)
+        )
+
+    return derivatives([expression], of_leaf)[0]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Paces:
+    populations: list[list[int]]  # compartments that flows join
+    births: list[Expr]  # by population
+    deaths: list[list[Expr]]  # per head, in the compartments that its births enter
+    rates: list[Expr]  # per head: each compartment's inflow, outflow and noise variance
+
+
+@functools.lru_cache(maxsize=64)
+def _paces(system: System) -> _Paces:
+    names = system.compartments
+    joined = np.eye(len(names))
+    for term in system.drift:
+        if term.source and term.target:
+            ends = names.index(term.source), names.index(term.target)
+            joined[ends] = joined[ends[::-1]] = 1
+    populations = [part.tolist() for part in strong_components(joined)]
+    births, deaths, rates = [], [], []
+    for population in populations:
+        own = [t for t in system.drift if not t.source and names.index(str(t.target)) in population]
+        births.append(total(term.amount for term in own))
+        nurseries = dict.fromkeys(str(term.target) for term in own)
+        leaving = [term for term in system.drift if not term.target]
+        deaths.append(
+            [_own_slope(total(t.amount for t in leaving if t.source == c), c) for c in nurseries]
+        )
+    fields = [system.net(system.driven_by(k)) for k in range(len(system.noises))]
+    for name in names:
+        for sign in (1, -1):
+            rates.append(
+                _own_slope(total(t.amount for t in system.drift if t.sign(name) == sign), name)
+            )
+        rates.append(total(x * x for x in (_own_slope(field[name], name) for field in fields)))
+    return _Paces(populations, births, deaths, [rate for rate in rates if rate != ZERO])
+
+
+def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
+    """As for the built-in models, any compartment might come to hold its whole population."""
+    paces = _paces(dynamics.system)
+    dynamics, swing = _at_telling_times(dynamics, t_end)
+    start = initial.max(axis=2, keepdims=True)
+    sizes = first = [start[population].sum(axis=0) for population in paces.populations]
+    for _ in paces.populations[:3]:  # one population can feed another
+        x = _probes(paces.populations, sizes, 0.0)
+        sizes = [
+            _grown(
+                size, _largest(dynamics.evaluate([births], x)), dynamics.evaluate(deaths, x), t_end
+            )
+            for size, births, deaths in zip(first, paces.births, paces.deaths, strict=True)
+        ]
+    found = dynamics.evaluate(_waves(dynamics.system)[0])
+    few, rare, vanishing = (
+        dynamics.evaluate(paces.rates, _probes(paces.populations, sizes, share))
+        for share in (1e-3, 1e-15, 1e-40)
+    )
+    # A rate like sqrt(I) has no finite slope at 0, which no step could resolve.
+    found += few + [
+        np.where(np.abs(b) < 2 * np.abs(a), a, 0) for a, b in zip(rare, vanishing, strict=True)
+    ]
+    return max(float(_largest(found).max()), 2 / swing)
+
+
+def _probes(populations: list[list[int]], sizes: list[Any], least_share: float) -> Floats:
+    """Shaped (compartment, probe, group, column): all spread evenly, then each in turn full."""
+    count = sum(map(len, populations))
+    shape = np.broadcast_shapes(*(np.shape(size) for size in sizes))
+    x = np.empty((count, count + 1, *shape))
+    for population, size in zip(populations, sizes, strict=True):
+        x[population] = size / len(population)
+        for full in population:
+            x[population, 1 + full] = least_share * size
+            x[full, 1 + full] = size
+    return x
+
+
+def _largest(values: list[Any]) -> Floats:
+    """Over the list, the times and the probes."""
+    largest = np.zeros((1, 1))
+    for value in values:
+        sizes = np.abs(np.nan_to_num(np.atleast_2d(value), posinf=0, neginf=0))
+        largest = np.maximum(largest, sizes.reshape(-1, *sizes.shape[-2:]).max(axis=0))
+    return largest
+
+
+def _grown(size: Floats, births: Floats, deaths: list[Any], t_end: float) -> Floats:
+    death = functools.reduce(np.minimum, [_largest([each]) for each in deaths or [0.0]])
+    level = births / np.maximum(death, 1e-200)
+    grown: Floats = np.maximum(size, np.minimum(level, size + births * t_end))
+    return grown
