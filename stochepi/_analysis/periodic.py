@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks.errors import UndefinedError
 from .._checks.validation import Floats
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, curve_of
 
 _MOST_REPEATS = 1000
 _PIECES = 256
@@ -49,8 +49,10 @@ class Cycle(NamedTuple):
     def over(cls, period: float, schedules: Iterable[Schedule]) -> "Cycle":
         cuts = [np.linspace(0, period, _PIECES + 1)]
         for schedule in schedules:
-            own = schedule._period or period
-            cuts.append(np.add.outer(own * np.arange(round(period / own)), schedule._times % own))
+            own = curve_of(schedule).period or period
+            cuts.append(
+                np.add.outer(own * np.arange(round(period / own)), curve_of(schedule).times % own)
+            )
         edges = np.unique(np.concatenate([np.ravel(cut) for cut in cuts]))
         nodes, weights = np.polynomial.legendre.leggauss(3)
         halves = np.diff(edges)[:, None] / 2

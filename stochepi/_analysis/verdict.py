@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._checks.validation import Floats
+from .._system.schedule import curve_of
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate
 from .theorem import Theorem
@@ -53,9 +54,9 @@ def known_to_die_out(model: "Model", initial: Floats, effort: float) -> bool:
 
 
 def _in_the_end(model: "Model", initial: Floats) -> list["Model"]:
-    if ends := [s._times[-1] for s in model._schedules.values() if not s._period]:
+    if ends := [curve_of(s).times[-1] for s in model._schedules.values() if not curve_of(s).period]:
         model = model._with(
-            **{k: s(max(ends)) for k, s in model._schedules.items() if not s._period}
+            **{k: s(max(ends)) for k, s in model._schedules.items() if not curve_of(s).period}
         )
     return [model] if model._changing else model._as_started(initial)
 

@@ -19,7 +19,7 @@ from .._checks.validation import (
     one_of,
     positive,
 )
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, curve_of
 from ..measures import read_measures
 from .batch import Inputs, Paths, Setup
 from .delay import delays_on_grid, mean_history, read_history
@@ -175,7 +175,9 @@ def _survey_anew(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: 
             columns._check_scheme(scheme)
             fastest = max(fastest, columns._fastest_rate(state, t_end))
         # The default step is then a twentieth of any swing.
-        fastest = max([fastest, *(2 / s._narrowest_swing for s in model._schedules.values())])
+        fastest = max(
+            [fastest, *(2 / curve_of(s).narrowest_swing for s in model._schedules.values())]
+        )
     return fastest
 
 
@@ -184,7 +186,7 @@ def _sampled(model: "Model", sweep: Sweep, t_end: float, intervals: int) -> tupl
 
     @functools.cache
     def table(name: str, schedule: Schedule) -> Schedule:
-        return schedule._sampled(name, t_end, intervals)
+        return Schedule(curve_of(schedule).sampled(name, t_end, intervals))
 
     variants = tuple(variant._sampled(table) for variant in sweep.variants)
     return model._sampled(table), dataclasses.replace(sweep, variants=variants)
@@ -193,10 +195,10 @@ def _sampled(model: "Model", sweep: Sweep, t_end: float, intervals: int) -> tupl
 def _check_schedules(sweep: Sweep, grid: Grid) -> None:
     for model in sweep.variants:
         for name, schedule in model._schedules.items():
-            schedule._check_reaches(name, grid.t_end)
-            if schedule._period and grid.dt > schedule._period:
+            curve_of(schedule).check_reaches(name, grid.t_end)
+            if curve_of(schedule).period and grid.dt > curve_of(schedule).period:
                 raise ValueError(
-                    f"dt must be well below the period of {name}, {schedule._period:g}; got "
+                    f"dt must be well below the period of {name}, {curve_of(schedule).period:g}; got "
                     f"{grid.dt:g}"
                 )
 

@@ -10,7 +10,7 @@ from .._checks.validation import Floats, compressed_parts, is_sparse
 from .._core.mixing import Mixing
 from .._core.rows import ROW_BYTES
 from .._core.timetable import Joining, Timetable
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, curve_of
 
 if TYPE_CHECKING:
     from .._models.model import Model
@@ -37,7 +37,7 @@ def compressed(matrix: Any) -> Sparse:
 def fixed_part(value: Any, groups: int) -> Any:
     """A matrix; or of a schedule, the factor on every entry that is ever non-zero."""
     if isinstance(value, Schedule):
-        value = value._scale * value._values.any(axis=0)
+        value = curve_of(value).scale * curve_of(value).values.any(axis=0)
     return value if is_sparse(value) else np.broadcast_to(value, (groups, groups))
 
 
@@ -47,9 +47,9 @@ def wire(model: "Model") -> tuple[dict[str, Mixing], tuple[Timetable, ...]]:
     timetables = []
     for name, schedule in model._schedules.items():
         layout, mixing = model._layout, None
-        knots, values = schedule._closed
+        knots, values = curve_of(schedule).pieces
         columns: NDArray[np.intp] = np.arange(values.shape[1], dtype=np.intp)
-        columns = columns.reshape(schedule._values.shape[1:])
+        columns = columns.reshape(curve_of(schedule).values.shape[1:])
         if name in mixings and columns.size > 1:
             sparse, rows = model._compressed[name], np.empty(0, np.intp)
             mixing = mixings[name] = Mixing(*sparse._replace(weights=sparse.weights.copy()))
@@ -65,8 +65,8 @@ def wire(model: "Model") -> tuple[dict[str, Mixing], tuple[Timetable, ...]]:
             Timetable(
                 knots,
                 values,
-                Joining[schedule._joining.upper()],
-                schedule._period or 0.0,
+                Joining[curve_of(schedule).joining.upper()],
+                curve_of(schedule).period or 0.0,
                 np.ascontiguousarray(columns),
                 rows.astype(np.intp),
                 mixing,

@@ -19,6 +19,7 @@ from .._analysis.verdict import known_to_die_out
 from .._checks.errors import UndefinedError, warn
 from .._checks.validation import Floats, is_sparse
 from .._engine.seeds import RNGLike
+from .._system.schedule import curve_of
 from .._system.states import read_state
 from .scheduled import Scheduled, needs_constant_rates
 
@@ -218,7 +219,7 @@ class Analysable(Scheduled):
 
     def _period(self) -> float | None:
         """None for constant rates. It refuses rates that change without repeating."""
-        return common_period({name: s._period for name, s in self._schedules.items()})
+        return common_period({name: curve_of(s).period for name, s in self._schedules.items()})
 
     def _exact_periodic_rate(self, cycle: Cycle) -> float | None:
         return None

@@ -30,7 +30,7 @@ from .._language.reading import as_parsed
 from .._system import display, time_scales
 from .._system.dynamics import Dynamics
 from .._system.flow import Flow, FrozenDict, read_mapping, read_name, read_noise, read_text
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, as_schedule, curve_of
 from .._system.system import MOST_FLOWS, build_system, compartments_of
 from .custom_analysis import CustomAnalysis
 from .parameters import brief
@@ -289,7 +289,7 @@ def _read_flows(flows: Any) -> tuple[Flow, ...]:
 
 def _read_value(name: str, value: Any) -> Any:
     if callable(value):
-        return Schedule._of(name, value)
+        return as_schedule(name, value)
     if isinstance(value, str):
         raise TypeError(
             f"{name} must be given as real numbers; got {shown(value)}. An expression belongs in "
@@ -300,7 +300,7 @@ def _read_value(name: str, value: Any) -> Any:
 
 
 def _shape(value: Any) -> tuple[int, ...]:
-    return value._shape if isinstance(value, Schedule) else np.shape(value)
+    return curve_of(value).shape if isinstance(value, Schedule) else np.shape(value)
 
 
 def _read_groups(groups: Any, parameters: Mapping[str, Any]) -> tuple[Any, int | None]:

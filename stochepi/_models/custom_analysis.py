@@ -19,6 +19,7 @@ from .._compiler.shaking import UnsafeNoiseError
 from .._system import time_scales
 from .._system.dynamics import Dynamics
 from .._system.flow import Flow
+from .._system.schedule import curve_of
 from .._system.system import System
 from .model import Model
 from .scheduled import needs_constant_rates
@@ -61,7 +62,7 @@ class CustomAnalysis(Model):
         if not self._changing:
             return None
         own = time_scales.periods(self._snapshots[0]._columns()._dynamics())
-        periods = {name: schedule._period for name, schedule in self._schedules.items()}
+        periods = {name: curve_of(schedule).period for name, schedule in self._schedules.items()}
         if None in own or set(self._schedules) & time_scales.frequency_parameters(self._system):
             raise UndefinedError(
                 "the invasion rate needs constant or periodic rates, and t appears other than as "

@@ -25,7 +25,7 @@ from .._engine.wiring import Sparse, compressed, fixed_part, rate_rows, wire
 from .._engine.workers import worker_count
 from .._results.run import Run
 from .._results.summary import Summary
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, curve_of
 from .._system.settings import Setting
 from ..measures import Measure
 from .analysable import Analysable, StateLike
@@ -288,7 +288,7 @@ class Model(Analysable):
             new = numbers[name] = np.array(np.broadcast_to(present, (*self._shape_of(name), paths)))
             new[setting.entry] = new * given if setting.is_factor else given
             if name in self._schedules:
-                new = self._schedules[name]._extremes[..., None] * given
+                new = curve_of(self._schedules[name]).extremes[..., None] * given
             check_range(name, new, *self._limits(name))
         return self._standing_in(numbers, factors)
 
@@ -297,7 +297,7 @@ class Model(Analysable):
         numbers = dict(self._numbers())
         for name, value in numbers.items():
             if isinstance(value, Schedule):
-                value = np.broadcast_to(value._scale, self._shape_of(name))
+                value = np.broadcast_to(curve_of(value).scale, self._shape_of(name))
             by_path = isinstance(value, np.ndarray) and name not in self._structural
             numbers[name] = value[..., None] if by_path else value
         return self._standing_in(numbers, dict.fromkeys(self._matrices, 1.0))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 from .._analysis.periodic import Cycle
 from .._checks.errors import UndefinedError
 from .._checks.validation import LARGEST, check_range, real
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, as_schedule, curve_of
 from .parameters import Parameters
 
 Self = TypeVar("Self", bound="Scheduled")
@@ -48,7 +48,7 @@ class Scheduled(Parameters):
         return self._with(**{k: cycle.mean(s(cycle.times)) for k, s in self._schedules.items()})
 
     def _read_schedule(self, name: str, value: Any) -> Schedule:
-        return Schedule._of(name, value)
+        return as_schedule(name, value)
 
     def _numbers(self) -> dict[str, Any]:
         """What sweeps and schedules can stand for, by name."""
@@ -78,15 +78,15 @@ class Scheduled(Parameters):
     @functools.cached_property
     def _taken(self: Self) -> tuple[Self, ...]:
         schedules = self._schedules
-        times = dict.fromkeys(t for s in schedules.values() for t in s._telling_times)
+        times = dict.fromkeys(t for s in schedules.values() for t in curve_of(s).telling_times)
         return tuple(
-            self._with(**{name: s(min(t, s._until or t)) for name, s in schedules.items()})
+            self._with(**{name: s(min(t, curve_of(s).until or t)) for name, s in schedules.items()})
             for t in times
         )
 
     def _check_schedules(self) -> None:
         for name, schedule in self._schedules.items():
-            for ends in schedule._extremes:
+            for ends in curve_of(schedule).extremes:
                 check_range(f"{name}, at all times,", ends, *self._limits(name))
 
     def _require_constant(self, what: str) -> None:
@@ -98,7 +98,7 @@ class Scheduled(Parameters):
 
     @property
     def _has_functions(self) -> bool:
-        return any(schedule._function is not None for schedule in self._schedules.values())
+        return any(curve_of(schedule).function is not None for schedule in self._schedules.values())
 
     def _sampled(self: Self, tables: Callable[[str, Schedule], Schedule]) -> Self:
         if not self._has_functions:

@@ -16,7 +16,7 @@ from .._checks.validation import LARGEST, Floats, real, real_array
 from .._core import sirs
 from .._core.equations import Equations
 from .._core.mixing import Mixing
-from .._system.schedule import Schedule
+from .._system.schedule import Schedule, curve_of
 from .._theorems import sirs as paper
 from .model import largest
 from .one_population import WaningImmunity
@@ -99,7 +99,11 @@ class SIRS(WaningImmunity):
 
     def _read_schedule(self, name: str, value: Any) -> Schedule:
         schedule = super()._read_schedule(name, value)
-        return schedule * np.eye(4) if name == "noise" and schedule._shape == (4,) else schedule
+        return (
+            schedule * np.eye(4)
+            if name == "noise" and curve_of(schedule).shape == (4,)
+            else schedule
+        )
 
     def _limits(self, name: str) -> tuple[float, float]:
         return (-LARGEST if name == "noise" else 0.0), LARGEST

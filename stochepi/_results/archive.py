@@ -21,6 +21,7 @@ import numpy as np
 
 from .._checks.memory import require_memory
 from .._checks.validation import as_path, compressed_parts, is_sparse
+from .._system.schedule import Schedule, saved_schedule
 from .._version import __version__
 
 FORMAT_VERSION = 1
@@ -33,9 +34,8 @@ def _types() -> dict[str, Callable[..., Any]]:
 
     models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR, se.CustomModel]
     measures = [getattr(se.measures, name) for name in se.measures.__all__]
-    return {
-        cls.__name__: cls for cls in [*models, *measures, TabulatedKernel, se.Schedule, se.Flow]
-    }
+    types = {cls.__name__: cls for cls in [*models, *measures, TabulatedKernel, se.Flow]}
+    return types | {"Schedule": saved_schedule}
 
 
 def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
@@ -47,6 +47,8 @@ def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
         return {"dict": {key: _encode(item, store, f"{name}.{key}") for key, item in value.items()}}
     if isinstance(value, list | tuple):
         return [_encode(item, store, f"{name}.{k}") for k, item in enumerate(value)]
+    if isinstance(value, Schedule):
+        return {"type": "Schedule", "fields": _encode(value.__getstate__(), store, name)["dict"]}
     if dataclasses.is_dataclass(value):
         own = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         fields = value._portable_values() if hasattr(value, "_portable_values") else own

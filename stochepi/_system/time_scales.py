@@ -12,7 +12,7 @@ from .._language.calculus import derivatives
 from .._language.graph import ONE, TIME, ZERO, Expr, in_order, labels, state, substitute, total
 from .dynamics import Dynamics
 from .networks import strong_components
-from .schedule import Schedule
+from .schedule import Schedule, curve_of
 from .system import System
 
 _CURVE_POINTS = 2**14 + 1
@@ -76,9 +76,11 @@ def _at_telling_times(dynamics: Dynamics, t_end: float) -> tuple[Dynamics, float
     first = {name: np.ravel(value)[0] for name, value in dynamics.parameters.items()}
     values = Dynamics(dynamics.system, first, {}, times).evaluate(_curves(dynamics.system))
     curves = [Schedule.linear(times, np.nan_to_num(v).clip(-LARGEST, LARGEST)) for v in values]
-    peaks = np.reshape([t for curve in curves for t in curve._telling_times], (-1, 1, 1, 1))
+    peaks = np.reshape(
+        [t for curve in curves for t in curve_of(curve).telling_times], (-1, 1, 1, 1)
+    )
     telling = dataclasses.replace(dynamics, time=np.concatenate([_TIMES * t_end, peaks]))
-    return telling, min(curve._narrowest_swing for curve in curves)
+    return telling, min(curve_of(curve).narrowest_swing for curve in curves)
 
 
 def _own_slope(expression: Expr, compartment: str) -> Expr:

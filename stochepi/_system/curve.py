@@ -1,0 +1,154 @@
+"""The numbers behind a schedule: values at some times, and how they are joined."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks.memory import require_memory
+from .._checks.records import set_checked
+from .._checks.sampling import sample
+from .._checks.validation import LARGEST, Floats, one_of, positive, real_array, shown
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve:
+    joining: str  # "steps", "linear" or "cosine"
+    times: Floats
+    values: Floats  # (time, ...)
+    period: float | None = None
+    scale: Any = 1.0  # kept apart, so that a factor on a large matrix needs no table of matrices
+    until: float | None = None  # how far a function was sampled
+    function: Callable[[float], Any] | None = None  # not yet sampled, beyond time 0
+
+    def __post_init__(self) -> None:
+        one_of("joining", self.joining, ("steps", "linear", "cosine"))
+        times = real_array("times", self.times, -LARGEST)
+        values = real_array("values", self.values, -LARGEST)
+        scale = real_array("a schedule's factor", self.scale, -LARGEST)
+        period = None if self.period is None else positive("period", self.period)
+        if times.ndim != 1 or values.shape[:1] != times.shape or values.size == 0:
+            raise ValueError(
+                "times must be a list, with an entry of values for each; got shapes "
+                f"{times.shape} and {values.shape}"
+            )
+        if (backwards := np.diff(times) <= 0).any():
+            first, second = times[np.argmax(backwards) :][:2]
+            raise ValueError(f"times must increase; got {first:g} and then {second:g}")
+        if period and times[-1] == times[0] + period and np.allclose(values[-1], values[0], atol=0):
+            times, values = times[:-1], values[:-1]  # the first point, given again
+        if period and not (len(times) and times[-1] < times[0] + period):
+            raise ValueError(
+                f"times must span less than period={period:g}; got {shown(self.times)}"
+            )
+        try:
+            np.broadcast_shapes(values.shape[1:], scale.shape)
+        except ValueError:
+            raise ValueError(
+                f"a factor on a schedule must fit its values of shape {values.shape[1:]}; got "
+                f"shape {scale.shape}"
+            ) from None
+        set_checked(self, times=times, values=values, scale=scale, period=period)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the value at one time."""
+        return np.broadcast_shapes(self.values.shape[1:], self.scale.shape)
+
+    def at(self, t: ArrayLike) -> Any:
+        """Return the value at a time, or at each of some times."""
+        times = real_array("t", t, -LARGEST)
+        if self.function is None:
+            self.check_reaches("the schedule", float(times.max(initial=0.0)))
+            values = self._interpolated(times.ravel())
+        else:
+            values = sample("the schedule", self.function, times.ravel(), -LARGEST)
+        padding = (1,) * (len(self.shape) - values.ndim + 1)
+        scaled = values.reshape(times.shape + padding + values.shape[1:]) * self.scale
+        return scaled if scaled.ndim else float(scaled)
+
+    def at_or_last(self, t: float) -> Any:
+        """Return the value at a time, or the last one known if a function's samples end sooner."""
+        return self.at(t if self.until is None else min(t, self.until))
+
+    @functools.cached_property
+    def pieces(self) -> tuple[Floats, Floats]:
+        """The knots and their values by column, including the end of the last piece."""
+        values = self.values.reshape(len(self.times), -1)
+        if self.period:
+            end, last = self.times[0] + self.period, values[0]
+        else:
+            end, last = math.inf, values[-1]
+        return np.append(self.times, end), np.vstack([values, last])
+
+    def _interpolated(self, times: Floats) -> Floats:
+        knots, values = self.pieces
+        if self.period:
+            times = knots[0] + (times - knots[0]) % self.period
+        piece = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(knots) - 2)
+        position = np.clip((times - knots[piece]) / (knots[piece + 1] - knots[piece]), 0, 1)
+        if self.joining == "cosine":
+            position = 0.5 - 0.5 * np.cos(np.pi * position)
+        elif self.joining == "steps":
+            position = np.zeros_like(position)
+        blended: Floats = values[piece] + position[:, None] * (values[piece + 1] - values[piece])
+        return blended.reshape(len(times), *self.values.shape[1:])
+
+    def sampled(self, name: str, t_end: float, intervals: int) -> "Curve":
+        """Replace a function by its values at equally spaced times."""
+        if self.function is None:
+            return self
+        require_memory(
+            48 * intervals * self.values.size,
+            f"the values of {name} at {intervals + 1} times",
+            "use a larger dt, or a Schedule in place of the function",
+        )
+        times = np.arange(intervals + 1) * t_end / intervals
+        values = sample(name, self.function, times, -LARGEST)
+        return dataclasses.replace(self, times=times, values=values, until=t_end, function=None)
+
+    def check_reaches(self, name: str, t_end: float) -> None:
+        if self.until is not None and t_end > self.until * (1 + 1e-12):
+            raise ValueError(
+                f"{name} is a function that a run sampled up to time {self.until:g}; got "
+                f"{t_end:g}. Use the model that holds the function itself"
+            )
+
+    @functools.cached_property
+    def extremes(self) -> Floats:
+        """Each entry's value where its curve is lowest, and where it is highest."""
+        ends = self.values.min(axis=0), self.values.max(axis=0)
+        return np.array([end * self.scale for end in ends])
+
+    @functools.cached_property
+    def telling_times(self) -> list[float]:
+        """The times at which the values are largest and smallest."""
+        sizes = np.abs(self.pieces[1][:-1]).max(axis=1)
+        times: list[float] = self.times[[sizes.argmax(), sizes.argmin()]].tolist()
+        if self.values.ndim > 1:
+            # Entries that are never on together at a knot can be so between two.
+            times.append(float(self.times[:2].mean()))
+        return times
+
+    @functools.cached_property
+    def narrowest_swing(self) -> float:
+        """The least time that a rise and the fall after it take, or a fall and the next rise."""
+        knots, values = self.pieces
+        changes = np.diff(np.abs(values).sum(axis=1))
+        ends = knots[1:]
+        starts = ends if self.joining == "steps" else knots[:-1]
+        if self.period:
+            starts, ends = (np.append(times, times + self.period) for times in (starts, ends))
+            changes = np.tile(changes, 2)
+        # Smaller changes are round-off in a level stretch, and would count as swings.
+        moving = np.abs(changes) > 1e-9 * np.abs(values).max()
+        starts, ends, rising = starts[moving], ends[moving], changes[moving] > 0
+        turns = np.flatnonzero(np.diff(rising)) + 1
+        firsts, lasts = np.append(0, turns), np.append(turns, len(rising)) - 1
+        widths = ends[lasts[1:]] - starts[firsts[:-1]]
+        return float(widths.min(initial=self.period or math.inf))
