@@ -14,12 +14,20 @@ from ._checks.errors import StochepiWarning, UndefinedError
 from ._checks.memory import TooLargeError
 from ._engine.batch import BadRateError
 from ._files.loading import load
+from ._models.sirs.moments import Identity
 from ._system.delay_kernels import TabulatedKernel
 from ._system.flow import Flow, FrozenDict
 from ._system.labelled import Contacts, Population
 from ._system.schedule import Schedule
 
+
+def _rebuild(cls: type, values: dict[str, Any]) -> Any:
+    """Build a model, as its pickle asks."""
+    return cls(**values)
+
+
 _MOVED: dict[str, list[Any]] = {
+    "stochepi._analysis.moments": [Identity],
     "stochepi._analysis.undefined": [UndefinedError],
     "stochepi._cofactors": [laplacian_cofactors],
     "stochepi._custom": [],
@@ -27,10 +35,12 @@ _MOVED: dict[str, list[Any]] = {
     "stochepi._delay_kernels": [TabulatedKernel],
     "stochepi._files.labelled": [Contacts, Population],
     "stochepi._memory": [TooLargeError],
+    "stochepi._models.parameters": [_rebuild],
     "stochepi._results.loading": [load],
     "stochepi._running": [],
     "stochepi._running.batch": [BadRateError],
     "stochepi._schedule": [Schedule],
+    "stochepi._theorems": [],
     "stochepi._theorems.theorem": [Condition, Theorem],
     "stochepi._warnings": [StochepiWarning],
 }

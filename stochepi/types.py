@@ -3,11 +3,11 @@
 You never need to build one yourself.
 """
 
-from ._analysis.moments import Identity
 from ._analysis.stationary import Estimate, Stationary
 from ._analysis.step_check import StepCheck
 from ._analysis.theorem import Condition
 from ._checks.records import publish
+from ._models.sirs.moments import Identity
 from ._results.distribution import Distribution, Histogram
 from ._results.result import Probability
 from ._system.delay_kernels import TabulatedKernel

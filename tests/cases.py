@@ -12,6 +12,10 @@ import pytest
 
 import reference
 import stochepi as se
+from stochepi._checks.records import fields_of
+from stochepi._engine.survey import fastest_rate
+from stochepi._system import rewriting
+from stochepi._system.description import description_of
 
 ROOT = Path(__file__).parent.parent
 KNOWN = {row["case"]: row for row in json.loads((ROOT / "tests/known_values.json").read_text())}
@@ -76,22 +80,24 @@ def start_of(model):
 
 
 def without_noise(model):
-    if isinstance(model, se.MultiGroupSEIR):
-        return model.replace(noise_s=0, noise_e=0, noise_i=0)
-    return model.replace(noise=0 * model.noise)
+    return model._described_by(rewriting.without_noise(description_of(model)))
+
+
+def tunable(model):
+    return description_of(model).tunable
 
 
 def relative_drift(model, state):
     """The noise-free drift by the NumPy reference, over each compartment times the fastest rate."""
     if isinstance(model, se.DelayedSIRS):
-        shared = {k: v for k, v in model._values().items() if k not in ("delay", "kernel")}
+        shared = {k: v for k, v in fields_of(model).items() if k not in ("delay", "kernel")}
         model = se.NonlinearSIRS(**shared)
     x = np.array(list(state.values()))[..., None]
     quiet = np.zeros((reference.noise_count(model), 1))
     step = reference.STEPS[type(model).__name__](model, 1e6, False)
     drift = (np.array(step(x, quiet)) - x) / 1e6
     return np.abs(drift) / np.maximum(
-        x * model._columns()._fastest_rate(x.reshape(len(x), -1, 1), 1e-9), 1e-300
+        x * fastest_rate(description_of(model), x.reshape(len(x), -1, 1), 1e-9), 1e-300
     )
 
 
@@ -139,7 +145,7 @@ every_kind = pytest.mark.parametrize(
 
 def with_zeros(model, rng):
     """The model with a random half of its parameters set to 0."""
-    names = [name for name in model._tunable() if name != "exponent" and rng.random() < 0.4]
+    names = [name for name in tunable(model) if name != "exponent" and rng.random() < 0.4]
     values = {name: getattr(model, name) for name in names}
     return model.replace(**{k: v * (rng.random(np.shape(v)) < 0.25) for k, v in values.items()})
 

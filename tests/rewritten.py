@@ -1,6 +1,7 @@
 """The five built-in models, written again as CustomModels."""
 
 import stochepi as se
+from cases import tunable
 from stochepi import Flow
 
 
@@ -26,7 +27,7 @@ def sisv(m):
 
 
 def numbers(m, *left_out):
-    return {k: v for k, v in m._tunable().items() if k not in left_out}
+    return {k: v for k, v in tunable(m).items() if k not in left_out}
 
 
 RECOVERY_AND_WANING = [

@@ -5,19 +5,18 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._checks.errors import UndefinedError
 from .._checks.validation import as_floats, positive, shown
 from .._engine.seeds import RNGLike, resolve_seed
+from .._system.description import Description
 from .._system.settings import Setting
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate, with_error
-
-if TYPE_CHECKING:
-    from .._models.model import Model
+from .theory import Theory
 
 # How far from the present value to look, in powers of 2.
 _EXACT_LADDER = (*np.arange(0.25, 6, 0.25), *range(6, 16), *range(16, 61, 4))
@@ -57,7 +56,7 @@ class Threshold:
     exact: bool
     is_factor: bool
     dies_out: str
-    model: "Model | None"
+    model: Any
     searched: tuple[float, float]
     others: tuple[float, ...] = ()
 
@@ -84,20 +83,16 @@ class Threshold:
 class _Family:
     """The model as a function of one number."""
 
-    def __init__(self, model: "Model", parameter: Any) -> None:
+    def __init__(self, theory: Theory, parameter: Any) -> None:
+        self.theory, description = theory, theory.description
         many = isinstance(parameter, Sequence) and not isinstance(parameter, str)
         keys = parameter if many and parameter else [parameter]
-        settings = [Setting.parse("parameter", model, key) for key in keys]
-        values = [
-            as_floats(s.name, model._tunable().get(s.name, np.nan))[s.entry] for s in settings
-        ]
-        if any(np.isnan(value).any() for value in values):
+        settings = [Setting.parse("parameter", description, key) for key in keys]
+        if not all(setting.name in description.tunable for setting in settings):
             raise ValueError(f"parameter must name numbers; got {shown(parameter)}")
-        self.model, self.name = (
-            model,
-            " and ".join(s.key.removesuffix("_factor" * s.is_factor) for s in settings),
-        )
-        scheduled = settings[0].name in model._schedules
+        values = [as_floats(s.name, description.tunable[s.name])[s.entry] for s in settings]
+        self.name = " and ".join(s.name if s.is_factor else s.key for s in settings)
+        scheduled = settings[0].name in description.curves
         plain = values[0].ndim == 0 and values[0] >= 0 and not scheduled
         self.is_factor = bool(many or settings[0].is_factor or not plain)
         # Zeros that one number can stand for are set to a common value.
@@ -106,9 +101,14 @@ class _Family:
         self.start = 1.0 if self.is_factor else float(values[0])
         patterns = values if self.is_factor else [np.ones(())]
         self.patterns = [
-            (s._replace(is_factor=False), p) for s, p in zip(settings, patterns, strict=True)
+            (Setting(setting.key, setting.name, setting.entry), pattern)
+            for setting, pattern in zip(settings, patterns, strict=True)
         ]
-        limits = [model._limits(s.name)[1] / np.abs(p).max() for s, p in self.patterns if p.any()]
+        limits = [
+            description.parameters[setting.name].high / np.abs(pattern).max()
+            for setting, pattern in self.patterns
+            if pattern.any()
+        ]
         if not limits:
             raise ValueError(
                 f"parameter must not be all zeros, which no factor changes; got "
@@ -116,19 +116,22 @@ class _Family:
             )
         self.highest = float(min(limits))
 
-    def at(self, x: float) -> "Model":
-        model = self.model
+    def at(self, x: float) -> Theory:
+        description = self.theory.description
         for setting, pattern in self.patterns:
-            model = setting.changed(model, x * model._schedules.get(setting.name, pattern))
-        return model
+            if setting.name in description.curves:
+                pattern = description.values[setting.name]
+            description = setting.changed(description, x * pattern)
+        return self.theory.of(description)
 
 
 def critical(
-    model: "Model", parameter: Any, *, rng: RNGLike = None, tol: Any = None, workers: Any = None
-) -> Threshold:
+    theory: Theory, parameter: Any, *, rng: RNGLike, tol: Any, workers: Any
+) -> tuple[Threshold, Description | None]:
+    """Return the threshold without its model, and the description at any crossing."""
     from scipy.optimize import brentq
 
-    family = _Family(model, parameter)
+    family = _Family(theory, parameter)
     tol = None if tol is None else positive("tol", tol)
     generator = np.random.default_rng(resolve_seed(rng).key)
     shared_seed = int(generator.integers(2**63))
@@ -161,7 +164,9 @@ def critical(
     ]
     if not brackets:
         side = "always" if all(negative.values()) else "never"
-        return Threshold(family.name, None, 0.0, exact, family.is_factor, side, None, searched)
+        return Threshold(
+            family.name, None, 0.0, exact, family.is_factor, side, None, searched
+        ), None
 
     roots = {root_in(*bracket): bracket for bracket in brackets}
     start = max(family.start, 1e-300)
@@ -170,26 +175,27 @@ def critical(
     if not exact:
         root, stderr = _refine(careful, max(root, 1e-3 * high), family.highest, tol)
     side = "above" if negative[high] else "below"
-    return Threshold(
-        family.name,
-        root,
-        stderr,
-        exact,
-        family.is_factor,
-        side,
-        family.at(root),
-        searched,
-        tuple(others),
+    threshold = Threshold(
+        parameter=family.name,
+        value=root,
+        stderr=stderr,
+        exact=exact,
+        is_factor=family.is_factor,
+        dies_out=side,
+        model=None,
+        searched=searched,
+        others=tuple(others),
     )
+    return threshold, family.at(root).description
 
 
 def _signs(
     family: _Family, rate: Callable[[float], InvasionRate]
 ) -> tuple[dict[float, bool], tuple[float, float]]:
-    """Whether the rate is negative, wherever on a ladder that is clear; and the ladder's ends."""
+    """Find where on a ladder the rate is clearly negative or not, and the ladder's ends."""
     centre = family.start or min(1.0, family.highest)
     # An eigenvalue of many groups is as slow to get as a rough simulation.
-    cheap = rate(centre).exact and (family.model._groups or 1) <= 50
+    cheap = rate(centre).exact and family.theory.description.groups.size <= 50
     powers = _EXACT_LADDER if cheap else _SIMULATED_LADDER
     ladder = {
         float(min(centre * 2.0 ** (sign * p), family.highest)) for p in powers for sign in (-1, 1)
@@ -202,7 +208,7 @@ def _signs(
         except ValueError:  # outside the parameter's range, or undefined there
             return False
         tried.append(x)
-        round_off = family.at(x)._snapshots[0]._rate_round_off() if found.exact else 0.0
+        round_off = family.at(x).snapshots()[0].rate_round_off() if found.exact else 0.0
         if abs(found.value) > _CLEAR_ERRORS * found.stderr + round_off:
             negative[x] = found.value < 0
         return True
@@ -228,7 +234,7 @@ def _refine(
     highest: float,
     tol: float | None,
 ) -> tuple[float, float]:
-    """The root of a parabola through three independent estimates, with its delta-method error."""
+    """Solve a parabola through three independent estimates, with the delta method's error."""
     width, rate_tol = 0.05, None
     for _ in range(12):
         step = width * root

@@ -22,7 +22,7 @@ _BIAS_SHARE = 0.4
 
 
 def estimate_rate(sampler: GrowthSampler, tol: float | None, work: float) -> tuple[float, float]:
-    """The mean over independent paths, and its error with the remaining bias folded in."""
+    """Return the mean over independent paths, and its error with the remaining bias folded in."""
     tuner = _Tuner(sampler, tol, work)
     while tuner.improve():
         pass
@@ -39,7 +39,7 @@ def estimate_rate(sampler: GrowthSampler, tol: float | None, work: float) -> tup
 
 
 class _Tuner:
-    """Halves the step and doubles the burn-in until neither bias matters, or the work runs out.
+    """It halves the step and doubles the burn-in until neither bias matters, or work runs out.
 
     Both biases come from pilot runs on shared noise. Those are cheap at a coarse step and noisy at
     a fine one, so a step bias is also carried down from the coarser step by the scheme's order.
@@ -49,7 +49,7 @@ class _Tuner:
         self.sampler, self.tol, self.work = sampler, tol, work
         rare = sampler.rare
         # Halving the step divides a second-order bias by 4 in the limit, and by 3 well before.
-        self.gain = 3.0 if rare.model._weak_order == 2 else 2.0
+        self.gain = 3.0 if sampler.wiring.weak_order == 2 else 2.0
         self.goal = 0.9 * tol if tol else _DEFAULT_ERROR * rare.fastest_rate
 
         self.timing = _first_timing(sampler, tol, work)
@@ -91,7 +91,7 @@ class _Tuner:
         error = max(self.spread / math.sqrt(self.paths), 10 * self.round_off)
         path_work = self.sampler.work(self.timing)
         budget = max(self.work, self.paths * path_work if self.tol else 0)
-        required = self.tol and self.bias > _BIAS_SHARE * self.tol
+        required = self.tol is not None and self.bias > _BIAS_SHARE * self.tol
         if self.bias <= _BIAS_SHARE * error or (
             2 * path_work * _FEWEST_PATHS > (_MOST_WORK / 100 if required else budget)
         ):
@@ -119,11 +119,10 @@ def _first_timing(sampler: GrowthSampler, tol: float | None, work: float) -> Tim
     unit = round(rare.period / dt / 2) or 1
     needed = max(rare.delay / 2, rare.settling / 2, rare.period / 2) / dt
     if needed > (_MOST_WORK / work if tol else 30) * max(affordable, 4):
+        remedy = "" if tol else ". Give tol= to go ahead"
         raise UndefinedError(
             f"the invasion rate would take too long to simulate: a burn-in needs {4 * needed:.3g} "
-            "steps, to cover the delay, the period and the population's turnover"
-            + ". Give tol= to go ahead"
-            * (not tol)
+            f"steps, to cover the delay, the period and the population's turnover{remedy}"
         )
     quarter = max(min(2 * rare.memory / dt, affordable), needed, 4)
     return Timing(dt, 4 * unit * math.ceil(quarter / unit - 1e-9))

@@ -1,6 +1,5 @@
 """One batch of rare infections, simulated in the core."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -8,12 +7,15 @@ from functools import partial
 import numpy as np
 
 from .._checks.errors import UndefinedError
-from .._checks.validation import Floats
+from .._checks.validation import Floats, real_array
 from .._core.growth import RARE_SIZE, GrowthGauge
 from .._engine.batch import BadRateError
 from .._engine.plan import make_plan
+from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.simulate import keep_paths
-from .rare_infection import RareInfection
+from .._engine.wiring import Wiring
+from .._system.delay_kernels import TabulatedKernel
+from .rare_infection import Kick, RareInfection
 
 # The measured window is this many burn-ins long.
 WINDOW = 6
@@ -40,20 +42,23 @@ class GrowthSampler:
 
     def __init__(self, rare: RareInfection, generator: np.random.Generator, workers: int) -> None:
         self.rare, self.generator, self.workers = rare, generator, workers
+        self.wiring = Wiring(rare.description)
+        self.quiet_wiring = Wiring(rare.noise_free) if rare.noise_free else None
         self.centre = 0.0
 
     def work(self, timing: Timing) -> float:
-        """Of one path, in the units of a kernel's cost."""
-        rare = self.rare
-        lags = rare.delay / timing.dt if getattr(rare.model, "_sums_every_lag", False) else 0
-        return (timing.steps + 20) * (rare.model._layout.cost + lags / 4)
+        """Count the work of one path, in the units of a kernel's cost."""
+        # Only a tabulated kernel sums over every lag at every step.
+        summed = [d for d in self.rare.description.delays if isinstance(d.kernel, TabulatedKernel)]
+        lags = sum(delayed.delay for delayed in summed) / timing.dt
+        return (timing.steps + 20) * (self.wiring.layout.cost + lags / 4)
 
     def sample(self, timing: Timing, paths: int) -> Floats:
         start, seed, weights = self._fresh(paths)
         return self._weighted(self._rates(timing, start, seed)[0], weights)
 
     def pilot(self, timing: Timing, paths: int) -> list[Floats]:
-        """The samples; and on the same noise, with twice the step, and with half the burn-in."""
+        """Sample thrice on one noise: plainly, with twice the step, and with half the burn-in."""
         start, seed, weights = self._fresh(paths)
         plain, halfway = self._rates(timing, start, seed)
         coarse, _ = self._rates(timing, start, seed, factor=2)
@@ -83,32 +88,35 @@ class GrowthSampler:
     def _rates(
         self, timing: Timing, start: Floats, seed: int, factor: int = 1, skip: int = 0
     ) -> tuple[Floats, Floats]:
-        rates, halfway = self._run(self.rare, timing, start, seed, factor, skip)
-        if self.rare.noise_free:
-            quiet = dataclasses.replace(self.rare, model=self.rare.noise_free, kicks=[])
-            stepped, _ = self._run(quiet, timing, self._seeded()[..., None], 0, factor, skip)
+        rates, halfway = self._run(self.wiring, self.rare.kicks, timing, start, seed, factor, skip)
+        if self.quiet_wiring:
+            seeded = self._seeded()[..., None]
+            stepped, _ = self._run(self.quiet_wiring, [], timing, seeded, 0, factor, skip)
             rates += self.rare.noise_free_rate - stepped
         return rates, halfway
 
     def _run(
         self,
-        rare: RareInfection,
+        wiring: Wiring,
+        kicks: list[Kick],
         timing: Timing,
         start: Floats,
         seed: int,
         factor: int,
         skip: int,
     ) -> tuple[Floats, Floats]:
-        """The rates, and the state halfway through the burn-in."""
-        dt = timing.dt * factor
+        """Return the rates, and the state halfway through the burn-in."""
+        rare, description, dt = self.rare, wiring.description, timing.dt * factor
         first, last = (timing.burn_in - skip) // factor, (timing.steps - skip) // factor
-        by_path = start.transpose(2, 0, 1) if rare.model._groups else start[:, 0].T
         plan = make_plan(
-            rare.model, by_path, (last + 1) * dt, dt=dt, paths=1, times=[first // 2 * dt],
-            scheme="positive", rng=seed, first_path=0, history=self._history(),
-        )  # fmt: skip
+            wiring,
+            Start.read(description, real_array("initial", start), self._history()),
+            Stepping.read(description, scheme="positive", dt=dt),
+            Ensemble.read(description, paths=1, rng=seed),
+            Recording.read((last + 1) * dt, times=[first // 2 * dt]),
+        )
         plan = plan.with_setup(merged_steps=factor, skipped_steps=skip)
-        rows = np.arange(rare.model._layout.groups) * rare.model._layout.compartments
+        rows = np.arange(wiring.layout.groups) * wiring.layout.compartments
         rows = rows + np.arange(len(rare.rest))[:, None]
         infected, controls = rare.value > 0, rare.sensitivity != 0
         growth = np.empty(plan.paths)
@@ -116,10 +124,10 @@ class GrowthSampler:
             GrowthGauge,
             rows=rows[infected].astype(np.intp),
             weights=rare.value[infected],
-            noisy_rows=np.array([rows[c, g] for c, g, _, _ in rare.kicks], np.intp),
-            noises=np.array([noise for _, _, noise, _ in rare.kicks], np.intp),
+            noisy_rows=np.array([rows[kick.compartment, kick.group] for kick in kicks], np.intp),
+            noises=np.array([kick.noise for kick in kicks], np.intp),
             noise_weights=np.array(
-                [rare.value[c, g] * size for c, g, _, size in rare.kicks], float
+                [rare.value[kick.compartment, kick.group] * kick.intensity for kick in kicks], float
             ),
             control_rows=rows[controls].astype(np.intp),
             control_weights=rare.sensitivity[controls] * dt,
@@ -134,7 +142,7 @@ class GrowthSampler:
         return growth / ((last - first) * dt), output.values[:, :, 0]
 
     def _history(self) -> Floats | None:
-        """The past of an infection that has always grown at the noise-free rate."""
+        """Make the past of an infection that has always grown at the noise-free rate."""
         if not (self.rare.delay and self.rare.noise_free):
             return None
         exponent = min(max(self.rare.noise_free_rate * self.rare.delay, -math.log(1e100)), 300)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.workers import worker_count
 from .estimator import DEFAULT_WORK, estimate_rate
 from .growth import GrowthSampler
-from .periodic import Cycle
+from .periodic import Cycle, period_of
 from .rare_infection import RareInfection
-
-if TYPE_CHECKING:
-    from .._models.model import Model
+from .theory import Theory
 
 
 @dataclass(frozen=True)
@@ -51,14 +49,14 @@ class InvasionRate:
 
 
 def with_error(value: float, stderr: float) -> str:
-    """The value to the error's second digit."""
+    """Write the value to the error's second digit."""
     ratio = abs(value) / stderr if 0 < stderr < math.inf else 1e4
     digits = min(max(int(math.log10(max(ratio, 1))) + 2, 2), 15)
     return f"{value:.{digits}g} +/- {stderr:.2g}"
 
 
 def invasion_rate(
-    model: "Model",
+    theory: Theory,
     *,
     rng: RNGLike = None,
     tol: Any = None,
@@ -69,10 +67,10 @@ def invasion_rate(
     method = one_of("method", method, ("auto", "simulate"))
     tol = None if tol is None else positive("tol", tol)
     seed, workers = resolve_seed(rng), worker_count(workers)
-    period = model._period()
-    cycle = Cycle.over(period, model._schedules.values()) if period else None
+    period = period_of(theory.description)
+    cycle = Cycle.over(period, theory.description.curves.values()) if period else None
     if method == "auto":
-        exact = model._exact_periodic_rate(cycle) if cycle else model._exact_invasion_rate()
+        exact = theory.exact_periodic_rate(cycle) if cycle else theory.exact_rate()
         if exact is not None:
             return InvasionRate(float(exact))
 
@@ -86,7 +84,7 @@ def invasion_rate(
 
     # A reducible infection grows as its fastest part does. The winner of a noisy race is
     # flattered, so it is measured again.
-    parts = [model._periodic_infection(cycle)] if cycle else model._rare_infections()
+    parts = [theory.periodic_infection(cycle)] if cycle else theory.rare_infections()
     simulated = sum(isinstance(part, RareInfection) for part in parts)
     if simulated > 1:
         heats = [estimate(part, tol, work / simulated) for part in parts]

@@ -2,7 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,11 @@ from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.variation import Sweep
 from .._results.result import Saveable
 from .._results.tables import Variables, as_dataset, as_frame
+from .._system.description import Described
 from .estimator import DEFAULT_WORK
 from .invasion import invasion_rate
-
-if TYPE_CHECKING:
-    from .._models.model import Model
+from .periodic import period_of
+from .theory import Theory, theorems_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,7 +41,7 @@ class InvasionMap(Saveable):
         Pass it as ``rng`` to repeat the simulated rates.
     """
 
-    model: "Model"
+    model: Any
     axes: dict[str, NDArray[Any]]
     value: Floats
     stderr: Floats
@@ -74,24 +74,33 @@ class InvasionMap(Saveable):
 
 
 def invasion_map(
-    model: "Model", sweep: Any, *, rng: RNGLike, tol: Any, workers: Any, progress: Any
+    theory: Theory,
+    model: Described,
+    sweep: Any,
+    *,
+    rng: RNGLike,
+    tol: Any,
+    workers: Any,
+    progress: Any,
 ) -> InvasionMap:
-    grid, seed = Sweep.read(model, sweep), resolve_seed(rng).recorded
+    """Work out every scenario. The model is only put in the result."""
+    grid, seed = Sweep.read(theory.description, sweep), resolve_seed(rng).recorded
     if not grid.labels:
         raise ValueError("sweep must name at least one parameter; got none")
-    for variant in (model, *grid.variants):
-        variant._period()  # refuses rates that change without repeating
+    for variant in (theory.description, *grid.variants):
+        period_of(variant)  # refuses rates that change without repeating
     value, stderr, r0 = np.full((3, grid.size), np.nan)
     extinct, persistent = np.zeros((2, grid.size), bool)
     work = DEFAULT_WORK * min(max(10 / grid.size, 0.01), 1)
     with Progress(grid.size, progress, "scenarios") as tick:
         for k in range(grid.size):
-            scenario = grid.model_at(k)
-            with contextlib.suppress(UndefinedError):
-                r0[k] = scenario.r0
-            with contextlib.suppress(UndefinedError):
-                proved = {t.verdict for t in scenario.theorems().values() if t.holds}
-                extinct[k], persistent[k] = "dies out" in proved, "persists" in proved
+            scenario = theory.of(grid.description_at(k))
+            if not scenario.description.changing:
+                with contextlib.suppress(UndefinedError):
+                    r0[k] = scenario.r0
+                with contextlib.suppress(UndefinedError):
+                    proved = {t.verdict for t in theorems_of(scenario).values() if t.holds}
+                    extinct[k], persistent[k] = "dies out" in proved, "persists" in proved
             with contextlib.suppress(UndefinedError):
                 # One seed for all keeps the map smooth.
                 rate = invasion_rate(scenario, rng=seed, tol=tol, workers=workers, work=work)

@@ -9,14 +9,36 @@ import numpy as np
 
 from .._checks.errors import UndefinedError
 from .._checks.validation import Floats
-from .._system.schedule import Schedule, curve_of
+from .._system import time_scales
+from .._system.columns import dynamics_of
+from .._system.curve import Curve
+from .._system.description import Description
+from .._system.rewriting import parameters_behind
 
 _MOST_REPEATS = 1000
 _PIECES = 256
 
 
-def common_period(periods: dict[str, float | None]) -> float | None:
-    """Of things by name, each with its period or None. None if there are no things."""
+def period_of(description: Description) -> float | None:
+    """Return the period, or None for constant rates. Refuse rates that change without repeating."""
+    periods = {name: curve.period for name, curve in description.curves.items()}
+    if not description.system.uses_time:
+        return _common_period(periods)
+    waves = time_scales.periods(dynamics_of(description.snapshots[0]))
+    frequencies = parameters_behind(
+        description, time_scales.frequency_parameters(description.system)
+    )
+    if None in waves or set(frequencies) & set(periods):
+        raise UndefinedError(
+            "the invasion rate needs constant or periodic rates, and t appears other than as "
+            "sin(a*t + b) or cos(a*t + b) with a finite, constant a. Use model.at(t) to hold "
+            "the rates at one time"
+        )
+    # Waves whose frequency is zero repeat with any period.
+    return _common_period(periods | {f"wave {k}": p for k, p in enumerate(waves)}) or 1.0
+
+
+def _common_period(periods: dict[str, float | None]) -> float | None:
     known = [period for period in periods.values() if period]
     if len(known) < len(periods):
         name = next(name for name, period in periods.items() if not period)
@@ -46,13 +68,11 @@ class Cycle(NamedTuple):
     weights: Floats
 
     @classmethod
-    def over(cls, period: float, schedules: Iterable[Schedule]) -> "Cycle":
+    def over(cls, period: float, curves: Iterable[Curve]) -> "Cycle":
         cuts = [np.linspace(0, period, _PIECES + 1)]
-        for schedule in schedules:
-            own = curve_of(schedule).period or period
-            cuts.append(
-                np.add.outer(own * np.arange(round(period / own)), curve_of(schedule).times % own)
-            )
+        for curve in curves:
+            own = curve.period or period
+            cuts.append(np.add.outer(own * np.arange(round(period / own)), curve.times % own))
         edges = np.unique(np.concatenate([np.ravel(cut) for cut in cuts]))
         nodes, weights = np.polynomial.legendre.leggauss(3)
         halves = np.diff(edges)[:, None] / 2
@@ -60,5 +80,12 @@ class Cycle(NamedTuple):
         return cls(period, times.ravel(), (halves * weights / period).ravel())
 
     def mean(self, values: Floats) -> Any:
-        """Of values with a first axis of these times."""
+        """Average values that have a first axis of these times."""
         return np.tensordot(self.weights, values, axes=1)
+
+    def averaged(self, description: Description) -> Description:
+        """Replace each schedule by its mean."""
+        means = {
+            name: self.mean(curve.at(self.times)) for name, curve in description.curves.items()
+        }
+        return description.with_values(**means)

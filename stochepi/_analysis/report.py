@@ -5,18 +5,19 @@ import html
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._checks.errors import UndefinedError
+from .._checks.records import fields_of
 from .._engine.seeds import RNGLike
+from .._system.description import Described
+from .._system.states import by_compartment
 from .invasion import InvasionRate, invasion_rate
 from .theorem import Theorem
-from .verdict import BURNS_OUT, Verdict, after_outbreaks, from_rate, from_theorems
-
-if TYPE_CHECKING:
-    from .._models.model import Model
+from .theory import Theory, theorems_of
+from .verdict import BURNS_OUT, Verdict, from_rate, from_theorems, lasting_part
 
 T = TypeVar("T")
 
@@ -41,7 +42,7 @@ class Report:
         What is undefined or not unique, and whether noise reverses what R0 says.
     """
 
-    model: "Model"
+    model: Any
     verdict: str
     basis: str
     reason: str
@@ -54,8 +55,7 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The report in dictionaries, lists, strings and numbers."""
-        fields = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        plain: dict[str, Any] = _plain(fields | {"model": type(self.model).__name__})
+        plain: dict[str, Any] = _plain(fields_of(self) | {"model": type(self.model).__name__})
         return plain
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -70,7 +70,8 @@ class Report:
         return rows + [("Note", note) for note in self.notes]
 
     def _title(self) -> str:
-        answer = self.verdict if self.verdict[0] in "tu" else f"the disease {self.verdict}"
+        settled = self.verdict in ("dies out", "persists")
+        answer = f"the disease {self.verdict}" if settled else self.verdict
         return f"{type(self.model).__name__}: {answer}"
 
     def __repr__(self) -> str:
@@ -95,9 +96,9 @@ class Report:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Theorem):
-        return _plain({"holds": value.holds} | vars(value))
+        return _plain({"holds": value.holds} | fields_of(value))
     if dataclasses.is_dataclass(value):
-        return _plain(vars(value))
+        return _plain(fields_of(value))
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
@@ -125,7 +126,9 @@ def _status(theorem: Theorem) -> str:
     return f"holds: {theorem.conclusion}{bound}"
 
 
-def analyze(model: "Model", *, rng: RNGLike, tol: Any, workers: Any) -> Report:
+def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers: Any) -> Report:
+    """Gather all that the theory can say. The model is only put in the result."""
+    description = theory.description
     notes: list[str] = []
 
     def defined(compute: Callable[[], T]) -> T | None:
@@ -136,34 +139,36 @@ def analyze(model: "Model", *, rng: RNGLike, tol: Any, workers: Any) -> Report:
                 notes.append(str(error))
             return None
 
-    def rate_of(model: "Model") -> InvasionRate | None:
-        return defined(lambda: invasion_rate(model, rng=rng, tol=tol, workers=workers))
+    def rate_of(theory: Theory) -> InvasionRate | None:
+        return defined(lambda: invasion_rate(theory, rng=rng, tol=tol, workers=workers))
 
     r0 = disease_free = endemic = None
     theorems: dict[str, Theorem] = {}
-    if model._changing:
+    if description.changing:
         notes.append("R0, the equilibria and the theorems assume constant rates")
     else:
-        r0 = defined(lambda: model.r0)
-        disease_free = defined(model.disease_free_equilibrium)
-        endemic = defined(lambda: model._by_compartment(model._endemic_state()))
-        theorems = defined(model.theorems) or {}
-    rate = rate_of(model)
-    if not model._changing:
-        notes += defined(model._remarks) or []
+        r0 = defined(lambda: theory.r0)
+        if (state := defined(theory.disease_free_state)) is not None:
+            disease_free = by_compartment(state, description)
+        if (state := defined(theory.endemic_state)) is not None:
+            endemic = by_compartment(state, description)
+        theorems = defined(lambda: theorems_of(theory)) or {}
+    rate = rate_of(theory)
+    if not description.changing:
+        notes += defined(theory.remarks) or []
 
-    lasting = after_outbreaks(model)
-    lasting_rate = rate if lasting is model else lasting and rate_of(lasting)
+    lasting = lasting_part(theory)
+    lasting_rate = rate if lasting is None or lasting is theory else rate_of(lasting)
     if lasting is None:
         verdict = BURNS_OUT
     elif proved := from_theorems(theorems):
         verdict = proved
     elif lasting_rate:
-        verdict = from_rate(lasting_rate, lasting._snapshots[0]._rate_round_off())
+        verdict = from_rate(lasting_rate, lasting.snapshots()[0].rate_round_off())
     else:
         verdict = Verdict("undetermined", "none", "the invasion rate is undefined")
 
-    if lasting is not model:
+    if lasting is not theory:
         if rate and rate.value > 0:
             notes.append("An outbreak grows first, and burns out wherever there are no births.")
     elif r0 is not None and verdict.verdict == ("dies out" if r0 > 1 else "persists"):

@@ -13,6 +13,9 @@ from .._checks.validation import Floats, as_floats, real, real_array
 from .._engine.plan import Plan
 from .._engine.simulate import simulate
 from .._results.run import Run
+from .._system.description import Described
+from .theory import Theory
+from .underflow import warn_of_underflow
 
 # At most about this many numbers are kept, and this many times on each path.
 _MOST_NUMBERS = 2**22
@@ -38,7 +41,7 @@ class Estimate:
 
 
 def estimate_mean(series: Floats) -> Estimate:
-    """From values shaped (path, time, ...).
+    """Estimate the mean of values shaped (path, time, ...).
 
     The effective size is that of Vehtari, Gelman, Simpson, Carpenter and Bürkner,
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
@@ -127,7 +130,10 @@ class Stationary:
         return f"<Stationary sample of {type(self.run.model).__name__}: means {', '.join(means)}>"
 
 
-def stationary(plan: Plan, burn_in: Any, workers: int, progress: Any) -> Stationary:
+def stationary(
+    theory: Theory, plan: Plan, model: Described, *, burn_in: Any, workers: int, progress: Any
+) -> Stationary:
+    """Keep the late part of a plan's paths. The model is only put in the result."""
     grid = plan.setup.grid
     first = round((grid.t_end / 5 if burn_in is None else real("burn_in", burn_in)) / grid.dt)
     if grid.steps - first < 16:
@@ -138,13 +144,15 @@ def stationary(plan: Plan, burn_in: Any, workers: int, progress: Any) -> Station
     per_time = plan.paths * plan.inputs.initial[..., 0].size
     stride = -(-(grid.steps - first) // min(max(_MOST_NUMBERS // per_time, 64), _MOST_TIMES))
     plan = plan.keeping(np.arange(grid.steps, first - 1, -stride)[::-1])
-    result = Stationary(simulate(plan, workers, progress))
+    run, underflowed = simulate(plan, model, workers, progress)
+    warn_of_underflow(theory, plan, underflowed)
+    result = Stationary(run)
     if result.run.failed == plan.paths:
         raise ValueError(f"every path failed under scheme={plan.setup.scheme!r}; use 'positive'")
     name, fewest = min(
         ((n, np.min(size)) for n, size in result.effective_size.items()), key=lambda x: x[1]
     )
-    infected = sum(result.samples[name] for name in plan.model._infected)
+    infected = sum(result.samples[name] for name in plan.description.infected)
     early, *_, late = (np.mean(part) for part in np.array_split(infected, 4, axis=1))
     if late < 1e-3 * early:
         warn(

@@ -1,5 +1,6 @@
 """Is the step small enough? The same Brownian paths at dt and dt/2 say."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,12 @@ from .._checks.validation import Floats
 from .._core.recorder import Fate
 from .._engine.diagnostics import warn_of_outcome
 from .._engine.grid import round_down
-from .._engine.plan import Plan
+from .._engine.meters import WATCHING_EXTREMES
+from .._engine.plan import Plan, make_plan
 from .._engine.progress import Progress
+from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.simulate import keep_paths, require_output_memory
+from .._engine.wiring import Wiring
 
 # A bias below this share of the Monte Carlo error widens the total error by less than an eighth.
 _NEGLIGIBLE = 0.5
@@ -69,8 +73,31 @@ class StepCheck:
         return "\n".join(lines)
 
 
-def check_step(coarse: Plan, fine: Plan, workers: int, progress: Any) -> StepCheck:
-    """``fine`` is the same plan with half the step."""
+def check_step(
+    wiring: Wiring,
+    start: Start,
+    stepping: Stepping,
+    ensemble: Ensemble,
+    recording: Recording,
+    *,
+    workers: int,
+    progress: Any,
+) -> StepCheck:
+    coarse = make_plan(wiring, start, stepping, ensemble, recording)
+    grid = coarse.setup.grid
+    if recording.times is None:
+        coarse = coarse.keeping(np.unique(np.linspace(0, grid.steps, 11).round())[1:])
+    fine = make_plan(
+        wiring,
+        start,
+        dataclasses.replace(stepping, dt=grid.dt / 2),
+        dataclasses.replace(ensemble, rng=coarse.seed),
+        dataclasses.replace(recording, times=coarse.t),
+    )
+    return _compare(coarse, fine, workers, progress)
+
+
+def _compare(coarse: Plan, fine: Plan, workers: int, progress: Any) -> StepCheck:
     if coarse.paths < 2:
         raise ValueError(f"paths must be >= 2 to estimate an error; got {coarse.paths}")
     require_output_memory(coarse, copies=4)
@@ -80,17 +107,18 @@ def check_step(coarse: Plan, fine: Plan, workers: int, progress: Any) -> StepChe
         second, _ = keep_paths(fine.with_setup(kept=2 * coarse.setup.kept), workers, tick)
     valid = (first.fates | second.fates) & int(Fate.FAILED) == 0
     failed = int((~valid).sum())
-    warn_of_outcome(coarse, failed, np.zeros(1, int), 0)
+    warn_of_outcome(coarse, failed=failed, overdrawn=0)
 
-    scheme_order = coarse.model._weak_order if coarse.setup.scheme == "positive" else 1
+    scheme_order = coarse.setup.wirings[0].weak_order if coarse.setup.scheme == "positive" else 1
+    has_groups = coarse.description.groups.count is not None
     pairs, orders = {}, {}
-    for c, name in enumerate(coarse.model.compartments):
+    for c, name in enumerate(coarse.description.compartments):
         by_group = (output.values[c].swapaxes(0, 1) for output in (first, second))
-        pairs[name] = [values if coarse.model._groups else values[:, 0] for values in by_group]
+        pairs[name] = [values if has_groups else values[:, 0] for values in by_group]
     for name, rows in coarse.setup.measure_rows.items():
         label = f"{name}_measure" if name in pairs else name
         pairs[label] = [output.measured[rows] for output in (first, second)]
-        if coarse.setup.measures[name]._watches_extremes:
+        if isinstance(coarse.setup.measures[name], WATCHING_EXTREMES):
             orders[label] = 0.5
 
     mean, stderr, bias, bias_stderr = {}, {}, {}, {}

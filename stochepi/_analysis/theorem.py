@@ -4,7 +4,6 @@ import math
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -88,7 +87,7 @@ class Theorem:
 
 
 class Checklist:
-    """Collects a theorem's conditions."""
+    """A theorem's conditions, collected as they are checked."""
 
     def __init__(self, source: str, conclusion: str, verdict: str | None = None) -> None:
         self._heading = source, conclusion, verdict
@@ -117,13 +116,3 @@ class Checklist:
         plain = {k: v if np.ndim(v) else float(v) for k, v in details.items()}
         number = None if bound is None or np.isnan(bound) else float(bound)
         return Theorem(*self._heading, tuple(self._conditions), number, plain)
-
-
-def numbers_of(model: Any) -> Any:
-    """The parameters as NumPy numbers, which overflow to inf where Python's would raise."""
-    values = model._values().items()
-    return SimpleNamespace(**{k: np.float64(v) if type(v) is float else v for k, v in values})
-
-
-def stacked(state: Mapping[str, Any] | None) -> Any:
-    return None if state is None else np.array(list(state.values()))

@@ -38,3 +38,8 @@ def publish(module: str, things: Iterable[Any]) -> None:
     for thing in things:
         if callable(thing):
             thing.__module__ = module
+
+
+def is_public(cls: type) -> bool:
+    """Say whether a class is one that the library publishes."""
+    return cls.__module__.partition(".")[0] == "stochepi" and "._" not in cls.__module__

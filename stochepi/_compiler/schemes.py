@@ -13,10 +13,24 @@ from .shaking import increment, moves_of, shaken
 
 def rate_names(system: System) -> tuple[str, ...]:
     """The parameters, and then the kernel's own rows, whose names no parameter can have."""
-    counts = {"present": system.delayed, "past": system.delayed}
-    counts |= {"operand": system.mixes, "mixed": system.mixes}
-    own = (f"{kind} {k}" for kind, nodes in counts.items() for k in range(len(nodes)))
-    return (*system.parameters, *own)
+    delays, mixes = range(len(system.delayed)), range(len(system.mixes))
+    return (
+        *system.parameters,
+        *(present_rate(k) for k in delays),
+        *(past_rate(k) for k in delays),
+        *(f"operand {k}" for k in mixes),
+        *(f"mixed {k}" for k in mixes),
+    )
+
+
+def present_rate(delay: int) -> str:
+    """Name the row with the weight that a delayed value gives to the present."""
+    return f"present {delay}"
+
+
+def past_rate(delay: int) -> str:
+    """Name the row with the rest of a delayed value, which its delay line keeps."""
+    return f"past {delay}"
 
 
 @functools.lru_cache(maxsize=64)
@@ -66,7 +80,7 @@ def _lowered(system: System, expressions: list[Expr]) -> list[Expr]:
     rows = {mix: Expr("row", label=f"mixed {k}") for k, mix in enumerate(system.mixes)}
     for k, node in enumerate(system.delayed):
         rows[node] = whole(
-            parameter(f"present {k}") * node.args[0] + Expr("row", label=f"past {k}")
+            parameter(present_rate(k)) * node.args[0] + Expr("row", label=past_rate(k))
         )
     return substitute(expressions, rows.get)
 

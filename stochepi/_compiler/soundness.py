@@ -22,7 +22,7 @@ def check_positive(dynamics: Dynamics) -> None:
 def check_milstein(dynamics: Dynamics) -> None:
     system = dynamics.system
     x = dynamics.generic().swapaxes(0, 1)[..., None]
-    fields = [list(system.net(system.driven_by(k)).values()) for k in range(len(system.noises))]
+    fields = [list(field.values()) for field in system.noise_fields]
     sizes = [dynamics.evaluate(field, x) for field in fields]
     noisy = {
         c for size in sizes for c, g in zip(system.compartments, size, strict=True) if np.any(g)

@@ -3,37 +3,39 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats
+from .._compiler.kernel import explain_fault, require_scratch
+from .._compiler.schemes import present_rate
 from .._core.brownian import Brownian, Coarsened, Generated, Supplied
 from .._core.delay import DelayLine
 from .._core.growth import GrowthGauge
 from .._core.recorder import Recorder
 from .._core.rows import BLOCK_LANES
 from .._core.stepper import Stepper
+from .._system.columns import Changes, varied_columns
+from .._system.description import Description
+from .._system.measures import Measure, size_of
 from .._system.settings import Setting
-from ..measures import Measure
 from .delay import Delay
 from .grid import Grid
-from .variation import Changes, Sweep, check_drawn, drawn
-from .wiring import rate_rows, require_scratch, wire
-
-if TYPE_CHECKING:
-    pass
+from .meters import GIVING_TIMES, meter_for
+from .variation import Sweep, check_drawn, drawn
+from .wiring import Wiring
 
 # How long the kernel runs before Python gets a turn to notice Ctrl-C.
 _SLICE_SECONDS = 0.02
 _RING_BYTES = 16 * 2**20
 
 Tick = Callable[[float], None]
-"""Told of each further number of paths done. It raises to stop the work."""
+"""A function that is told of each further number of paths done. It raises to stop the work."""
 
 Gauges = Callable[[slice], GrowthGauge]
-"""Makes a gauge for these of a run's paths."""
+"""A function that makes a gauge for these of a run's paths."""
 
 
 class BadRateError(ValueError):
@@ -80,6 +82,7 @@ class Setup:
     """What all of a run's paths share. It pickles, and holds no Python function."""
 
     sweep: Sweep
+    wirings: tuple[Wiring, ...]  # by variant
     delays: tuple[tuple[Delay, ...], ...]  # by variant
     distributions: dict[Setting, Any]
     scheme: str
@@ -93,22 +96,26 @@ class Setup:
     skipped_steps: int = 0
 
     @property
+    def description(self) -> Description:
+        """The first variant, for what all have in common, such as their compartments."""
+        return self.sweep.variants[0]
+
+    @property
     def measure_rows(self) -> dict[str, slice]:
-        if not self.measures:
-            return {}
-        ends = itertools.accumulate((m._size for m in self.measures.values()), initial=0)
-        return dict(
-            zip(self.measures, itertools.starmap(slice, itertools.pairwise(ends)), strict=True)
-        )
+        rows, start = {}, 0
+        for name, measure in self.measures.items():
+            rows[name] = slice(start, start + size_of(measure))
+            start += size_of(measure)
+        return rows
 
     @property
     def measure_count(self) -> int:
-        return sum([measure._size for measure in self.measures.values()])
+        return sum(map(size_of, self.measures.values()))
 
     @property
     def path_work(self) -> float:
-        """In rows for one step, each about half a nanosecond."""
-        per_step = self.sweep.variants[0]._layout.cost * (2 if self.scheme == "positive" else 1)
+        """The work of one path, in rows for one step. Each takes about half a nanosecond."""
+        per_step = self.wirings[0].layout.cost * (2 if self.scheme == "positive" else 1)
         per_step += max(sum(len(delay.taps.lags) for delay in own) for own in self.delays)
         filling = max(sum(delay.depth for delay in own) for own in self.delays)
         return (self.grid.steps + 4) * per_step + filling
@@ -116,7 +123,7 @@ class Setup:
     def drawn_for(self, paths: Paths) -> Changes:
         sampled = [(s, drawn(s, d, self.key, paths.numbers)) for s, d in self.distributions.items()]
         for setting, values in sampled:
-            check_drawn(self.sweep.variants[0], setting, values)
+            check_drawn(self.description, setting, values)
         return [*paths.inputs.draws.items(), *sampled]
 
 
@@ -150,9 +157,11 @@ def step_paths(
         reported = stepper.progress
     if fault := stepper.fault:
         path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
-        raise BadRateError(setup.sweep.variants[variant]._explain(fault, path))
+        description = setup.sweep.variants[variant]
+        raise BadRateError(explain_fault(description.system, description.groups, fault, path))
     for name, rows in setup.measure_rows.items():
-        setup.measures[name]._finish(output.measured[rows], setup.grid)
+        if isinstance(setup.measures[name], GIVING_TIMES):
+            output.measured[rows] = setup.grid.times_at(output.measured[rows])
     return stepper.overdrawn
 
 
@@ -164,13 +173,13 @@ def _stepper(
     output: Output,
     gauge: GrowthGauge | None,
 ) -> Stepper:
-    model, delays, count = setup.sweep.variants[variant], setup.delays[variant], len(paths)
-    mixings, timetables = wire(model)
-    equations = model._equations(setup.scheme, mixings)
+    wiring, delays, count = setup.wirings[variant], setup.delays[variant], len(paths)
+    equations, timetables = wiring.parts(setup.scheme)
     require_scratch(equations.groups, 5 * equations.compartments + equations.rates)
-    rates = model._shared_rows
     if changes:
-        rates = rate_rows(model._columns(changes)._kernel_rates(), model, count)
+        rates = wiring.rates(varied_columns(wiring.description, changes), count)
+    else:
+        rates = wiring.shared_rates
     lanes = min(BLOCK_LANES, count)
     lines: list[DelayLine] = []
     if delays:
@@ -179,10 +188,10 @@ def _stepper(
         lanes = min(lanes, fitting // 8 * 8 or max(fitting, 1))
         rates = rates.copy()
     for delay in delays:
-        rates[model._layout.rate_names.index(delay.value.present_rate)] = delay.taps.present
-        lines += delay.lines(model, paths.inputs.history, paths.inputs.initial, count, lanes)
+        rates[wiring.layout.rate_rows[present_rate(delay.number)]] = delay.taps.present
+        lines += delay.lines(wiring, paths.inputs.history, paths.inputs.initial, count, lanes)
     meters = [
-        setup.measures[name]._meter(model, setup.grid, output.measured[rows])
+        meter_for(setup.measures[name], wiring, setup.grid, output.measured[rows])
         for name, rows in setup.measure_rows.items()
     ]
     return Stepper(
@@ -196,7 +205,7 @@ def _stepper(
         rates=_for_every_path(rates, count),
         initial=_for_every_path(paths.inputs.initial, count),
         kept=setup.kept,
-        infected=model._infected_rows,
+        infected=wiring.infected_rows,
         scheme=setup.scheme,
         dt=setup.grid.dt,
         steps=setup.grid.steps,

@@ -1,27 +1,32 @@
 """Saving a summary in the making, so that a killed run can resume to the same bits."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._checks.validation import as_path
 from .._results.archive import fingerprint, read_archive, write_archive
+from .._system.description import Described
 from .._version import __version__
+from .job import Job
 from .seeds import RNGLike
 from .variation import quantiles
 
-if TYPE_CHECKING:
-    from .summarize import Job
-
 _LEAST_SECONDS_BETWEEN = 2.0
+# By version, the earlier ones whose chunks have the same bits, and whose work it can carry on.
+_SAME_BITS_AS = {"0.2.0": ("0.1.0",)}
 
 
 class Checkpoint:
     def __init__(self, path: Any) -> None:
         self.path = as_path("checkpoint", path)
-        self.saved = read_archive(self.path, ("Checkpoint",))[1] if self.path.exists() else None
-        if self.saved and self.saved.get("version") != __version__:
+        self.saved = None
+        if self.path.exists():
+            _, self.saved = read_archive(self.path, kinds=("Checkpoint",), types={})
+        versions = (__version__, *_SAME_BITS_AS.get(__version__, ()))
+        if self.saved and self.saved.get("version") not in versions:
             raise self._refusal(f"stochepi {self.saved.get('version')}, and this is {__version__}")
 
     def _refusal(self, origin: str) -> ValueError:
@@ -34,8 +39,9 @@ class Checkpoint:
         """An unseeded run carries on with the seed that it first drew."""
         return self.saved.get("seed") if rng is None and self.saved else rng
 
-    def attach(self, job: "Job") -> None:
-        self.job, self.arguments = job, _arguments(job)
+    def attach(self, job: Job, model: Described, variants: Sequence[Described]) -> None:
+        """Give the job what was saved of it, or refuse a file from another run."""
+        self.job, self.arguments = job, _arguments(job, model, variants)
         if self.saved:
             theirs = self.saved.get("arguments", {})
             if different := [
@@ -64,11 +70,11 @@ def _marks(name: str, distribution: Any) -> list[Any]:
     return [quantiles(name, distribution, np.linspace(1e-4, 1 - 1e-4, 1025)), repr(given)]
 
 
-def _arguments(job: "Job") -> dict[str, str]:
-    plan, setup, inputs = job.plan, job.plan.setup, job.plan.inputs
+def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dict[str, str]:
+    plan, setup, inputs, sweep = job.plan, job.plan.setup, job.plan.inputs, job.plan.setup.sweep
     draws = {s.key: _marks(s.key, d) for s, d in setup.distributions.items()}
     parts = {
-        "model": plan.model,
+        "model": model,
         "initial": inputs.initial,
         "t_end": setup.grid.t_end,
         "dt": setup.grid.dt,
@@ -80,9 +86,7 @@ def _arguments(job: "Job") -> dict[str, str]:
         "increments": inputs.increments,
         "history": [inputs.history, [delay.history for own in setup.delays for delay in own]],
         "measures": setup.measures,
-        "sweep": [setup.sweep.labels, list(setup.sweep.tables.values()), setup.sweep.variants]
-        if setup.sweep.labels
-        else None,
+        "sweep": [sweep.labels, list(sweep.tables.values()), variants] if sweep.labels else None,
         "draws": draws | {setting.key: values for setting, values in inputs.draws.items()},
         "quantiles": job.bins > 0,
     }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +11,12 @@ from numpy.typing import NDArray
 from .._checks.memory import require_memory
 from .._checks.sampling import sample, sample_numbers
 from .._checks.validation import Floats, one_of, real_array, shown
+from .._compiler.schemes import past_rate
 from .._core.delay import DelayLine
-from .._system.delay_kernels import TabulatedKernel
+from .._system.delay_kernels import DelayKernel, TabulatedKernel
+from .._system.description import Description
 from .grid import in_steps
-
-if TYPE_CHECKING:
-    from .._models.model import Model
-
-Kernel: TypeAlias = str | TabulatedKernel | None
+from .wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Taps:
     window_weight: float = 0.0
 
     @classmethod
-    def on_grid(cls, delay: float, kernel: Kernel, dt: float) -> "Taps":
+    def on_grid(cls, delay: float, kernel: DelayKernel, dt: float) -> "Taps":
         span = in_steps(delay, dt)
         whole, part = int(span), span % 1
         if kernel is None or span == 0:
@@ -65,21 +63,12 @@ class Taps:
         )
 
 
-class Delayed(NamedTuple):
-    """A delayed value that a model uses, with the kernel's names for its two parts."""
-
-    compartment: str
-    delay: float
-    kernel: Kernel
-    present_rate: str
-    past_rate: str
-
-
 @dataclass(frozen=True)
 class Delay:
     """One delayed value on a grid."""
 
-    value: Delayed
+    compartment: str
+    number: int  # among the model's delayed values
     span: float  # the delay in steps
     history_span: float  # the same for the longest delay of this compartment
     taps: Taps
@@ -94,11 +83,11 @@ class Delay:
         return 8 * (self.depth + self.taps.window)
 
     def lines(
-        self, model: "Model", own_history: Floats | None, initial: Floats, paths: int, lanes: int
+        self, wiring: Wiring, own_history: Floats | None, initial: Floats, paths: int, lanes: int
     ) -> Iterator[DelayLine]:
-        """One for each group."""
-        layout, taps = model._layout, self.taps
-        source = model.compartments.index(self.value.compartment)
+        """Make a delay line for each group."""
+        layout, taps = wiring.layout, self.taps
+        source = wiring.description.compartments.index(self.compartment)
         history = initial[source][None]  # (lag, group, path)
         if own_history is not None:
             history = _by_lag(own_history, self.history_span)[:, None]
@@ -108,7 +97,7 @@ class Delay:
         for group in range(layout.groups):
             yield DelayLine(
                 group * layout.compartments + source,
-                group * len(layout.rate_names) + layout.rate_names.index(self.value.past_rate),
+                group * len(layout.rate_rows) + layout.rate_rows[past_rate(self.number)],
                 history[:, group],
                 taps.lags,
                 taps.weights,
@@ -118,25 +107,28 @@ class Delay:
             )
 
 
-def delays_on_grid(model: "Model", history: dict[str, Any], dt: float) -> tuple[Delay, ...]:
+def delays_on_grid(
+    description: Description, history: dict[str, Any], dt: float
+) -> tuple[Delay, ...]:
     delays = []
-    for value in model._delayed:
-        longest = max(d.delay for d in model._delayed if d.compartment == value.compartment)
+    for number, value in enumerate(description.delays):
+        longest = max(d.delay for d in description.delays if d.compartment == value.compartment)
         past = history.get(value.compartment)
         tabulated = isinstance(value.kernel, TabulatedKernel) or past is not None
         require_memory(
-            8 * (12 if tabulated else 2) * (longest / dt) * (model._groups or 1),
+            8 * (12 if tabulated else 2) * (longest / dt) * description.groups.size,
             f"the history for delay={longest:g} at dt={dt:g} ({longest / dt:.3g} steps)",
             "use a larger dt or a shorter delay",
         )
         history_span = in_steps(longest, dt)
         if callable(past):
             ages = np.minimum(np.arange(math.ceil(history_span) + 1) * dt, longest)
-            past = _sampled_history(past, 0.0 - ages, model._groups)
+            past = _sampled_history(past, 0.0 - ages, description.groups.count)
         elif past is not None:
             past = _by_lag(past, history_span)
         taps = Taps.on_grid(value.delay, value.kernel, dt)
-        delays.append(Delay(value, in_steps(value.delay, dt), history_span, taps, past))
+        span = in_steps(value.delay, dt)
+        delays.append(Delay(value.compartment, number, span, history_span, taps, past))
     return tuple(delays)
 
 
@@ -150,12 +142,15 @@ def _sampled_history(function: Any, times: Floats, groups: int | None) -> Floats
     return values.reshape(len(times), -1)
 
 
-def read_history(model: "Model", history: Any) -> tuple[dict[str, Any], Floats | None]:
-    """What paths share, by compartment: a function, or values shaped (time, group). And what they
-    do not, shaped (time, path)."""
+def read_history(description: Description, history: Any) -> tuple[dict[str, Any], Floats | None]:
+    """Split a history into what all paths share and what they do not.
+
+    The first is by compartment: a function, or values shaped (time, group). The second is shaped
+    (time, path).
+    """
     if history is None:
         return {}, None
-    delayed = list(dict.fromkeys(value.compartment for value in model._delayed))
+    delayed = list(dict.fromkeys(value.compartment for value in description.delays))
     if not delayed:
         raise ValueError(f"history must be None for a model without a delay; got {shown(history)}")
     if not isinstance(history, Mapping):
@@ -166,11 +161,11 @@ def read_history(model: "Model", history: Any) -> tuple[dict[str, Any], Floats |
             )
         history = {delayed[0]: history}
     shared = {
-        one_of("a key of history", name, delayed): _read_past(past, model._groups)
+        one_of("a key of history", name, delayed): _read_past(past, description.groups.count)
         for name, past in history.items()
     }
     for past in shared.values():
-        if not (model._groups or callable(past)) and past.shape[1] > 1:
+        if not (description.groups.count or callable(past)) and past.shape[1] > 1:
             if len(delayed) > 1:
                 raise ValueError("history can differ by path only if one compartment is delayed")
             return {}, past
@@ -190,17 +185,17 @@ def _read_past(past: Any, groups: int | None) -> Any:
     return np.atleast_2d(values) if groups else np.atleast_2d(values).T
 
 
-def mean_history(model: "Model", delays: tuple[Delay, ...], own: Floats | None) -> Any:
-    """As the argument ``history`` takes it."""
+def mean_history(description: Description, delays: tuple[Delay, ...], own: Floats | None) -> Any:
+    """Average the history over the paths, in the form that the argument ``history`` takes."""
     if own is not None:
         return own.mean(axis=1)
-    if not delays:
-        return None
-    pasts = {d.value.compartment: d.history[::-1] for d in delays if d.history is not None}
-    return {
-        name: np.broadcast_to(past, (len(past), model._groups)) if model._groups else past[:, 0]
-        for name, past in pasts.items()
-    } or None
+    groups, pasts = description.groups.count, {}
+    for delay in delays:
+        if delay.history is not None:
+            past = delay.history[::-1]
+            shaped = np.broadcast_to(past, (len(past), groups)) if groups else past[:, 0]
+            pasts[delay.compartment] = shaped
+    return pasts or None
 
 
 def _by_lag(history: Floats, span: float) -> Floats:

@@ -1,8 +1,5 @@
 """Warnings about a run whose numbers may mislead."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .._checks.errors import warn
 from .grid import COARSE_STEP, fine_step, round_down
 from .plan import Plan
@@ -12,23 +9,20 @@ _CAPPED_SHARE = 1e-3
 
 
 def warn_if_coarse(plan: Plan) -> bool:
-    """Before the run, from the model's rates. True if it warned."""
-    coarse = (
-        plan.setup.scheme == "positive" and plan.setup.grid.dt * plan.fastest_rate > COARSE_STEP
+    """Judge the step by the model's rates, before the run. Return whether it warned."""
+    dt = plan.setup.grid.dt
+    if plan.setup.scheme != "positive" or dt * plan.fastest_rate <= COARSE_STEP:
+        return False
+    warn(
+        f"dt={dt:.6g} is too coarse for a model whose fastest rate is {plan.fastest_rate:.3g}: "
+        "the paths stay non-negative but are not accurate. "
+        f"Try dt={fine_step(plan.fastest_rate, 100 * dt):g}."
     )
-    if coarse:
-        warn(
-            f"dt={plan.setup.grid.dt:.6g} is too coarse for a model whose fastest rate is "
-            f"{plan.fastest_rate:.3g}: the paths stay non-negative but are not accurate. "
-            f"Try dt={fine_step(plan.fastest_rate, 100 * plan.setup.grid.dt):g}."
-        )
-    return coarse
+    return True
 
 
-def warn_of_outcome(
-    plan: Plan, failed: int, underflowed: NDArray[np.int64], overdrawn: int
-) -> None:
-    """After the run, from what the kernel counted. ``underflowed`` is by scenario."""
+def warn_of_outcome(plan: Plan, *, failed: int, overdrawn: int) -> None:
+    """Judge the step by what the kernel counted, after the run."""
     dt, paths = plan.setup.grid.dt, plan.total
     if failed:
         warn(
@@ -42,18 +36,3 @@ def warn_of_outcome(
             f"capped at what its compartment held {overdrawn} times. "
             f"Try dt={round_down(dt / 5):g}."
         )
-    if underflowed.any() and not _all_die_out(plan, np.flatnonzero(underflowed)):
-        warn(
-            f"in {underflowed.sum()} of {paths} paths the infection underflowed: it fell below "
-            "1e-300 "
-            "and became exactly 0, where it stays, although this model may bring it back. Those "
-            "paths look extinct from then on. Leave them out, or end the run earlier."
-        )
-
-
-def _all_die_out(plan: Plan, scenarios: NDArray[np.intp]) -> bool:
-    if plan.inputs.draws or plan.setup.distributions:
-        return False
-    effort = 1 / len(scenarios)
-    models = map(plan.setup.sweep.model_at, scenarios.tolist())
-    return all(model._known_to_die_out(plan.inputs.initial, effort) for model in models)

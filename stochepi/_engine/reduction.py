@@ -13,8 +13,8 @@ from .._core import reducers
 from .._core.recorder import Fate
 from .._core.rows import BLOCK_LANES
 from .._results.distribution import merge_moments, no_moments, search_edges
+from .._system.measures import FirstPassage
 from .._version import __version__
-from ..measures import FirstPassage
 from .batch import Output, Paths, Setup, Tick, step_paths
 
 # A batch is stepped into a buffer of about this size: in cache, yet worth the calls to reduce it.
@@ -46,9 +46,9 @@ class Rectangle(NamedTuple):
 
 
 def state_shape(setup: Setup) -> tuple[int, int, int]:
-    """(compartment, group, time). A model with groups has their total as one more."""
-    model = setup.sweep.variants[0]
-    return len(model.compartments), (model._groups or 0) + 1, len(setup.kept)
+    """Count compartments, groups and times. A model with groups has their total as one more."""
+    description = setup.description
+    return len(description.compartments), (description.groups.count or 0) + 1, len(setup.kept)
 
 
 def cell_count(setup: Setup) -> int:
@@ -134,7 +134,7 @@ def _reduce_batch(
 ) -> tuple[Floats, Totals]:
     shape, count = state_shape(setup), len(paths)
     states = buffer[: math.prod(shape)].reshape(*shape, -1)[..., :count]
-    groups = setup.sweep.variants[0]._groups
+    groups = setup.description.groups.count
     output = Output(
         states[:, : groups or 1], buffer[math.prod(shape) :, :count], np.zeros(count, np.uint8)
     )

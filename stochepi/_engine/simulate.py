@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks.memory import require_memory
-from .._core.recorder import Fate
+from .._checks.validation import Floats
 from .._core.rows import BLOCK_LANES
-from .._results.run import Run
+from .._results.run import Run, make_run
+from .._system.description import Described
+from .._system.measures import shape_of
 from .batch import Gauges, Output, Tick, step_paths
 from .diagnostics import warn_if_coarse, warn_of_outcome
 from .plan import Plan
@@ -20,33 +23,42 @@ WORK_PER_THREAD = 4e6
 _MOST_TASK_BYTES = 4 * 2**20
 
 
-def simulate(plan: Plan, workers: int, progress: Any) -> Run:
+def simulate(
+    plan: Plan, model: Described, workers: int, progress: Any
+) -> tuple[Run, NDArray[np.int64] | None]:
+    """Return the run, and if any paths underflowed, how many did in each scenario.
+
+    The model is only put in the result.
+    """
     require_output_memory(plan)
     already_warned = warn_if_coarse(plan)
     with Progress(plan.total, progress) as tick:
         output, overdrawn = keep_paths(plan, workers, tick)
     shape, setup = (*plan.setup.sweep.shape, plan.paths), plan.setup
-    draws = {}
-    if plan.inputs.draws or setup.distributions:
-        for setting, values in setup.drawn_for(plan.between(0, plan.total)):
-            every = np.broadcast_to(values, (*values.shape[:-1], plan.total))
-            draws[setting.key] = (
-                np.moveaxis(every, -1, 0).reshape(*shape, *values.shape[:-1]).copy()
-            )
-    run = Run(
-        **plan.description(),
-        _values=output.values,
-        _fates=output.fates.reshape(shape),
+    run = make_run(
+        plan.origin(model),
+        values=output.values,
+        fates=output.fates.reshape(shape),
         measures={
-            name: output.measured[rows].T.reshape(*shape, *setup.measures[name]._shape)
+            name: output.measured[rows].T.reshape(*shape, *shape_of(setup.measures[name]))
             for name, rows in setup.measure_rows.items()
         },
-        draws=draws,
+        draws=_draws_by_path(plan, shape),
     )
-    if overdrawn or np.count_nonzero(output.fates):
-        underflowed = (output.fates.reshape(-1, plan.paths) & int(Fate.UNDERFLOWED) > 0).sum(axis=1)
-        warn_of_outcome(plan, run.failed, underflowed, 0 if already_warned else overdrawn)
-    return run
+    if not (overdrawn or np.count_nonzero(output.fates)):
+        return run, None
+    warn_of_outcome(plan, failed=run.failed, overdrawn=0 if already_warned else overdrawn)
+    return run, run.underflowed_paths.reshape(-1, plan.paths).sum(axis=1)
+
+
+def _draws_by_path(plan: Plan, shape: tuple[int, ...]) -> dict[str, Floats]:
+    if not (plan.inputs.draws or plan.setup.distributions):
+        return {}
+    draws = {}
+    for setting, values in plan.setup.drawn_for(plan.between(0, plan.total)):
+        every = np.broadcast_to(values, (*values.shape[:-1], plan.total))
+        draws[setting.key] = np.moveaxis(every, -1, 0).reshape(*shape, *values.shape[:-1]).copy()
+    return draws
 
 
 def require_output_memory(plan: Plan, copies: int = 1) -> None:
@@ -62,7 +74,7 @@ def require_output_memory(plan: Plan, copies: int = 1) -> None:
 def keep_paths(
     plan: Plan, workers: int, tick: Tick = lambda paths: None, gauges: Gauges | None = None
 ) -> tuple[Output, int]:
-    """The output, and how many times an outflow was capped."""
+    """Return the output, and how many times an outflow was capped."""
     setup, total = plan.setup, plan.total
     output = Output(
         np.empty((*plan.inputs.initial.shape[:2], len(plan.t), total)),
@@ -81,13 +93,13 @@ def keep_paths(
 
 
 def _tasks(plan: Plan, threads: int) -> Iterator[slice]:
-    """Large tasks first and small ones last, so that the threads finish together."""
-    total, layout = plan.total, plan.model._layout
+    """Yield large tasks first and small ones last, so that the threads finish together."""
+    total, layout = plan.total, plan.setup.wirings[0].layout
     if threads == 1 and total <= BLOCK_LANES:
         yield slice(0, total)
         return
     varied = plan.setup.sweep.tables or plan.setup.distributions or plan.inputs.draws
-    path_bytes = 64 + (16 * layout.groups * len(layout.rate_names) if varied else 0)
+    path_bytes = 64 + (16 * layout.groups * len(layout.rate_rows) if varied else 0)
     most = max(_MOST_TASK_BYTES // path_bytes // BLOCK_LANES, 1) * BLOCK_LANES
     share = -(-total // threads)
     least = share if share < 8 else min(BLOCK_LANES, -(-share // 8) * 8)

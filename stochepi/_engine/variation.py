@@ -1,24 +1,20 @@
 """Parameters that differ between scenarios (a sweep) or between paths (draws)."""
 
-import functools
 import hashlib
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import LARGEST, Floats, is_sparse, real, real_array, shown
+from .._system.columns import Changes
+from .._system.description import Description
 from .._system.settings import Setting
 
-if TYPE_CHECKING:
-    from .._models.model import Model
-
-# Each array has a last axis of paths.
-Changes: TypeAlias = list[tuple[Setting, Floats]]
 MOST_SCENARIOS = 2**22
 
 
@@ -40,26 +36,26 @@ class Sweep:
 
     labels: dict[str, NDArray[Any]]
     tables: dict[Setting, Floats]
-    variants: tuple["Model", ...]
+    variants: tuple[Description, ...]
 
     @classmethod
-    def read(cls, model: "Model", sweep: Any) -> "Sweep":
+    def read(cls, description: Description, sweep: Any) -> "Sweep":
         if sweep is None:
-            return cls({}, {}, (model,))
+            return cls({}, {}, (description,))
         labels, tables, structural = {}, {}, {}
         for key, given in _as_mapping("sweep", sweep).items():
-            setting = Setting.parse("sweep", model, key)
+            setting = Setting.parse("sweep", description, key)
             labels[key], values = _read_axis(key, given)
             if math.prod(map(len, labels.values())) > MOST_SCENARIOS:
                 raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
-            if model._is_structural(setting) or any(map(callable, values)):
+            if setting.is_structural(description) or any(map(callable, values)):
                 structural[setting] = values
             else:
-                tables[setting] = _table(model, setting, values)
+                tables[setting] = _table(description, setting, values)
         variants = []
         for combination in itertools.product(*structural.values()):
-            changes = sorted(zip(structural, combination, strict=True), key=lambda c: c[0].order)
-            variants.append(functools.reduce(lambda m, c: c[0].changed(m, c[1]), changes, model))
+            changes = zip(structural, combination, strict=True)
+            variants.append(_with_settings(description, changes))
         return cls(labels, tables, tuple(variants))
 
     @property
@@ -81,12 +77,16 @@ class Sweep:
             variant = variant * len(self.labels[key]) + index
         return variant, changes
 
-    def model_at(self, scenario: int) -> "Model":
+    def description_at(self, scenario: int) -> Description:
         variant, changes = self.locate(np.array([scenario]))
-        model = self.variants[int(variant[0])]
-        for setting, values in sorted(changes, key=lambda change: change[0].order):
-            model = setting.changed(model, values[..., 0])
-        return model
+        own = [(setting, values[..., 0]) for setting, values in changes]
+        return _with_settings(self.variants[int(variant[0])], own)
+
+
+def _with_settings(description: Description, changes: Iterable[tuple[Setting, Any]]) -> Description:
+    for setting, value in sorted(changes, key=lambda change: change[0].order):
+        description = setting.changed(description, value)
+    return description
 
 
 def _read_axis(key: str, given: Any) -> tuple[NDArray[Any], list[Any]]:
@@ -104,13 +104,13 @@ def _read_axis(key: str, given: Any) -> tuple[NDArray[Any], list[Any]]:
     return np.arange(len(values)), values
 
 
-def _table(model: "Model", setting: Setting, values: list[Any]) -> Floats:
+def _table(description: Description, setting: Setting, values: list[Any]) -> Floats:
     if setting.order or all(map(np.isscalar, values)):
         table = real_array(f"sweep[{setting.key!r}]", values, -LARGEST)
-        _check_extremes(model, setting, table, f"sweep[{setting.key!r}]")
+        _check_extremes(description, setting, table, f"sweep[{setting.key!r}]")
         return table
-    shape = model._shape_of(setting.name)
-    columns = [setting.changed(model, value)._tunable()[setting.name] for value in values]
+    shape = description.shape_of(setting.name)
+    columns = [setting.changed(description, value).tunable[setting.name] for value in values]
     if any(np.shape(column) != shape for column in columns):
         raise ValueError(
             f"every value in sweep[{setting.key!r}] must have the model's shape {shape}"
@@ -118,12 +118,12 @@ def _table(model: "Model", setting: Setting, values: list[Any]) -> Floats:
     return np.stack(columns, axis=-1)
 
 
-def _check_extremes(model: "Model", setting: Setting, values: Floats, name: str) -> None:
+def _check_extremes(description: Description, setting: Setting, values: Floats, name: str) -> None:
     """Every parameter's range is an interval, so the ends speak for all."""
     if values.ndim != 1:
         raise ValueError(f"{name} must be a list of single numbers; got shape {values.shape}")
     for extreme in (values.min(), values.max()):
-        setting.changed(model, extreme)
+        setting.changed(description, extreme)
 
 
 @dataclass(frozen=True)
@@ -134,40 +134,44 @@ class Draws:
     distributions: dict[Setting, Any]
 
     @classmethod
-    def read(cls, model: "Model", draws: Any, sweep: Sweep) -> "Draws":
+    def read(cls, description: Description, draws: Any, sweep: Sweep) -> "Draws":
         if draws is None:
             return cls({}, {})
         given, distributions = {}, {}
         for key, source in _as_mapping("draws", draws).items():
-            setting, name = Setting.parse("draws", model, key), f"draws[{key!r}]"
+            setting, name = Setting.parse("draws", description, key), f"draws[{key!r}]"
             if key.replace(" ", "") in (label.replace(" ", "") for label in sweep.labels):
                 raise ValueError(f"{key} must be in sweep or in draws; got it in both")
-            if model._is_structural(setting):
-                scalable = not model._is_structural(setting._replace(is_factor=True))
-                factor = f"; or draw '{setting.name}_factor'" * scalable
-                raise ValueError(f"{key} cannot differ from path to path. Put it in sweep{factor}")
+            if setting.is_structural(description):
+                remedy = "Put it in sweep"
+                if not Setting(key, setting.name, is_factor=True).is_structural(description):
+                    remedy += f"; or draw '{setting.name}_factor'"
+                raise ValueError(f"{key} cannot differ from path to path. {remedy}")
             if hasattr(source, "ppf") or hasattr(source, "icdf"):
                 distributions[setting] = source
-                _check_extremes(model, setting, quantiles(name, source, _LIKELY), name)
+                _check_extremes(description, setting, quantiles(name, source, _LIKELY), name)
                 continue
-            values = real_array(name, source, *model._limits(setting.name))
-            shape = () if setting.order else model._shape_of(setting.name)
+            parameter = description.parameters[setting.name]
+            values = real_array(name, source, parameter.low, parameter.high)
+            shape = () if setting.order else description.shape_of(setting.name)
             if values.ndim == 0 or values.size == 0 or values.shape[1:] not in ((), shape):
                 raise ValueError(
                     f"{name} must be a frozen SciPy distribution, or have one value per path on "
                     f"its first axis; got shape {values.shape}"
                 )
             if values.ndim == 1:
-                _check_extremes(model, setting, values, name)
+                _check_extremes(description, setting, values, name)
             given[setting] = np.moveaxis(values, 0, -1)
         return cls(given, distributions)
 
-    def check_tails(self, model: "Model", paths: int) -> None:
+    def check_tails(self, description: Description, paths: int) -> None:
         """Refuse now what might well stop the run later."""
         tail = max(0.01 / paths, 1e-15)
         for setting, distribution in self.distributions.items():
             check_drawn(
-                model, setting, quantiles(setting.key, distribution, np.array([tail, 1 - tail]))
+                description,
+                setting,
+                quantiles(setting.key, distribution, np.array([tail, 1 - tail])),
             )
 
     def corners(self) -> list[Changes]:
@@ -187,8 +191,9 @@ class Draws:
         ]
 
 
-def check_drawn(model: "Model", setting: Setting, values: Floats) -> None:
-    low, high = (0.0, LARGEST) if setting.is_factor else model._limits(setting.name)
+def check_drawn(description: Description, setting: Setting, values: Floats) -> None:
+    parameter = description.parameters[setting.name]
+    low, high = (0.0, LARGEST) if setting.is_factor else (parameter.low, parameter.high)
     for value in (values.min(), values.max()):
         try:
             real(setting.key, value, low, high)

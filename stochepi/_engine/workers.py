@@ -8,13 +8,11 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 from .._checks.validation import integer, shown
 from .batch import Tick
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -31,9 +29,7 @@ def worker_count(workers: Any) -> int:
     return min(integer("workers", workers, 1), 16 * cores)
 
 
-def read_executor(executor: Any) -> "Executor":
-    from concurrent.futures import Executor
-
+def read_executor(executor: Any) -> Executor:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor()
     if not isinstance(executor, Executor):
@@ -45,11 +41,9 @@ def read_executor(executor: Any) -> "Executor":
 
 
 def on_executor(
-    executor: "Executor", function: Callable[[Task], Outcome], tasks: Iterable[Task], window: int
+    executor: Executor, function: Callable[[Task], Outcome], tasks: Iterable[Task], window: int
 ) -> Generator[Outcome, None, None]:
     """At most ``window`` tasks are out at once, which keeps memory flat. Closing cancels them."""
-    from concurrent.futures import wait
-
     remaining = iter(tasks)
     pending: collections.deque[Future[Outcome]] = collections.deque()
     try:
@@ -86,7 +80,6 @@ def on_threads(
     if threads == 1:
         yield from (function(task, tick) for task in tasks)
         return
-    from concurrent.futures import ThreadPoolExecutor
 
     stop = threading.Event()
     tick = _stoppable(tick, stop)
@@ -104,7 +97,6 @@ def all_together(
     core, which costs a short run most of its gain."""
     if threads == 1:
         return [function(task, tick) for task in tasks]
-    from concurrent.futures import ThreadPoolExecutor
 
     stop, remaining = threading.Event(), iter(list(tasks))
     tick = _stoppable(tick, stop)

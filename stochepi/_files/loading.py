@@ -1,16 +1,22 @@
 """Reading a saved result."""
 
-import dataclasses
 import os
 from typing import Any
 
 from .._analysis.invasion_map import InvasionMap
+from .._checks.records import is_public
 from .._checks.validation import as_path
-from .._results.archive import damaged, read_archive
+from .._models.model import Model
+from .._results.archive import Types, damaged, read_archive
+from .._results.result import Saveable, from_contents
 from .._results.run import Run
 from .._results.summary import Summary
+from .._system.delay_kernels import TabulatedKernel
+from .._system.flow import Flow
+from .._system.measures import Measure
+from .._system.schedule import saved_schedule
 
-_KINDS: dict[str, Any] = {cls.__name__: cls for cls in (Run, Summary, InvasionMap)}
+_KINDS: dict[str, type[Saveable]] = {cls.__name__: cls for cls in (Run, Summary, InvasionMap)}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -24,9 +30,20 @@ def load(path: str | os.PathLike[str]) -> Any:
         If the file is truncated, is not stochepi's, or is from a newer format.
     """
     file = as_path("path", path)
-    kind, contents = read_archive(file, tuple(_KINDS))
+    kind, contents = read_archive(file, kinds=tuple(_KINDS), types=_types())
     try:
-        fields = dataclasses.fields(_KINDS[kind])
-        return _KINDS[kind](**{field.name: contents[field.name.lstrip("_")] for field in fields})
+        return from_contents(_KINDS[kind], contents)
     except KeyError as error:
         raise damaged(file, f"{error} is missing") from None
+
+
+def _types() -> Types:
+    """List all that a file may ask to have built. A user's subclass is never among them."""
+    classes = [*_with_descendants(Model), *_with_descendants(Measure), Flow, TabulatedKernel]
+    types: dict[str, Any] = {cls.__name__: cls for cls in classes if is_public(cls)}
+    return types | {"Schedule": saved_schedule}
+
+
+def _with_descendants(cls: type) -> list[type]:
+    children: list[type] = cls.__subclasses__()
+    return [cls, *(each for child in children for each in _with_descendants(child))]

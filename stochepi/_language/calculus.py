@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from .graph import ONE, ZERO, Expr, apply, fold, in_order, power
+from .graph import ONE, ZERO, Expr, apply, fold, in_order, power, state
 
 
 def derivatives(roots: Iterable[Expr], of_leaf: Callable[[Expr], Expr | None]) -> list[Expr]:
@@ -20,6 +20,17 @@ def derivatives(roots: Iterable[Expr], of_leaf: Callable[[Expr], Expr | None]) -
 def along(roots: Iterable[Expr], field: Mapping[str, Expr]) -> list[Expr]:
     """The derivatives as each compartment changes by its entry of the field."""
     return derivatives(roots, lambda node: field.get(node.label) if node.op == "state" else None)
+
+
+def own_slope(expression: Expr, compartment: str) -> Expr:
+    """Differentiate by a compartment's present value in its own group, and by nothing else."""
+
+    def of_leaf(node: Expr) -> Expr | None:
+        if node.op in ("mix", "delayed"):
+            return ZERO
+        return ONE if node == state(compartment) else None
+
+    return derivatives([expression], of_leaf)[0]
 
 
 def _chain(node: Expr, slopes: list[Expr]) -> Expr:

@@ -29,17 +29,32 @@ def as_parsed(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
+def kernels_named(text: str, where: str) -> set[str]:
+    """Find the names that stand last in ``average(I, tau, kernel)``."""
+    names = set()
+    for node in ast.walk(parse(text, where)[1]):
+        match node:
+            case ast.Call(func=ast.Name(id="average"), args=[_, _, ast.Name(id=name)]):
+                names.add(name)
+    return names
+
+
 class Reader:
-    """Reads a model's expressions. A definition may use those before it."""
+    """A reader of one model's expressions. A definition may use those before it.
+
+    A delayed node's label is "discrete", "uniform", or "kernel" and a parameter's name.
+    """
 
     def __init__(
         self,
         compartments: Collection[str],
         parameters: Collection[str],
         matrices: Collection[str],
+        kernels: Collection[str],
         definitions: Mapping[str, str],
     ) -> None:
         self.matrices = {as_parsed(name): name for name in matrices}
+        self.kernels = {as_parsed(name): name for name in kernels}
         # Parameters that a delay would have to take from the past.
         self.lagged: dict[str, None] = {}
         self.names = {"t": TIME, "pi": number(math.pi)}
@@ -84,7 +99,7 @@ class Reader:
         return self._named(source, node)
 
     def _near_one(self, source: Source, node: ast.expr) -> tuple[Expr, Expr | None]:
-        """The value, and any better way to take 1 from it.
+        """Return the value, and any better way to take 1 from it.
 
         1 − exp(−kI) and 1 − (1 − p)^I would be exactly 0 once I is below 1e-16, which would end a
         rare infection.
@@ -102,6 +117,8 @@ class Reader:
     def _named(self, source: Source, node: ast.Name) -> Expr:
         if node.id in self.matrices:
             raise source.error(f"{node.id} is a matrix; apply it with @, as in {node.id} @ I", node)
+        if node.id in self.kernels:
+            raise source.error(f"{node.id} is a kernel, so it can only stand last in average", node)
         if node.id in self.names:
             return self.names[node.id]
         if node.id in self.pending:
@@ -135,22 +152,32 @@ class Reader:
         return self.matrices.get(node.id) if isinstance(node, ast.Name) else None
 
     def _delayed(self, source: Source, call: ast.Call) -> Expr:
-        value, delay = (self._value(source, arg) for arg in call.args)
+        value, delay = (self._value(source, arg) for arg in call.args[:2])
         if delay.fast or TIME in in_order([delay]):
             raise source.error("a delay must be made of numbers and parameters", call.args[1])
         if labels([value], "delayed"):
             raise source.error("one delay cannot be inside another; add them up", call.args[0])
-        uniform = isinstance(call.func, ast.Name) and call.func.id == "average"
-        if uniform and value.op != "state":
+        weighting = self._weighting(source, call)
+        if weighting != "discrete" and value.op != "state":
             raise source.error("average takes a single compartment", call.args[0])
         self.lagged |= dict.fromkeys(labels([value, delay], "parameter"))
 
         def earlier(node: Expr) -> Expr | None:
             if node.op == "state":
-                return Expr("delayed", node, delay, label="uniform" if uniform else "discrete")
+                return Expr("delayed", node, delay, label=weighting)
             return TIME - delay if node == TIME else None
 
         return substitute([value], earlier)[0]
+
+    def _weighting(self, source: Source, call: ast.Call) -> str:
+        match call:
+            case ast.Call(func=ast.Name(id="delay")):
+                return "discrete"
+            case ast.Call(args=[_, _]):
+                return "uniform"
+            case ast.Call(args=[_, _, ast.Name(id=name)]) if name in self.kernels:
+                return f"kernel {self.kernels[name]}"
+        raise source.error("this must be the name of a parameter that holds a kernel", call.args[2])
 
 
 def _logarithm(x: Expr) -> Expr:

@@ -14,7 +14,8 @@ MOST_DEPTH = 100
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos"), (1, 1)),
     **dict.fromkeys(("min", "max"), (2, MOST_DEPTH)),
-    **dict.fromkeys(("delay", "average"), (2, 2)),
+    "delay": (2, 2),
+    "average": (2, 3),
 }
 OPERATORS = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow",
@@ -112,5 +113,12 @@ def _check_call(source: Source, call: ast.Call) -> None:
         )
     fewest, most = FUNCTIONS[name]
     if call.keywords or not fewest <= len(call.args) <= most:
-        count = f"{fewest} argument{'s' * (fewest > 1)}" + " or more" * (most > fewest)
-        raise source.error(f"{name} takes {count}", call)
+        raise source.error(f"{name} takes {_how_many(fewest, most)}", call)
+
+
+def _how_many(fewest: int, most: int) -> str:
+    if most == fewest:
+        return "1 argument" if fewest == 1 else f"{fewest} arguments"
+    if most == fewest + 1:
+        return f"{fewest} arguments, or {most}"
+    return f"{fewest} arguments or more"

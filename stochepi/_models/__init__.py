@@ -1,1 +1,1 @@
-"""The models, a file each: parameters and closed forms."""
+"""The models that users hold: the front that they share, and a folder for each paper."""

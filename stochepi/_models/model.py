@@ -1,69 +1,78 @@
-"""What every model can do, and what it must supply for that."""
+"""The front of every model. Each method checks its arguments, and hands them to a layer below."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+from concurrent.futures import Executor
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._analysis.critical import Threshold, critical
+from .._analysis.invasion import InvasionRate, invasion_rate
+from .._analysis.invasion_map import InvasionMap, invasion_map
+from .._analysis.report import Report, analyze
 from .._analysis.stationary import Stationary, stationary
 from .._analysis.step_check import StepCheck, check_step
-from .._checks.errors import UndefinedError
-from .._checks.validation import Floats, check_range, shown
-from .._core.equations import Equations
-from .._core.mixing import Mixing
+from .._analysis.theorem import Theorem
+from .._analysis.theory import Theory, theorems_of
+from .._analysis.underflow import warn_of_underflow
+from .._checks.errors import warn
+from .._checks.records import Rebuilt, fields_of
+from .._checks.validation import LARGEST, Floats, real
 from .._engine.checkpoint import Checkpoint
-from .._engine.delay import Delayed
 from .._engine.plan import make_plan
+from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.seeds import RNGLike
 from .._engine.simulate import simulate
 from .._engine.summarize import summarize
-from .._engine.variation import Changes
-from .._engine.wiring import Sparse, compressed, fixed_part, rate_rows, wire
+from .._engine.wiring import Wiring
 from .._engine.workers import worker_count
 from .._results.run import Run
 from .._results.summary import Summary
-from .._system.schedule import Schedule, curve_of
-from .._system.settings import Setting
-from ..measures import Measure
-from .analysable import Analysable, StateLike
-from .scheduled import needs_constant_rates
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from .._system.description import Described, Description
+from .._system.measures import Measure
+from .._system.parameter import Values
+from .._system.states import by_compartment, read_state
+from .arguments import brief, check_names, comparable
 
 Self = TypeVar("Self", bound="Model")
-History: TypeAlias = "ArrayLike | Callable[[float], Any] | Mapping[str, Any] | None"
+StateLike: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
+History: TypeAlias = ArrayLike | Callable[[float], Any] | Mapping[str, Any] | None
 
 
-def _without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
-    kept = arguments.copy()
-    for name in ("self", *names):
-        del kept[name]
-    return kept
-
-
-class Layout(NamedTuple):
-    """The sizes of a model's kernel."""
-
-    groups: int
-    compartments: int
-    noises: int
-    cost: int
-    rate_names: tuple[str, ...]
-
-
-class Model(Analysable):
+class Model(Described, Rebuilt):
     """The methods that all models share."""
 
-    _infected: tuple[str, ...] = ("I",)
-    _structural: tuple[str, ...] = ()
-    _matrices: tuple[str, ...] = ()  # that couple groups; they are structural too
-    _last_survey: tuple[Any, float] = (None, 0.0)
-    _delayed: tuple[Delayed, ...] = ()
-    _matrix_factors: dict[str, Any]  # only a stand-in has them
+    # A subclass is a frozen, keyword-only dataclass, whose __post_init__ sets this and
+    # `_description`.
+    _theory: Theory
+
+    def __new__(cls: type[Self], *by_position: Any, **by_name: Any) -> Self:
+        check_names(cls, by_position, by_name)
+        return super().__new__(cls)
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """The compartments' names, in the order that arrays use."""
+        return self._description.compartments
+
+    def replace(self: Self, **changes: Any) -> Self:
+        """A copy with some parameters changed, validated like a new model."""
+        return type(self)(**(fields_of(self) | changes))
+
+    def at(self: Self, t: float) -> Self:
+        """The model with every rate held at its value at time ``t``."""
+        time, curves = real("t", t, -LARGEST), self._description.curves
+        return self._with_values({name: curve.at(time) for name, curve in curves.items()})
+
+    def to_custom(self) -> Any:
+        """The same model as a :class:`CustomModel`, to print or to extend with more flows."""
+        raise NotImplementedError
+
+    # Running it
 
     def simulate(
         self,
@@ -147,8 +156,25 @@ class Model(Analysable):
             If the step is too coarse, a textbook path goes negative or non-finite, or an infection
             that could return underflows to zero.
         """
-        plan = make_plan(self, **_without(locals(), "workers", "progress"))
-        return simulate(plan, worker_count(workers), progress)
+        plan = make_plan(
+            self._wiring,
+            self._read_start(initial, history),
+            Stepping.read(self._description, scheme=scheme, dt=dt, increments=increments),
+            Ensemble.read(
+                self._description,
+                paths=paths,
+                rng=rng,
+                first_path=first_path,
+                sweep=sweep,
+                draws=draws,
+                shared_noise=shared_noise,
+            ),
+            Recording.read(t_end, times=times, measures=measures),
+        )
+        model = self._described_by(plan.description)
+        run, underflowed = simulate(plan, model, worker_count(workers), progress)
+        warn_of_underflow(self._theory, plan, underflowed)
+        return run
 
     def summarize(
         self,
@@ -170,7 +196,7 @@ class Model(Analysable):
         shared_noise: bool = True,
         progress: bool | None = None,
         quantiles: bool | None = None,
-        executor: "Executor | Any" = None,
+        executor: Executor | Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> Summary:
         """The same run as :meth:`simulate`, reduced as it goes, in memory that is flat in paths.
@@ -191,20 +217,37 @@ class Model(Analysable):
             ``summary.mean["I"]`` and ``summary.quantile(0.95)["I"]``, shaped (times,) or
             (times, groups).
         """
-        options = _without(locals(), "workers", "progress", "quantiles", "executor", "checkpoint")
         saved = None if checkpoint is None else Checkpoint(checkpoint)
-        options["rng"] = saved.seed_for(rng) if saved else rng
-        plan = make_plan(self, **options)
-        return summarize(
+        plan = make_plan(
+            self._wiring,
+            self._read_start(initial, history),
+            Stepping.read(self._description, scheme=scheme, dt=dt, increments=increments),
+            Ensemble.read(
+                self._description,
+                paths=paths,
+                rng=saved.seed_for(rng) if saved else rng,
+                first_path=first_path,
+                sweep=sweep,
+                draws=draws,
+                shared_noise=shared_noise,
+            ),
+            Recording.read(t_end, times=times, measures=measures),
+        )
+        model = self._described_by(plan.description)
+        variants = [self._described_by(each) for each in plan.setup.sweep.variants] if saved else []
+        summary, underflowed = summarize(
             plan,
+            model,
+            variants,
             quantiles=quantiles,
             workers=workers,
             executor=executor,
             checkpoint=saved,
             progress=progress,
         )
+        warn_of_underflow(self._theory, plan, underflowed)
+        return summary
 
-    @needs_constant_rates
     def stationary(
         self,
         initial: StateLike,
@@ -229,8 +272,22 @@ class Model(Analysable):
         burn_in : float, optional
             The time to discard; by default the first fifth.
         """
-        plan = make_plan(self, **_without(locals(), "burn_in", "workers", "progress"))
-        return stationary(plan, burn_in, worker_count(workers), progress)
+        self._description.require_constant("stationary")
+        plan = make_plan(
+            self._wiring,
+            self._read_start(initial, history),
+            Stepping.read(self._description, scheme=scheme, dt=dt),
+            Ensemble.read(self._description, paths=paths, rng=rng),
+            Recording.read(t_end),
+        )
+        return stationary(
+            self._theory,
+            plan,
+            self,
+            burn_in=burn_in,
+            workers=worker_count(workers),
+            progress=progress,
+        )
 
     def check_step(
         self,
@@ -253,175 +310,219 @@ class Model(Analysable):
         The parameters are those of :meth:`simulate`, but by default only ten times are compared.
         Print the result to see the bias beside the Monte Carlo error of ``paths`` paths.
         """
-        options = _without(locals(), "workers", "progress")
-        coarse = make_plan(self, **options)
-        if times is None:
-            coarse = coarse.keeping(
-                np.unique(np.linspace(0, coarse.setup.grid.steps, 11).round())[1:]
-            )
-        halved: dict[str, Any] = {
-            "dt": coarse.setup.grid.dt / 2,
-            "times": coarse.t,
-            "rng": coarse.seed,
-        }
         return check_step(
-            coarse, make_plan(self, **options | halved), worker_count(workers), progress
+            self._wiring,
+            self._read_start(initial, history),
+            Stepping.read(self._description, scheme=scheme, dt=dt),
+            Ensemble.read(self._description, paths=paths, rng=rng, draws=draws),
+            Recording.read(t_end, times=times, measures=measures),
+            workers=worker_count(workers),
+            progress=progress,
         )
 
-    def _columns(self: Self, changes: Changes | None = None) -> Self:
-        """A stand-in for ``_kernel_rates`` and ``_fastest_rate``, with each path's own parameters.
+    # Asking whether the disease dies out
 
-        Its parameters have a last axis of paths, or broadcast against one. It is not validated
-        beyond their ranges. A schedule is replaced by the factor on its curve.
+    @property
+    def r0(self) -> float:
+        """The basic reproduction number, which ignores the noise.
+
+        Raises
+        ------
+        ValueError
+            If the parameters fix no disease-free state, as in a closed population.
         """
-        if not changes:
-            return self._shared_columns
-        numbers = dict(self._shared_columns._numbers())
-        factors = dict(self._shared_columns._matrix_factors)
-        for setting, given in sorted(changes, key=lambda change: change[0].order):
-            name, present = setting.name, numbers[setting.name]
-            if name in factors:
-                check_range(setting.key, given)
-                factors[name] = given
-                continue
-            paths = max(given.shape[-1], np.shape(present)[-1] if np.ndim(present) else 1)
-            new = numbers[name] = np.array(np.broadcast_to(present, (*self._shape_of(name), paths)))
-            new[setting.entry] = new * given if setting.is_factor else given
-            if name in self._schedules:
-                new = curve_of(self._schedules[name]).extremes[..., None] * given
-            check_range(name, new, *self._limits(name))
-        return self._standing_in(numbers, factors)
+        self._description.require_constant("r0")
+        return self._theory.r0
 
-    @functools.cached_property
-    def _shared_columns(self: Self) -> Self:
-        numbers = dict(self._numbers())
-        for name, value in numbers.items():
-            if isinstance(value, Schedule):
-                value = np.broadcast_to(curve_of(value).scale, self._shape_of(name))
-            by_path = isinstance(value, np.ndarray) and name not in self._structural
-            numbers[name] = value[..., None] if by_path else value
-        return self._standing_in(numbers, dict.fromkeys(self._matrices, 1.0))
+    def reproduction_number(self, state: StateLike) -> Any:
+        """The cases that one case would cause if the population stayed in this state.
 
-    def _standing_in(self: Self, numbers: dict[str, Any], factors: dict[str, Any]) -> Self:
-        columns = object.__new__(type(self))
-        columns.__dict__.update(numbers, _matrix_factors=factors)
-        return columns
+        It is ``r0`` at the disease-free equilibrium and 1 at the endemic one, and is defined for a
+        closed population too.
 
-    def _is_structural(self, setting: Setting) -> bool:
-        """Whether it cannot differ between the lanes of one kernel."""
-        if setting.name in self._matrices or setting.name in self._schedules:
-            return not setting.is_factor
-        return setting.name in self._structural
+        Parameters
+        ----------
+        state : mapping or array_like
+            As ``initial`` in :meth:`simulate`. Compartments left out of a mapping are empty.
 
-    @functools.cached_property
-    def _compressed(self) -> dict[str, Sparse]:
-        numbers, groups = self._numbers(), self._groups or 1
-        return {name: compressed(fixed_part(numbers[name], groups)) for name in self._matrices}
+        Returns
+        -------
+        float or ndarray
+            One per path if the state is given per path.
+        """
+        self._description.require_constant("reproduction_number")
+        if isinstance(state, Mapping):
+            state = dict.fromkeys((c for c in self.compartments if c != "S"), 0.0) | dict(state)
+        states = np.moveaxis(self._read_state("state", state), 2, 0)
+        numbers = [self._theory.reproduction_number(one) for one in states]
+        return numbers[0] if len(numbers) == 1 else np.array(numbers)
 
-    @property
-    def _group_labels(self) -> Sequence[Any]:
-        return getattr(self, "labels", None) or range(self._groups or 1)
+    def disease_free_equilibrium(self) -> dict[str, Any]:
+        """The steady state without infection, by compartment.
 
-    def _group_numbers(self, groups: Any) -> NDArray[np.intp]:
-        """Of a sequence of numbers and labels; of all groups for None."""
-        labels = self._group_labels
-        if groups is None:
-            return np.arange(len(labels), dtype=np.intp)
-        for group in groups:
-            if group not in labels and group not in range(len(labels)):
-                named = "" if isinstance(labels, range) else f" or one of {shown(labels)}"
-                raise ValueError(
-                    f"group must be from 0 to {len(labels) - 1}{named}; got {shown(group)}"
-                )
-        numbers = [labels.index(g) if isinstance(g, str) else g for g in groups]
-        if len(set(numbers)) < len(numbers):
-            raise ValueError(f"group must name each group once; got {shown(groups)}")
-        return np.array(numbers, np.intp)
+        Raises
+        ------
+        ValueError
+            If there is none, or it is not unique.
+        """
+        self._description.require_constant("disease_free_equilibrium")
+        return by_compartment(self._theory.disease_free_state(), self._description)
 
-    def _equations(self, scheme: str, mixings: dict[str, Mixing]) -> Equations:
-        """A new kernel, for one thread."""
-        raise NotImplementedError
+    def endemic_equilibrium(self) -> dict[str, Any] | None:
+        """The steady state with infection and without noise, or None if there is none.
 
-    def _fastest_rate(self, state: Floats, t_end: float) -> float:
-        """The largest hazard or noise variance per unit time that a run should expect to meet."""
-        raise NotImplementedError
+        If there are several, a warning says which one this is.
+        """
+        self._description.require_constant("endemic_equilibrium")
+        if (state := self._theory.endemic_state()) is None:
+            return None
+        if ambiguity := self._theory.endemic_ambiguity():
+            warn(ambiguity)
+        return by_compartment(state, self._description)
 
-    @functools.cached_property
-    def _shared_rows(self) -> Floats:
-        return rate_rows(self._columns()._kernel_rates(), self, 1)
+    def disease_free_law(self) -> Any:
+        """The stationary law of S without infection, as a frozen ``scipy.stats.invgamma``.
 
-    @functools.cached_property
-    def _infected_rows(self) -> NDArray[np.intp]:
-        return np.array([self.compartments.index(name) for name in self._infected], np.intp)
+        Raises
+        ------
+        ValueError
+            With the reason, unless S then has an equation of its own, with constant births, and
+            deaths and noise in proportion to it.
+        """
+        self._description.require_constant("disease_free_law")
+        return self._theory.disease_free_law()
 
-    def _rates_of(self, name: str) -> list[str]:
-        """The kernel's names for a parameter's entries in one group."""
-        return [name]
+    def invasion_rate(
+        self,
+        *,
+        rng: RNGLike = None,
+        tol: float | None = None,
+        method: str = "auto",
+        workers: int | None = None,
+    ) -> InvasionRate:
+        """The almost-sure exponential growth rate of a rare infection.
 
-    def _kernel_rates(self) -> dict[str, Any]:
-        """Of a stand-in, by the kernel's names."""
-        rates: dict[str, Any] = {}
-        for name, value in (self._numbers() | self._matrix_factors).items():
-            if len(names := self._rates_of(name)) > 1:
-                rates.update(zip(names, value.reshape(len(names), -1), strict=True))
-            elif names and value is not None:
-                rates[names[0]] = value
-        return rates
+        Its sign is the sharp threshold that R0 is without noise. It is the top Lyapunov exponent of
+        the infected compartments, linearised along the stationary disease-free process.
+        Rates that change over time must be periodic.
 
-    @property
-    def _weak_order(self) -> int:
-        """Of the positive scheme."""
-        return 2
+        Parameters
+        ----------
+        rng, workers
+            As in :meth:`simulate`, for a rate that has no closed form.
+        tol : float, optional
+            The standard error to reach. By default, what about half a second of work gives.
+        method : {"auto", "simulate"}
+            ``"simulate"`` does so even where there is a closed form.
+        """
+        return invasion_rate(self._theory, rng=rng, tol=tol, method=method, workers=workers)
 
-    def _without_noise(self) -> "Model":
-        numbers = self._numbers()
-        return self._with(**{k: 0.0 * numbers[k] for k in numbers if k.startswith("noise")})
+    def invasion_map(
+        self,
+        sweep: Mapping[str, Any],
+        *,
+        rng: RNGLike = None,
+        tol: float | None = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> InvasionMap:
+        """The invasion rate over a grid of parameters, with R0 and what the theorems prove.
 
-    def _check_scheme(self, scheme: str) -> None:
-        """Refuse a scheme that is unsound for this model."""
-
-    def _explain(self, fault: dict[str, Any], path: int | None) -> str:
-        """What the kernel meant by stopping a run."""
-        raise NotImplementedError
-
-    @functools.cached_property
-    def _layout(self) -> Layout:
-        if self._schedules:
-            return self._snapshots[0]._layout
-        kernel = self._equations("euler", wire(self)[0])
-        return Layout(*(getattr(kernel, name) for name in Layout._fields))
-
-
-def largest(*values: Any) -> float:
-    """The largest of some numbers and arrays."""
-    return float(max([_top(value) for value in values]))
-
-
-def _top(value: Any) -> Any:
-    if not isinstance(value, np.ndarray):
-        return value
-    return max(value.ravel().tolist()) if value.size < 50 else value.max()  # slow to start
-
-
-def population_scale(state: Floats, recruitment: Any, death: Any, t_end: float) -> Any:
-    """Per group, the size that the population starts at or can grow to."""
-    if state[0].size == 1 and type(recruitment) is type(death) is float:
-        size = sum(state.ravel().tolist())
-        return max(size, min(recruitment / max(death, 1e-200), size + recruitment * t_end))
-    start = state.sum(axis=0).max(axis=-1, keepdims=True)
-    level = recruitment / np.maximum(death, 1e-200)
-    return np.maximum(start, np.minimum(level, start + recruitment * t_end))
-
-
-def undefined_rest(
-    death: str, births: bool, what: str = "the disease-free state"
-) -> UndefinedError:
-    if births:
-        return UndefinedError(
-            f"there is no disease-free state: with births and {death}=0 "
-            "the population grows for ever"
+        Parameters
+        ----------
+        sweep, progress
+            As in :meth:`simulate`.
+        rng, tol, workers
+            As in :meth:`invasion_rate`. Without ``tol``, a larger grid gives each point less work.
+        """
+        return invasion_map(
+            self._theory, self, sweep, rng=rng, tol=tol, workers=workers, progress=progress
         )
-    return UndefinedError(
-        f"{what} is not unique: without births or deaths, it depends on the population's size. "
-        "Use reproduction_number(state) in place of r0"
-    )
+
+    def critical(
+        self,
+        parameter: str | Sequence[str],
+        *,
+        rng: RNGLike = None,
+        tol: float | None = None,
+        workers: int | None = None,
+    ) -> Threshold:
+        """Find where the invasion rate crosses zero as a parameter changes.
+
+        Parameters
+        ----------
+        parameter : str or sequence of str
+            For a single number, the result is its critical value. For a parameter that the model
+            holds as an array, or for several names, it is a factor on all their values. One entry
+            of an array is named like ``"noise[1]"``.
+        rng, workers
+            As in :meth:`simulate`, for a rate that has no closed form.
+        tol : float, optional
+            The standard error to reach in the result.
+
+        Returns
+        -------
+        Threshold
+            Its ``value`` is None if there is no crossing.
+        """
+        threshold, crossing = critical(self._theory, parameter, rng=rng, tol=tol, workers=workers)
+        if crossing is None:
+            return threshold
+        return dataclasses.replace(threshold, model=self._described_by(crossing))
+
+    def theorems(self) -> dict[str, Theorem]:
+        """The theorems of the model's paper by name, each checked against these parameters."""
+        self._description.require_constant("theorems")
+        return theorems_of(self._theory)
+
+    def analyze(
+        self, *, rng: RNGLike = None, tol: float | None = None, workers: int | None = None
+    ) -> Report:
+        """Say whether the disease dies out, and what that rests on.
+
+        Parameters
+        ----------
+        rng, tol, workers
+            As in :meth:`invasion_rate`.
+        """
+        return analyze(self._theory, self, rng=rng, tol=tol, workers=workers)
+
+    # Being a value
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={brief(value)}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({listed})"
+
+    def _arguments(self) -> dict[str, Any]:
+        return fields_of(self)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return type(self), comparable(self.__getstate__())
+
+    # Passing between the front and the layers below
+
+    @functools.cached_property
+    def _wiring(self) -> Wiring:
+        return Wiring(self._description)
+
+    def _read_state(self, name: str, value: Any) -> Floats:
+        return read_state(name, value, self._description)
+
+    def _read_start(self, initial: Any, history: Any) -> Start:
+        return Start.read(self._description, self._read_state("initial", initial), history)
+
+    def _with_values(self: Self, values: Values) -> Self:
+        """Make a model like this one, with these values for some of its parameters."""
+        raise NotImplementedError
+
+    def _described_by(self: Self, description: Description) -> Self:
+        """Make the model for a description that was derived from this one's."""
+        return self if description is self._description else self._with_values(description.values)

@@ -2,10 +2,9 @@
 
 In the JSON, {"array": name} stands for another member, {"dict": …} for a mapping,
 {"sparse": [weights, columns, starts]} for a square matrix in compressed rows, and
-{"type": name, "fields": …} for one of the few classes in ``_types``.
+{"type": name, "fields": …} for one of the few classes that the reader is given.
 """
 
-import dataclasses
 import hashlib
 import json
 import os
@@ -15,27 +14,21 @@ import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._checks.memory import require_memory
+from .._checks.records import Rebuilt, is_public
 from .._checks.validation import as_path, compressed_parts, is_sparse
-from .._system.schedule import Schedule, saved_schedule
+from .._system.schedule import Schedule
 from .._version import __version__
 
 FORMAT_VERSION = 1
 
 
-def _types() -> dict[str, Callable[..., Any]]:
-    import stochepi as se
-
-    from .._system.delay_kernels import TabulatedKernel
-
-    models = [se.SIRS, se.SISV, se.NonlinearSIRS, se.DelayedSIRS, se.MultiGroupSEIR, se.CustomModel]
-    measures = [getattr(se.measures, name) for name in se.measures.__all__]
-    types = {cls.__name__: cls for cls in [*models, *measures, TabulatedKernel, se.Flow]}
-    return types | {"Schedule": saved_schedule}
+# By the names in a file, what builds each object from its fields.
+Types: TypeAlias = Mapping[str, Callable[..., Any]]
 
 
 def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
@@ -47,19 +40,16 @@ def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
         return {"dict": {key: _encode(item, store, f"{name}.{key}") for key, item in value.items()}}
     if isinstance(value, list | tuple):
         return [_encode(item, store, f"{name}.{k}") for k, item in enumerate(value)]
-    if isinstance(value, Schedule):
-        return {"type": "Schedule", "fields": _encode(value.__getstate__(), store, name)["dict"]}
-    if dataclasses.is_dataclass(value):
-        own = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        fields = value._portable_values() if hasattr(value, "_portable_values") else own
-        kind = next(cls for cls in type(value).__mro__ if cls in _types().values())
-        return {"type": kind.__name__, "fields": _encode(fields, store, name)["dict"]}
+    if isinstance(value, Rebuilt | Schedule):
+        # A user's subclass is saved as the library's class that it extends.
+        kind = next(cls for cls in type(value).__mro__ if is_public(cls))
+        return {"type": kind.__name__, "fields": _encode(value.__getstate__(), store, name)["dict"]}
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(node: Any, arrays: Any) -> Any:
+def _decode(node: Any, arrays: Any, types: Types) -> Any:
     if isinstance(node, list):
-        return [_decode(item, arrays) for item in node]
+        return [_decode(item, arrays, types) for item in node]
     if not isinstance(node, dict):
         return node
     if "array" in node:
@@ -67,13 +57,13 @@ def _decode(node: Any, arrays: Any) -> Any:
     if "sparse" in node:
         from scipy.sparse import csr_array
 
-        weights, columns, starts = _decode(node["sparse"], arrays)
+        weights, columns, starts = _decode(node["sparse"], arrays, types)
         matrix = csr_array((weights, columns, starts), shape=(len(starts) - 1,) * 2)
         matrix.check_format()
         return matrix
     if "dict" in node:
-        return {key: _decode(item, arrays) for key, item in node["dict"].items()}
-    return _types()[node["type"]](**_decode({"dict": node["fields"]}, arrays))
+        return {key: _decode(item, arrays, types) for key, item in node["dict"].items()}
+    return types[node["type"]](**_decode({"dict": node["fields"]}, arrays, types))
 
 
 def fingerprint(value: Any) -> str:
@@ -117,12 +107,11 @@ def damaged(path: Path, problem: object) -> ValueError:
     return ValueError(f"{path} is truncated or damaged ({problem})")
 
 
-def read_archive(path: Path, kinds: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
+def read_archive(path: Path, *, kinds: tuple[str, ...], types: Types) -> tuple[str, dict[str, Any]]:
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
-            raise ValueError(
-                f"{path} is not a stochepi file" + " (it is empty)" * (file.tell() == 0)
-            )
+            hint = " (it is empty)" if file.tell() == 0 else ""
+            raise ValueError(f"{path} is not a stochepi file{hint}")
         file.seek(0)
         try:
             with np.load(file, allow_pickle=False) as arrays:
@@ -134,7 +123,7 @@ def read_archive(path: Path, kinds: tuple[str, ...]) -> tuple[str, dict[str, Any
                 header = _header(arrays)
                 refusal = _refusal(header, kinds)
                 if not refusal:
-                    return header["kind"], _decode({"dict": header["contents"]}, arrays)
+                    return header["kind"], _decode({"dict": header["contents"]}, arrays, types)
         except MemoryError as error:
             raise error if isinstance(error, ValueError) else damaged(path, error) from None
         except _DAMAGE as error:

@@ -108,10 +108,6 @@ class Distribution:
     _edges: Floats | None
     _counts: NDArray[np.int64] | None
 
-    def _part(self, index: tuple[Any, ...]) -> "Distribution":
-        arrays: tuple[Any, ...] = (self._moments, self._edges, self._counts)
-        return Distribution(*(array if array is None else array[index] for array in arrays))  # type: ignore[arg-type]
-
     def _column(self, index: int, least_count: int = 1) -> Any:
         return np.where(self._moments[..., 0] >= least_count, self._moments[..., index], np.nan)[()]
 
@@ -237,3 +233,11 @@ class Distribution:
                 f"<Distribution of {self.count} paths: mean {self.mean:.6g} +/- {self.stderr:.2g}>"
             )
         return f"<Distribution with shape {self._moments.shape[:-1]}>"
+
+
+def select(distribution: Distribution, index: tuple[Any, ...]) -> Distribution:
+    """Index a distribution's scenarios, times and groups, as one would its mean."""
+    edges, counts = distribution._edges, distribution._counts
+    if edges is None or counts is None:
+        return Distribution(distribution._moments[index], None, None)
+    return Distribution(distribution._moments[index], edges[index], counts[index])

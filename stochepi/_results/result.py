@@ -2,21 +2,20 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks.validation import Floats, one_of, real, real_array, shown, suggestion
-from ..measures import FirstPassage, Measure
+from .._system.description import Described, description_of
+from .._system.groups import Groups
+from .._system.measures import FirstPassage, Measure
 from .archive import write_archive
 from .tables import Variables, as_dataset, as_frame
-
-if TYPE_CHECKING:
-    from .._models.model import Model
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,43 @@ class Probability:
     high: Any
 
 
+class Origin(NamedTuple):
+    """What every result says of its run. These are the fields of Result."""
+
+    model: Described
+    t: Floats
+    t_end: float
+    dt: float
+    scheme: str
+    seed: int | None
+    paths: int
+    first_path: int
+    axes: dict[str, NDArray[Any]]
+    definitions: dict[str, Measure]
+    mean_initial: Floats
+    mean_history: Any
+
+
 class Saveable:
     """A dataclass whose fields are its whole content."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NumPy ``.npz`` archive for :func:`load`, replacing ``path`` atomically."""
-        fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        contents = {field.name.lstrip("_"): getattr(self, field.name) for field in fields}
+        contents = {name: getattr(self, field) for name, field in _fields(type(self)).items()}
         write_archive(path, type(self).__name__, contents)
+
+
+Kind = TypeVar("Kind", bound=Saveable)
+
+
+def from_contents(kind: type[Kind], contents: Mapping[str, Any]) -> Kind:
+    """Build a result from its contents, by the names that they have in a file."""
+    return kind(**{field: contents[name] for name, field in _fields(kind).items()})
+
+
+def _fields(kind: Any) -> dict[str, str]:
+    """Map each name in a file to its field."""
+    return {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,7 +93,7 @@ class Result(Saveable):
         A sweep's labels by parameter. Its axes come first in every array, in this order.
     """
 
-    model: "Model"
+    model: Any
     t: Floats
     t_end: float
     dt: float
@@ -132,7 +160,7 @@ class Result(Saveable):
         return as_frame(self._others() if measures else self._states(), self._coordinates())
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
-        """Shaped (scenario, deadline), and the paths that did not fail, shaped (scenario, 1)."""
+        """Count arrivals as (scenario, deadline), and paths that did not fail as (scenario, 1)."""
         raise NotImplementedError
 
     def _states(self) -> Variables:
@@ -145,8 +173,16 @@ class Result(Saveable):
         return {}
 
     def _coordinates(self) -> dict[str, Any]:
-        groups = {"group": self.model._group_labels} if self.model._groups else {}
+        groups = {"group": self._groups.names} if self._groups.count else {}
         return self.axes | {"t": self.t} | groups
+
+    @property
+    def _groups(self) -> Groups:
+        return description_of(self.model).groups
+
+    @property
+    def _compartments(self) -> tuple[str, ...]:
+        return description_of(self.model).compartments
 
     @property
     def _sweep_shape(self) -> tuple[int, ...]:
@@ -154,10 +190,10 @@ class Result(Saveable):
 
     @property
     def _state_dimensions(self) -> tuple[str, ...]:
-        return ("t", "group") if self.model._groups else ("t",)
+        return ("t", "group") if self._groups.count else ("t",)
 
     def _compartment_number(self, compartment: Any) -> int:
-        names = self.model.compartments
+        names = self._compartments
         if compartment not in names:
             raise KeyError(
                 f"the compartments are {', '.join(names)}; "
@@ -166,10 +202,10 @@ class Result(Saveable):
         return names.index(compartment)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.model.compartments)
+        return iter(self._compartments)
 
     def __len__(self) -> int:
-        return len(self.model.compartments)
+        return len(self._compartments)
 
     # Mapping's own == would ask arrays for a truth value.
     __eq__ = object.__eq__
@@ -185,3 +221,12 @@ class Result(Saveable):
             + "".join(f", {count} {fate}" for fate, count in counts.items() if count)
             + ">"
         )
+
+
+def measure_named(result: Result, name: str) -> Measure:
+    return result._definitions[name]
+
+
+def mean_start(result: Result) -> tuple[Floats, Any]:
+    """Give the initial state, as (compartment, group), and the history, averaged over the paths."""
+    return result._mean_initial, result._mean_history

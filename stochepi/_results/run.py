@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks.validation import Floats, one_of
 from .._core.recorder import Fate
-from .result import Result
+from .result import Origin, Result, from_contents
 from .tables import Variables
 
 
@@ -64,7 +64,7 @@ class Run(Result, Mapping[str, Floats]):
 
     def __getitem__(self, compartment: str) -> Floats:
         by_group: Floats = self._values[self._compartment_number(compartment)]
-        by_path = by_group.T if self.model._groups else by_group[0].T
+        by_path = by_group.T if self._groups.count else by_group[0].T
         return by_path.reshape(*self._fates.shape, *by_path.shape[1:])
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
@@ -88,3 +88,15 @@ class Run(Result, Mapping[str, Floats]):
         if self.failed:
             others.setdefault("failed", self.failed_paths)
         return {name: ((*self.axes, "path"), values) for name, values in others.items()}
+
+
+def make_run(
+    origin: Origin,
+    *,
+    values: Floats,
+    fates: NDArray[np.uint8],
+    measures: dict[str, Floats],
+    draws: dict[str, Floats],
+) -> Run:
+    own = {"values": values, "fates": fates, "measures": measures, "draws": draws}
+    return from_contents(Run, origin._asdict() | own)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks.validation import Floats, one_of
+from .._system.measures import shape_of, size_of
 from .distribution import Distribution, Histogram
-from .result import Result
+from .result import Origin, Result, from_contents
 from .tables import Variables
 
 _STATISTICS = ("mean", "var", "stderr", "min", "max")
@@ -61,6 +62,9 @@ class _Totals(Statistics):
     def __init__(self, summary: "Summary") -> None:
         self._summary = summary
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._summary, "total")
+
     def __getitem__(self, compartment: str) -> Distribution:
         return self._summary._compartment(compartment, total=True)
 
@@ -95,7 +99,7 @@ class Summary(Result, Statistics):
     _arrivals: dict[str, NDArray[np.int64]]
 
     def __getitem__(self, compartment: str) -> Distribution:
-        return self._compartment(compartment, total=not self.model._groups)
+        return self._compartment(compartment, total=not self._groups.count)
 
     @property
     def total(self) -> Statistics:
@@ -105,18 +109,20 @@ class Summary(Result, Statistics):
     @property
     def measures(self) -> dict[str, Distribution]:
         """Each measure's distribution across the paths."""
-        cell = len(self) * ((self.model._groups or 0) + 1) * len(self.t)
+        cell = len(self) * ((self._groups.count or 0) + 1) * len(self.t)
         found = {}
         for name, measure in self._definitions.items():
-            found[name] = self._cells(np.arange(cell, cell + measure._size).reshape(measure._shape))
-            cell += measure._size
+            found[name] = self._cells(
+                np.arange(cell, cell + size_of(measure)).reshape(shape_of(measure))
+            )
+            cell += size_of(measure)
         return found
 
     def censored(self, measure: str) -> Any:
         """The number of paths for which this measure's time had not come by ``t_end``."""
         arrived = self.measures[one_of("measure", measure, self._definitions)].count
         valid = self._valid().reshape(
-            self._sweep_shape + (1,) * len(self._definitions[measure]._shape)
+            self._sweep_shape + (1,) * len(shape_of(self._definitions[measure]))
         )
         return (valid - arrived)[()]
 
@@ -130,7 +136,7 @@ class Summary(Result, Statistics):
         return self._moments[:, :1, 0].astype(np.int64)
 
     def _compartment(self, compartment: str, total: bool) -> Distribution:
-        groups, times = self.model._groups or 0, len(self.t)
+        groups, times = self._groups.count or 0, len(self.t)
         first = self._compartment_number(compartment) * (groups + 1)
         cells = (first + np.arange(groups + 1)) * times + np.arange(times)[:, None]
         return self._cells(cells[:, -1] if total else cells[:, :-1])
@@ -169,10 +175,25 @@ class Summary(Result, Statistics):
         return {name: self._tabulated(self[name], *self._state_dimensions) for name in self}
 
     def _others(self) -> Variables:
-        taken = {*self, *(f"{name}_total" for name in self if self.model._groups)}
+        taken = {*self, *(f"{name}_total" for name in self if self._groups.count)}
         others = {f"{n}_measure" if n in taken else n: d for n, d in self.measures.items()}
         return {name: self._tabulated(distribution) for name, distribution in others.items()}
 
     def _totals(self) -> Variables:
-        totals = self.total.items() if self.model._groups else ()
+        totals = self.total.items() if self._groups.count else ()
         return {f"{name}_total": self._tabulated(total, "t") for name, total in totals}
+
+
+def make_summary(
+    origin: Origin,
+    *,
+    moments: Floats,
+    edges: Floats | None,
+    counts: NDArray[np.int64] | None,
+    arrivals: dict[str, NDArray[np.int64]],
+    failed: int,
+    underflowed: int,
+) -> Summary:
+    statistics = {"moments": moments, "edges": edges, "counts": counts, "arrivals": arrivals}
+    fates = {"failed": failed, "underflowed": underflowed}
+    return from_contents(Summary, origin._asdict() | statistics | fates)

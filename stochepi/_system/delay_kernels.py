@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._checks.records import Rebuilt
 from .._checks.sampling import sample_numbers
 from .._checks.validation import Floats, shown
 
@@ -16,8 +17,11 @@ _REFINEMENTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class TabulatedKernel:
-    """A density that is constant between ``edges``, with these ``masses``, which sum to 1."""
+class TabulatedKernel(Rebuilt):
+    """The kernel of a delay, as a model holds it once it has been pickled or saved.
+
+    Its density is constant between ``edges``, with these ``masses``, which sum to 1.
+    """
 
     edges: Floats
     masses: Floats
@@ -25,21 +29,38 @@ class TabulatedKernel:
     def __post_init__(self) -> None:
         self.edges.flags.writeable = self.masses.flags.writeable = False
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return TabulatedKernel, (self.edges, self.masses)
-
     def __repr__(self) -> str:
         return f"<kernel tabulated on [0, {self.edges[-1]:g}]>"
 
     def masses_between(self, edges: Floats) -> tuple[Floats, Floats]:
-        """The midpoint and mass of each piece, after cutting the cells at these edges too."""
+        """Cut the cells at these edges too, and return each piece's midpoint and mass."""
         cuts = np.union1d(self.edges[self.edges < edges[-1]], edges)
         cell = np.searchsorted(self.edges, cuts[:-1], side="right") - 1
         share = np.diff(cuts) / np.diff(self.edges)[cell]
         return (cuts[:-1] + cuts[1:]) / 2, self.masses[cell] * share
 
 
-def is_distribution(kernel: Any) -> bool:
+# None puts all the weight at the far end of the delay, and "uniform" spreads it evenly.
+DelayKernel: TypeAlias = str | TabulatedKernel | None
+
+
+def read_kernel(name: str, kernel: Any) -> Any:
+    """Check that this is a kernel. It can be tabulated only once its delay is known."""
+    is_named = kernel is None or (isinstance(kernel, str) and kernel == "uniform")
+    if is_named or needs_table(kernel):
+        return kernel
+    error = ValueError if isinstance(kernel, str) else TypeError
+    raise error(
+        f"{name} must be None, 'uniform', a function or a frozen SciPy distribution; "
+        f"got {shown(kernel)}"
+    )
+
+
+def needs_table(kernel: Any) -> bool:
+    return callable(kernel) or _is_distribution(kernel) or isinstance(kernel, TabulatedKernel)
+
+
+def _is_distribution(kernel: Any) -> bool:
     return hasattr(kernel, "cdf") and (hasattr(kernel, "sf") or hasattr(kernel, "ccdf"))
 
 
@@ -58,7 +79,7 @@ def tabulate_kernel(kernel: Any, delay: float) -> TabulatedKernel:
         edges = np.append(kernel.edges[kernel.edges < delay], delay)
         masses = kernel.masses_between(edges)[1]
     else:
-        measure = _distribution_masses if is_distribution(kernel) else _function_masses
+        measure = _distribution_masses if _is_distribution(kernel) else _function_masses
         edges, masses = _refined(lambda edges: measure(kernel, edges), delay)
     if not masses.sum() > 0:
         raise ValueError(
@@ -82,7 +103,7 @@ def _refined(measure: Callable[[Floats], Floats], delay: float) -> tuple[Floats,
 
 
 def _function_masses(function: Any, edges: Floats) -> Floats:
-    """Two-point Gauss–Legendre, which never touches an end where the density may be infinite."""
+    """Use two-point Gauss–Legendre, which never touches an end, where a density may be infinite."""
     middle, width = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
     left, right = (
         sample_numbers("kernel", function, middle + side * width / 12**0.5) for side in (-1, 1)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.validation import Floats
+from .._checks.memory import require_memory
+from .._checks.validation import Floats, is_sparse
 from .._language.calculus import derivatives
 from .._language.graph import ZERO, Expr, fold
 from .system import System
@@ -30,6 +31,15 @@ def _tangents(expressions: tuple[Expr, ...], held: tuple[Expr, ...]) -> list[Exp
         return ZERO if node in held else None
 
     return derivatives(expressions, of_leaf)
+
+
+def _mixed(matrix: Any, operand: Floats) -> Any:
+    """Apply a matrix along the axis of groups, which is the last but one."""
+    if not is_sparse(matrix):
+        return matrix @ operand
+    by_group = np.moveaxis(operand, -2, 0)
+    product = matrix @ by_group.reshape(len(by_group), -1)
+    return np.moveaxis(product.reshape(by_group.shape), 0, -2)
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,8 @@ class Dynamics:
             if not args:
                 return node.label if node.op == "number" else leaves[node.op][node.label]
             if node.op == "mix":
-                return self.matrices[node.label] @ (args[0] + np.zeros((self.system.groups, 1)))
+                operand = args[0] + np.zeros((self.system.groups, 1))
+                return _mixed(self.matrices[node.label], operand)
             return _FUNCTIONS[node.op](*args)
 
         with np.errstate(all="ignore"):
@@ -78,8 +89,16 @@ class Dynamics:
     def jacobian(
         self, expressions: Iterable[Expr], points: Floats, held: tuple[Expr, ...] = ()
     ) -> Floats:
-        """Shaped (point, expression, group, compartment and group). ``held`` nodes do not vary."""
-        size = points[0].size
+        """Return slopes shaped (point, expression, group, compartment and group).
+
+        The ``held`` nodes do not vary.
+        """
+        expressions, size, groups = list(expressions), points[0].size, self.system.groups
+        require_memory(
+            8 * size * (size + 3 * len(points) * len(expressions) * groups),
+            f"the analysis of {groups} groups",
+            "use fewer groups",
+        )
         directions = np.eye(size).reshape(*points.shape[1:], size)
         found = self.slopes(expressions, points.swapaxes(0, 1)[..., None], directions, held)
         return self._stacked(found, len(points), size)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NoReturn
 
+from .._checks.records import Rebuilt, set_checked
 from .._checks.validation import LARGEST, flag, real, shown
 
 PER_GROUP = "[group]"
@@ -32,7 +33,7 @@ class FrozenDict(dict[str, Any]):
         return hash(tuple(self.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDict, (dict(self),)
+        return dict, (dict(self),)  # whatever holds one is rebuilt, and freezes it again
 
 
 def read_name(what: str, name: Any) -> str:
@@ -51,7 +52,9 @@ def read_text(what: str, text: Any) -> str:
     if isinstance(text, numbers.Real):
         return repr(real(what, text, -LARGEST))
     if not isinstance(text, str):
-        hint = ". Put a schedule or a function in parameters, and name it here" * callable(text)
+        hint = ""
+        if callable(text):
+            hint = ". Put a schedule or a function in parameters, and name it here"
         raise TypeError(f"{what} must be an expression in a string; got {shown(text)}{hint}")
     return str(text)
 
@@ -71,7 +74,7 @@ def read_noise(what: str, noise: Any) -> str | FrozenDict:
 
 
 @dataclass(frozen=True)
-class Flow:
+class Flow(Rebuilt):
     """People moving from one compartment to another, as ``rate dt + noise dB``.
 
     Parameters
@@ -97,15 +100,18 @@ class Flow:
     new_cases: bool = True
 
     def __post_init__(self) -> None:
-        for end in ("source", "target"):
-            if getattr(self, end) is not None:
-                self.__dict__[end] = read_name(end, getattr(self, end))
-        if self.source == self.target:
-            raise ValueError(f"source and target must differ; got {self.source!r} for both")
-        self.__dict__["rate"] = read_text("rate", self.rate)
-        self.__dict__["new_cases"] = flag("new_cases", self.new_cases)
-        if self.noise is not None:
-            self.__dict__["noise"] = read_noise("noise", self.noise)
+        source = None if self.source is None else read_name("source", self.source)
+        target = None if self.target is None else read_name("target", self.target)
+        if source == target:
+            raise ValueError(f"source and target must differ; got {source!r} for both")
+        set_checked(
+            self,
+            source=source,
+            target=target,
+            rate=read_text("rate", self.rate),
+            new_cases=flag("new_cases", self.new_cases),
+            noise=None if self.noise is None else read_noise("noise", self.noise),
+        )
 
     def __repr__(self) -> str:
         noise = "" if self.noise is None else f", noise={self.noise!r}"

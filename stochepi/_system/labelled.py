@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.records import set_checked
 from .._checks.validation import Floats, read_labels, real_array, square_matrix
 
 
@@ -14,15 +15,15 @@ class Labelled:
     labels: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        self.__dict__["values"] = self._checked()
-        self.__dict__["labels"] = read_labels(self.labels, len(self.values))
+        values = self._checked()
+        set_checked(self, values=values, labels=read_labels(self.labels, len(values)))
 
     def _checked(self) -> Floats:
         raise NotImplementedError
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the values."""
+        """The shape of the values."""
         return self.values.shape
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:

@@ -1,14 +1,12 @@
 """Naming a parameter to vary: all of it, one entry, or a factor on it."""
 
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks.validation import as_floats, real, shown, suggestion
-
-if TYPE_CHECKING:
-    from .._models.model import Model
+from .description import Description
 
 _ENTRY = re.compile(r"(\w+)\[\s*(\d{1,9})\s*(?:,\s*(\d{1,9})\s*)?\]")
 
@@ -22,9 +20,9 @@ class Setting(NamedTuple):
     is_factor: bool = False
 
     @classmethod
-    def parse(cls, argument: str, model: "Model", key: Any) -> "Setting":
-        numeric = model._tunable()
-        names = [*numeric, *(name for name in model._structural if name not in numeric)]
+    def parse(cls, argument: str, description: Description, key: Any) -> "Setting":
+        numeric = description.tunable
+        names = [*numeric, *(name for name in description.structural if name not in numeric)]
         if isinstance(key, str):
             if key in names:
                 return cls(key, key)
@@ -33,7 +31,9 @@ class Setting(NamedTuple):
             if (found := _ENTRY.fullmatch(key)) and found[1] in numeric:
                 entry = tuple(int(i) for i in found.groups()[1:] if i is not None)
                 shape = np.shape(numeric[found[1]])
-                if len(entry) != len(shape) or any(map(int.__ge__, entry, shape)):
+                if len(entry) != len(shape) or any(
+                    i >= n for i, n in zip(entry, shape, strict=True)
+                ):
                     raise ValueError(f"{argument} names {key}, but {found[1]} has shape {shape}")
                 return cls(key, found[1], entry)
         raise ValueError(
@@ -44,22 +44,29 @@ class Setting(NamedTuple):
     @property
     def order(self) -> int:
         """Whole values are set first, then entries, then factors."""
-        return 2 if self.is_factor else len(self.entry) > 0
+        if self.is_factor:
+            return 2
+        return 1 if self.entry else 0
 
-    def changed(self, model: "Model", value: Any) -> "Model":
-        """The model with this setting, validated."""
-        present: Any = model._numbers().get(self.name)
+    def is_structural(self, description: Description) -> bool:
+        """Say whether it must be the same in all the lanes of one kernel."""
+        if self.name in description.matrices or self.name in description.curves:
+            return not self.is_factor
+        return self.name in description.structural
+
+    def changed(self, description: Description, value: Any) -> Description:
+        """Apply this setting, and check the result."""
+        present = description.values[self.name]
         if self.is_factor:
             value = present * real(self.key, value)
         elif self.entry:
-            if callable(present):
+            if self.name in description.curves:
                 raise ValueError(
                     f"{self.key} cannot be set alone while {self.name} is a schedule; vary all of "
                     f"it, or {self.name}_factor"
                 )
-            number, value = (
-                real(self.key, value, *model._limits(self.name)),
-                np.array(as_floats(self.name, present)),
-            )
+            parameter = description.parameters[self.name]
+            number = real(self.key, value, parameter.low, parameter.high)
+            value = np.array(as_floats(self.name, present))
             value[self.entry] = number
-        return model._with(**{self.name: value})
+        return description.with_values(**{self.name: value})

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._checks.validation import LARGEST, Floats, real_array, shown, suggestion
+from .description import Description
 
 
-def read_state(name: str, value: Any, compartments: tuple[str, ...], groups: int | None) -> Floats:
-    """The state shaped (compartment, group, path), with one path if all paths share it."""
+def read_state(name: str, value: Any, description: Description) -> Floats:
+    """Return the state shaped (compartment, group, path), with one path if all share it."""
+    compartments, groups = description.compartments, description.groups.count
     if hasattr(value, "keys"):
         return _from_mapping(name, value, compartments, groups)
     array = real_array(name, value)
@@ -62,3 +64,9 @@ def _by_group_and_path(name: str, value: Any, groups: int | None) -> Floats:
             return array.reshape(-1, groups).T
         allowed = f"a number, one for each of the {groups} groups, or of shape (paths, {groups})"
     raise ValueError(f"{name} must be {allowed}; got shape {array.shape}")
+
+
+def by_compartment(state: Floats, description: Description) -> dict[str, Any]:
+    """Turn a state shaped (compartment, group) into the mapping that users see."""
+    rows = state.copy() if description.groups.count else state[:, 0].tolist()
+    return dict(zip(description.compartments, rows, strict=True))

@@ -1,22 +1,14 @@
 """A model's equations, apart from the values of its parameters."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .._language.graph import TIME, Expr, in_order, labels, total
+from .._language.graph import TIME, ZERO, Expr, in_order, labels, substitute, total
 from .._language.reading import Reader
-from .flow import PER_GROUP, Flow
-
-MOST_COMPARTMENTS = MOST_NOISES = 100
-MOST_FLOWS = 500
-MOST_TEXT = 20_000
-
-
-class Noise(NamedTuple):
-    name: str
-    per_group: bool
+from .flow import PER_GROUP
+from .statement import Noise, Statement
 
 
 class Term(NamedTuple):
@@ -31,19 +23,22 @@ class Term(NamedTuple):
     where: str
 
     def sign(self, compartment: str) -> int:
-        return (self.target == compartment) - (self.source == compartment)
+        if compartment == self.target:
+            return 1
+        return -1 if compartment == self.source else 0
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     compartments: tuple[str, ...]
     infected: tuple[str, ...]
-    parameters: tuple[str, ...]
+    parameters: tuple[str, ...]  # all but the delay kernels
     groups: int
     drift: tuple[Term, ...]
     diffusion: tuple[Term, ...]
     noises: tuple[Noise, ...]
     lagged: tuple[str, ...]  # the parameters in and of delays
+    disease_free: dict[str, Expr]  # sizes that the flows may leave open
 
     @functools.cached_property
     def nodes(self) -> list[Expr]:
@@ -67,14 +62,19 @@ class System:
 
     @functools.cached_property
     def noise_rows(self) -> list[int]:
-        """Where each noise starts among a step's increments, and then their number."""
+        """The first row of each noise among a step's increments, and then the number of rows."""
         rows = [0]
         for noise in self.noises:
             rows.append(rows[-1] + (self.groups if noise.per_group else 1))
         return rows
 
+    @functools.cached_property
+    def noise_fields(self) -> list[dict[str, Expr]]:
+        """What each noise adds to each compartment, per dB."""
+        return [self.net(self.driven_by(noise)) for noise in range(len(self.noises))]
+
     def net(self, terms: Iterable[Term]) -> dict[str, Expr]:
-        """What these terms add to each compartment."""
+        """Add up what these terms give to and take from each compartment."""
         terms = list(terms)
         return {
             name: total(term.amount for term in terms if term.target == name)
@@ -82,76 +82,69 @@ class System:
             for name in self.compartments
         }
 
+    def parameters_without_infection(self, terms: Iterable[Term]) -> set[str]:
+        """Find the parameters that these terms still depend on once the infection has gone.
+
+        Only the compartments that births lead to, by way of no infected one, are then occupied.
+        """
+        occupied: set[str | None] = {None}
+        for _ in self.compartments:
+            reached = {term.target for term in self.drift if term.source in occupied}
+            occupied |= reached.difference(self.infected)
+
+        def emptied(node: Expr) -> Expr | None:
+            return ZERO if node.op == "state" and node.label not in occupied else None
+
+        return set(labels(substitute((term.amount for term in terms), emptied), "parameter"))
+
     def driven_by(self, noise: int) -> list[Term]:
         return [term for term in self.diffusion if term.noise == noise]
 
 
-def compartments_of(flows: Iterable[Flow]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(end for f in flows for end in (f.source, f.target) if end))
-
-
 @functools.lru_cache(maxsize=64)
 def build_system(
-    flows: tuple[Flow, ...],
-    own_noise: tuple[tuple[str, Any], ...],
-    definitions: tuple[tuple[str, str], ...],
-    infected: tuple[str, ...],
+    statement: Statement,
     parameters: tuple[str, ...],
     matrices: tuple[str, ...],
+    kernels: tuple[str, ...],
     groups: int,
 ) -> System:
-    """Cached, since sweeps and searches rebuild a model many times with other numbers."""
-    compartments = compartments_of(flows)
-
-    def infects_by(flow: Flow) -> bool:
-        return flow.new_cases and flow.target in infected and flow.source not in infected
-
-    places = [(f.source, f.target, infects_by(f), f.noise, str(f)) for f in flows]
-    places += [(None, name, False, noise, name) for name, noise in own_noise]
-    named = list(_named_noises([noise for *_, noise, _ in places]))
-    noises = tuple(dict.fromkeys(noise for own in named for noise in own))
-    texts = [f.rate for f in flows] + [text for own in named for text in own.values()]
-    for what, count, most in (
-        ("compartments", len(compartments), MOST_COMPARTMENTS),
-        ("noises", len(noises), MOST_NOISES),
-        ("characters of text", sum(map(len, texts + [t for _, t in definitions])), MOST_TEXT),
-    ):
-        if count > most:
-            raise ValueError(f"a model must have at most {most} {what}; got {count}")
+    """Read the text. This is cached, since searches rebuild a model with many other numbers."""
+    noises = statement.noises
     if len({noise.name for noise in noises}) < len(noises):
         raise ValueError(f"a noise's name must end in {PER_GROUP} everywhere or nowhere")
-
-    reader = Reader(compartments, parameters, matrices, dict(definitions))
-    drift, diffusion = [], []
-    for flow, (source, target, infects, _, place) in zip(flows, places, strict=False):
-        where = f"the rate of {place}"
-        drift.append(
-            Term(source, target, reader.read(flow.rate, where), None, infects, flow.rate, where)
+    reader = Reader(statement.compartments, parameters, matrices, kernels, statement.definitions)
+    numbers = {noise: number for number, noise in enumerate(noises)}
+    terms = [
+        Term(
+            source=written.source,
+            target=written.target,
+            amount=reader.read(written.text, written.where),
+            noise=None if written.noise is None else numbers[written.noise],
+            infects=written.infects,
+            text=written.text,
+            where=written.where,
         )
-    for own, (source, target, infects, _, place) in zip(named, places, strict=True):
-        where = f"the noise on {place}"
-        for noise, text in own.items():
-            amount = reader.read(text, where)
-            diffusion.append(
-                Term(source, target, amount, noises.index(noise), infects, text, where)
-            )
+        for written in statement.terms
+    ]
     return System(
-        compartments, infected, parameters, groups, tuple(drift), tuple(diffusion), noises,
-        tuple(reader.lagged),
-    )  # fmt: skip
+        compartments=statement.compartments,
+        infected=statement.infected,
+        parameters=parameters,
+        groups=groups,
+        drift=tuple(term for term in terms if term.noise is None),
+        diffusion=tuple(term for term in terms if term.noise is not None),
+        noises=noises,
+        lagged=tuple(reader.lagged),
+        disease_free={
+            name: _read_size(reader, name, text) for name, text in statement.disease_free.items()
+        },
+    )
 
 
-def _named_noises(given: list[Any]) -> Iterator[dict[Noise, str]]:
-    """Those without a name become B1, B2 and so on."""
-    taken = {
-        n.removesuffix(PER_GROUP) for noise in given if isinstance(noise, Mapping) for n in noise
-    }
-    fresh = (name for k in range(1, len(given) + len(taken) + 1) if (name := f"B{k}") not in taken)
-    for noise in given:
-        if isinstance(noise, str):
-            yield {Noise(next(fresh), True): noise}
-        else:
-            yield {
-                Noise(name.removesuffix(PER_GROUP), name.endswith(PER_GROUP)): text
-                for name, text in (noise or {}).items()
-            }
+def _read_size(reader: Reader, compartment: str, text: str) -> Expr:
+    where = f"disease_free[{compartment!r}]"
+    size = reader.read(text, where)
+    if size.fast or TIME in in_order([size]):
+        raise ValueError(f"{where} must be made of numbers and parameters; got {text!r}")
+    return size

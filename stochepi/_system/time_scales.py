@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._checks.validation import LARGEST, Floats
-from .._language.calculus import derivatives
-from .._language.graph import ONE, TIME, ZERO, Expr, in_order, labels, state, substitute, total
+from .._language.calculus import derivatives, own_slope
+from .._language.graph import ONE, TIME, ZERO, Expr, in_order, labels, substitute, total
+from .curve import Curve
 from .dynamics import Dynamics
 from .networks import strong_components
-from .schedule import Schedule, curve_of
 from .system import System
 
 _CURVE_POINTS = 2**14 + 1
@@ -51,13 +51,11 @@ def frequency_parameters(system: System) -> set[str]:
     return set(labels(_waves(system)[0], "parameter"))
 
 
-def over_time(dynamics: Dynamics, t_end: float) -> Dynamics:
-    """At some unevenly spread times, if ``t`` appears."""
-    return (
-        dataclasses.replace(dynamics, time=_TIMES * t_end)
-        if dynamics.system.uses_time
-        else dynamics
-    )
+def over_time(dynamics: Dynamics) -> Dynamics:
+    """Set the time, if it appears, to some unevenly spread values that hit no special phase."""
+    if not dynamics.system.uses_time:
+        return dynamics
+    return dataclasses.replace(dynamics, time=_TIMES * 100.0)
 
 
 @functools.lru_cache(maxsize=64)
@@ -75,21 +73,11 @@ def _at_telling_times(dynamics: Dynamics, t_end: float) -> tuple[Dynamics, float
     times = np.linspace(0, t_end, _CURVE_POINTS)
     first = {name: np.ravel(value)[0] for name, value in dynamics.parameters.items()}
     values = Dynamics(dynamics.system, first, {}, times).evaluate(_curves(dynamics.system))
-    curves = [Schedule.linear(times, np.nan_to_num(v).clip(-LARGEST, LARGEST)) for v in values]
-    peaks = np.reshape(
-        [t for curve in curves for t in curve_of(curve).telling_times], (-1, 1, 1, 1)
-    )
+    values = [np.nan_to_num(value).clip(-LARGEST, LARGEST) for value in values]
+    curves = [Curve(joining="linear", times=times, values=value) for value in values]
+    peaks = np.reshape([t for curve in curves for t in curve.telling_times], (-1, 1, 1, 1))
     telling = dataclasses.replace(dynamics, time=np.concatenate([_TIMES * t_end, peaks]))
-    return telling, min(curve_of(curve).narrowest_swing for curve in curves)
-
-
-def _own_slope(expression: Expr, compartment: str) -> Expr:
-    def of_leaf(node: Expr) -> Expr | None:
-        return (
-            ZERO if node.op in ("mix", "delayed") else (ONE if node == state(compartment) else None)
-        )
-
-    return derivatives([expression], of_leaf)[0]
+    return telling, min(curve.narrowest_swing for curve in curves)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -116,15 +104,16 @@ def _paces(system: System) -> _Paces:
         nurseries = dict.fromkeys(str(term.target) for term in own)
         leaving = [term for term in system.drift if not term.target]
         deaths.append(
-            [_own_slope(total(t.amount for t in leaving if t.source == c), c) for c in nurseries]
+            [own_slope(total(t.amount for t in leaving if t.source == c), c) for c in nurseries]
         )
-    fields = [system.net(system.driven_by(k)) for k in range(len(system.noises))]
     for name in names:
         for sign in (1, -1):
             rates.append(
-                _own_slope(total(t.amount for t in system.drift if t.sign(name) == sign), name)
+                own_slope(total(t.amount for t in system.drift if t.sign(name) == sign), name)
             )
-        rates.append(total(x * x for x in (_own_slope(field[name], name) for field in fields)))
+        rates.append(
+            total(x * x for x in (own_slope(field[name], name) for field in system.noise_fields))
+        )
     return _Paces(populations, births, deaths, [rate for rate in rates if rate != ZERO])
 
 

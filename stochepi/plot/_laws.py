@@ -11,6 +11,7 @@ from .._checks.errors import UndefinedError
 from .._checks.validation import Floats, as_floats, real, shown
 from .._results.run import Run
 from .._results.summary import Summary
+from .._system.description import description_of
 from ._canvas import COLOURS, Key, axes_for, colours
 from ._selection import (
     Series,
@@ -44,20 +45,20 @@ def _read_law(law: Any) -> Any:
 def _exact_law(given: Sampled, series: Series, time: Any) -> Any:
     """That of S without infection, if it is known and the infection has gone."""
     result = read_result(given)
-    model, groups = result.model, result.model._groups or 1
+    description = description_of(result.model)
     if (
         series.compartment != "S"
         or not describes_its_paths(result)
-        or (groups > 1 and series.group is None)
+        or (description.groups.size > 1 and series.group is None)
     ):
         return None
     susceptible, *infected = (
         np.quantile(sample_of(given, Series(name, None, (), ""), time)[0], 0.95)
-        for name in ("S", *model._infected)
+        for name in ("S", *description.infected)
     )
     if sum(infected) <= 1e-3 * susceptible:
         with contextlib.suppress(UndefinedError):
-            law = model.disease_free_law()
+            law = result.model.disease_free_law()
             shape, scale = (np.ravel(x)[series.group or 0] for x in (*law.args, law.kwds["scale"]))
             return law.dist(shape, scale=scale)
     return None
@@ -89,7 +90,10 @@ def histogram(
     series, name = one_series(read_result(result), compartment, group, scenario)
     sample, when = sample_of(result, series, time)
     label = "exact law" if law is None else "given law"
-    law = _exact_law(result, series, time) if law is None else law and _read_law(law)
+    if law is None:
+        law = _exact_law(result, series, time)
+    elif law:
+        law = _read_law(law)
     counts, edges = np.histogram(sample, bins, _span(sample))
     ax, key = axes_for(ax), Key()
     ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color=COLOURS[0], alpha=0.55)

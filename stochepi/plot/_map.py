@@ -54,7 +54,7 @@ def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
     locator = matplotlib("ticker").MaxNLocator(3)
     ticks = np.union1d(locator.tick_values(low, 0), locator.tick_values(0, high))
     bar.set_ticks(ticks[(low <= ticks) & (ticks <= high)])
-    bar.ax.set_ylim(low * (finite.min() < 0), high * (finite.max() >= 0))
+    bar.ax.set_ylim(low if finite.min() < 0 else 0, high if finite.max() >= 0 else 0)
     for field, label, dashes in (
         (value, "invasion rate = 0", "-"),
         (rates.r0[order].T.clip(max=1e6) - 1, "R0 = 1", "--"),

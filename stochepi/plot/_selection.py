@@ -10,10 +10,16 @@ import numpy as np
 from .._analysis.stationary import Stationary
 from .._checks.errors import StochepiWarning
 from .._checks.validation import Floats, one_of, real, shown
-from .._results.distribution import Distribution
-from .._results.result import Result
+from .._engine.plan import make_plan
+from .._engine.request import Ensemble, Recording, Start, Stepping
+from .._engine.simulate import simulate
+from .._engine.wiring import Wiring
+from .._results.distribution import Distribution, select
+from .._results.result import Result, mean_start
 from .._results.run import Run
 from .._results.summary import Summary
+from .._system.description import description_of
+from .._system.rewriting import without_noise
 
 # A summary stands in for its paths with at most this many of its quantiles.
 _QUANTILES = 1000
@@ -68,15 +74,15 @@ def series_of(
     result: Result, compartments: Any, group: Any, scenario: Any
 ) -> tuple[list[Series], str]:
     """Every combination asked for, labelled by what differs; and what they have in common."""
-    model = result.model
+    model = description_of(result.model)
     names = model.compartments if compartments is None else _several(compartments)
     names = [one_of("compartment", name, model.compartments) for name in names]
-    groups: dict[int | None, str] = {None: "all groups" if (model._groups or 1) > 1 else ""}
+    groups: dict[int | None, str] = {None: "all groups" if model.groups.size > 1 else ""}
     if group is not None:
-        labels = model._group_labels
+        labels = model.groups.names
         groups = {
             k: labels[k] if isinstance(labels[k], str) else f"group {k}"
-            for k in model._group_numbers(_several(group)).tolist()
+            for k in model.groups.numbers_of(_several(group)).tolist()
         }
     choices: list[dict[Any, str]] = [
         {name: name for name in names},
@@ -110,7 +116,7 @@ def values_of(
     if not len(valid):
         raise ValueError("there is nothing to draw: every path failed")
     values = run[series.compartment][series.scenario][: valid[:most][-1] + 1, times]
-    if run.model._groups:
+    if description_of(run.model).groups.count:
         values = values.sum(axis=-1) if series.group is None else values[..., series.group]
     chosen: Floats = values[valid[:most]]
     return chosen
@@ -118,9 +124,9 @@ def values_of(
 
 def law_of(summary: Summary, series: Series) -> Distribution:
     """At each time."""
-    if series.group is None or not summary.model._groups:
-        return summary.total[series.compartment]._part(series.scenario)
-    return summary[series.compartment]._part((*series.scenario, slice(None), series.group))
+    if series.group is None or not description_of(summary.model).groups.count:
+        return select(summary.total[series.compartment], series.scenario)
+    return select(summary[series.compartment], (*series.scenario, slice(None), series.group))
 
 
 def time_index(result: Result, time: Any) -> int:
@@ -144,7 +150,7 @@ def sample_of(given: Any, series: Series, time: Any) -> tuple[Floats, str]:
     when = f"t = {result.t[index]:,.10g}"
     if isinstance(result, Run):
         return values_of(result, series, times=slice(index, index + 1)).ravel(), when
-    law = law_of(result, series)._part((index,))
+    law = select(law_of(result, series), (index,))
     if not law.count:
         raise ValueError("there is nothing to draw: every path failed")
     count = min(int(law.count), _QUANTILES)
@@ -156,13 +162,21 @@ def describes_its_paths(result: Result) -> bool:
     return not (result.axes or getattr(result, "draws", None))
 
 
-def without_noise(run: Run) -> Run:
-    start = run._mean_initial if run.model._groups else run._mean_initial[:, 0]
+def run_without_noise(run: Run) -> Run:
+    """Solve the run's model without its noise, from the mean of its starts."""
+    quiet = without_noise(description_of(run.model))
+    initial, history = mean_start(run)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StochepiWarning)  # the run itself has given them
-        return run.model._without_noise().simulate(
-            start, run.t_end, dt=run.dt, times=run.t, history=run._mean_history, rng=0
+        plan = make_plan(
+            Wiring(quiet),
+            Start.read(quiet, initial[..., None], history),
+            Stepping.read(quiet, scheme="positive", dt=run.dt),
+            Ensemble.read(quiet, paths=1, rng=0),
+            Recording.read(run.t_end, times=run.t),
         )
+        solution, _ = simulate(plan, run.model, workers=1, progress=None)
+    return solution
 
 
 def part_of(state: dict[str, Any], series: Series) -> float:

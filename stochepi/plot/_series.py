@@ -8,18 +8,20 @@ import numpy as np
 from .._analysis.invasion import InvasionRate, with_error
 from .._checks.errors import UndefinedError
 from .._checks.validation import LARGEST, Floats, flag, integer, real, real_array
+from .._results.result import measure_named
 from .._results.run import Run
 from .._results.summary import Summary
+from .._system.description import description_of
 from ._canvas import Key, axes_for, colours, darker, matplotlib
 from ._selection import (
     describes_its_paths,
     law_of,
     part_of,
     read_result,
+    run_without_noise,
     scenarios_of,
     series_of,
     values_of,
-    without_noise,
 )
 
 Compartments = str | Sequence[str] | None
@@ -44,9 +46,9 @@ def _draw_paths(ax: Any, t: Floats, values: Floats, colour: Any) -> None:
 
 
 def _how_many(drawn: int, run: Run) -> str:
-    return (
-        f"{drawn:,}" + f" of {run.paths:,}" * (drawn < run.paths) + " path" + "s" * (run.paths > 1)
-    )
+    if drawn < run.paths:
+        return f"{drawn:,} of {run.paths:,} paths"
+    return "1 path" if drawn == 1 else f"{drawn:,} paths"
 
 
 def _finish(ax: Any, key: Key, y: str) -> Any:
@@ -80,7 +82,9 @@ def paths(
     """
     run, count = _over_time(run, paths=True), integer("count", count, 1)
     series, name = series_of(run, compartments, group, scenario)
-    quiet = flag("deterministic", deterministic) and describes_its_paths(run) and without_noise(run)
+    quiet = None
+    if flag("deterministic", deterministic) and describes_its_paths(run):
+        quiet = run_without_noise(run)
     ax, key = axes_for(ax), Key()
     for one, colour in zip(series, colours(len(series)), strict=True):
         _draw_paths(ax, run.t, values := values_of(run, one, count), colour)
@@ -157,7 +161,7 @@ def growth(
     except UndefinedError as error:
         raise ValueError(f"give the slope to draw with rate=, since {error}") from None
     rate = rate if isinstance(rate, InvasionRate) else InvasionRate(real("rate", rate, -LARGEST))
-    chosen = run.model._infected if compartments is None else compartments
+    chosen = description_of(run.model).infected if compartments is None else compartments
     series, name = series_of(run, chosen, group, scenario)
     with np.errstate(divide="ignore"):
         logs = [np.log(values_of(run, one, count)) for one in series]
@@ -239,7 +243,7 @@ def first_passage(
     ink = colour if len(scenarios) == 1 else "0.2"
     key.area(f"{100 * level:g}% interval", facecolor=ink, alpha=0.25)
     ax.set(ylim=(-0.02, 1.02), yticks=np.linspace(0, 1, 6))
-    measure: Any = result._definitions[passage]
+    measure: Any = measure_named(result, passage)
     what = measure.of if isinstance(measure.of, str) else " + ".join(measure.of)
     event = (
         f"fallen to {measure.below:g}" if measure.above is None else f"reached {measure.above:g}"

@@ -62,7 +62,7 @@ def test_random_rewritten_models(kind, size):
         own = rewritten(model := random_model(kind, rng, size))
         assert own.r0 == pytest.approx(model.r0, rel=1e-11)
         assert_states(own.endemic_equilibrium(), model.endemic_equilibrium(), 1e-9)
-        if (exact := model._exact_invasion_rate()) is not None:
+        if (exact := model._theory.exact_rate()) is not None:
             assert own.invasion_rate().value == pytest.approx(exact, rel=1e-9)
 
 

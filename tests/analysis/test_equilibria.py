@@ -15,6 +15,7 @@ from cases import (
     with_zeros,
 )
 from stochepi._checks.errors import UndefinedError
+from stochepi._system.states import by_compartment
 
 
 def at_r0(model, r0):
@@ -43,9 +44,10 @@ def test_with_zero_rates_an_equilibrium_is_right_or_refused_with_a_reason(kind):
     checked = 0
     for _ in range(400):
         model = with_zeros(random_model(kind, rng, noise=0), rng)
-        for state_of in (type(model)._disease_free_state, type(model)._endemic_state):
+        for state_of in (model._theory.disease_free_state, model._theory.endemic_state):
             with contextlib.suppress(UndefinedError):
-                if state := model._by_compartment(state_of(model)):
+                if (levels := state_of()) is not None:
+                    state = by_compartment(levels, model._description)
                     assert relative_drift(model, state).max() < 1e-12, model
                     assert min(np.min(value) for value in state.values()) >= 0
                     checked += 1

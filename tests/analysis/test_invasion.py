@@ -14,6 +14,7 @@ from cases import (
     every_model,
     known_model,
     start_of,
+    tunable,
     without_noise,
 )
 from stochepi._analysis.invasion import invasion_rate
@@ -59,7 +60,9 @@ def test_the_estimator_matches_the_closed_forms(model):
 @pytest.mark.slow
 def test_error_bars_cover_at_their_stated_rate(name):
     exact = MODELS[name].invasion_rate().value
-    rates = [invasion_rate(MODELS[name], method="simulate", rng=s, work=3e7) for s in range(100)]
+    rates = [
+        invasion_rate(MODELS[name]._theory, method="simulate", rng=s, work=3e7) for s in range(100)
+    ]
     z = np.array([(rate.value - exact) / rate.stderr for rate in rates])
     for width in (1, 2):
         covered = int((np.abs(z) < width).sum())
@@ -69,7 +72,11 @@ def test_error_bars_cover_at_their_stated_rate(name):
 
 def test_a_single_group_matches_the_furstenberg_khasminskii_integral():
     model = human(noise_e=1.2, noise_i=0.9, r0=3)
-    a, r, eps = (model.death_e + model.progression)[0], model._removal[0], model.progression[0]
+    a, r, eps = (
+        (model.death_e + model.progression)[0],
+        (model.death_i + model.recovery)[0],
+        model.progression[0],
+    )
     pressure, variance = 1e6 * model.transmission[0, 0], 1.2**2 + 0.9**2
     # y = log(E/I) is a diffusion whose stationary density is explicit.
     y = np.linspace(-12, 12, 20001)
@@ -90,7 +97,7 @@ def test_human_time_scales_average_the_rate_over_the_law_of_s(noise):
     law = model.disease_free_law(0)
 
     def frozen_rate(s):
-        a, r = (model.death_e + model.progression)[0], model._removal[0]
+        a, r = (model.death_e + model.progression)[0], (model.death_i + model.recovery)[0]
         gain = model.progression[0] * model.transmission[0, 0] * s
         return (np.sqrt((a - r) ** 2 + 4 * gain) - a - r) / 2
 
@@ -115,7 +122,9 @@ def test_the_estimator_is_refused_where_a_heavy_tail_would_make_it_dishonest():
 def test_a_discrete_kernel_keeps_its_weight_at_lag_zero():
     model = DELAYED.replace(noise=0, delay=2, kernel=stats.bernoulli(0.5))
     z = model.invasion_rate().value
-    assert z + model._removal == pytest.approx(model.r0 * model._removal * (1 + np.exp(-z)) / 2)
+    assert z + model._theory.removal == pytest.approx(
+        model.r0 * model._theory.removal * (1 + np.exp(-z)) / 2
+    )
 
 
 def test_no_underflow_warning_where_the_start_decides_that_it_dies_out():
@@ -140,9 +149,7 @@ def test_a_rate_far_below_the_range_of_floats_over_the_run():
 
 def test_a_reducible_model_grows_as_its_fastest_part():
     model = GROUPS.replace(transmission=[[0.1, 0, 0], [5, 0.9, 0], [0, 5, 0]])
-    part = se.MultiGroupSEIR(
-        **{k: v[1] for k, v in model._tunable().items()} | {"transmission": 0.9}
-    )
+    part = se.MultiGroupSEIR(**{k: v[1] for k, v in tunable(model).items()} | {"transmission": 0.9})
     whole, alone = model.invasion_rate(rng=1, tol=3e-4), part.invasion_rate(rng=2, tol=3e-4)
     assert abs(whole.value - alone.value) < 4 * np.hypot(whole.stderr, alone.stderr)
 
@@ -166,7 +173,9 @@ def test_distributed_delay_rate_solves_its_characteristic_equation(kernel, trans
         integrate.quad(lambda s: density(s) * np.exp(-z * s), 0, 3)[0]
         / integrate.quad(density, 0, 3)[0]
     )
-    assert z + model._removal == pytest.approx(model.r0 * model._removal * mean, rel=1e-6)
+    assert z + model._theory.removal == pytest.approx(
+        model.r0 * model._theory.removal * mean, rel=1e-6
+    )
 
 
 def test_an_underflow_that_the_model_would_undo_is_counted_and_warned_of():

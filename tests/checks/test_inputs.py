@@ -21,6 +21,7 @@ from cases import (
     stacked,
     start_of,
 )
+from stochepi._checks.records import fields_of
 
 
 def read_only(array):
@@ -97,7 +98,7 @@ def test_models_and_results_pickle(model):
 @every_model
 def test_zero_rates_are_legal(model):
     fixed = ("exponent", "kernel")
-    zeros = {k: 0 * v for k, v in model._values().items() if k not in fixed and v is not None}
+    zeros = {k: 0 * v for k, v in fields_of(model).items() if k not in fixed and v is not None}
     values = stacked(model.replace(**zeros).simulate(start_of(model), 10))
     np.testing.assert_allclose(values[:, :, -1], values[:, :, 0], rtol=1e-13)
 

@@ -8,6 +8,7 @@ from hypothesis.extra import numpy as arrays
 
 import stochepi as se
 from cases import MODELS, SCHEMES, assert_same_bits, stacked, start_of
+from stochepi._checks.records import fields_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochepi.StochepiWarning")
 
@@ -31,7 +32,7 @@ def extreme_runs(draw):
     model = draw(models)
     dt = draw(st.floats(1e-3, 10) | st.floats(1e-40, 1e40))
     changes = {}
-    for name, value in model._values().items():
+    for name, value in fields_of(model).items():
         if name == "delay":
             changes[name] = dt * draw(st.floats(0, 50))
         elif (
@@ -80,7 +81,7 @@ def outcome(name, call):
 @settings(max_examples=400)
 @given(models, st.data(), junk)
 def test_a_junk_parameter_is_accepted_or_named(model, data, value):
-    name = data.draw(st.sampled_from(sorted(set(model._values()) - {"transmission", "death_r"})))
+    name = data.draw(st.sampled_from(sorted(set(fields_of(model)) - {"transmission", "death_r"})))
     if (changed := outcome(name, lambda: model.replace(**{name: value}))) and name != "delay":
         assert np.isfinite(stacked(changed.simulate(start_of(model), 1, dt=0.1))).all()
 

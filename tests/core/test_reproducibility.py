@@ -109,7 +109,7 @@ def test_the_floating_point_mode_is_left_alone():
 
 @every_model
 def test_a_path_with_weak_noise_ignores_strong_noise_beside_it(model):
-    name = "noise_i_factor" if model._groups else "noise_factor"
+    name = "noise_i_factor" if isinstance(model, se.MultiGroupSEIR) else "noise_factor"
     factors = np.tile([0.05, 0.05, 3.0], 10)
     options = {"dt": 0.005, "rng": 1, "times": [0.5]}
     mixed = model.simulate(start_of(model), 0.5, draws={name: factors}, **options)

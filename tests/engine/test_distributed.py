@@ -16,7 +16,8 @@ from scipy import stats
 
 import stochepi as se
 from cases import MODELS, SIR_START, SISV, SISV_START, assert_same_bits, python
-from stochepi._engine import checkpoint, progress, summarize
+from stochepi._engine import checkpoint, progress
+from stochepi._engine.job import Job
 from stochepi.measures import FirstPassage, TimeAverage
 
 
@@ -80,7 +81,7 @@ def test_a_dask_cluster_that_loses_a_worker():
         import os, signal
         from distributed import Client, LocalCluster
         from engine.test_distributed import assert_same_bits, job, numbers
-        from stochepi._engine.summarize import Job
+        from stochepi._engine.job import Job
 
         local = numbers(job(paths=30_000))
         with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1",
@@ -128,10 +129,8 @@ def test_a_killed_run_resumes_to_the_same_bits(local, tmp_path, monkeypatch, pat
     )  # fmt: skip
     assert killed.returncode == -signal.SIGKILL
 
-    merged, merge = [], summarize.Job.merge
-    monkeypatch.setattr(
-        summarize.Job, "merge", lambda j, p, r: merged.append(p.size) or merge(j, p, r)
-    )
+    merged, merge = [], Job.merge
+    monkeypatch.setattr(Job, "merge", lambda j, p, r: merged.append(p.size) or merge(j, p, r))
     assert_same_bits(numbers(job(checkpoint=path, rng=None, workers=3)), local)
     assert 0 < sum(merged) <= 12_000 - paths_done
     merged.clear()

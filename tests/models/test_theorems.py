@@ -34,7 +34,7 @@ def test_no_theorem_that_holds_contradicts_the_invasion_rate(kind, draws):
             kind, rng, size=10 ** rng.uniform(-1, 3), noise=rng.choice([0.01, 1, 3])
         )
         if proved := {n: t for n, t in model.theorems().items() if t.holds and t.verdict}:
-            rate = invasion_rate(model, rng=0, work=3e6)
+            rate = invasion_rate(model._theory, rng=0, work=3e6)
         for name, theorem in proved.items():
             decided[theorem.verdict] += 1
             sign = 1 if theorem.verdict == "persists" else -1

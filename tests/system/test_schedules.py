@@ -28,6 +28,7 @@ from cases import (
     geometric_decay,
     stacked,
     start_of,
+    tunable,
     without_noise,
 )
 from stochepi import Schedule
@@ -42,7 +43,7 @@ CURVES = {
 
 
 def rates_of(model):
-    return [name for name in model._tunable() if name not in ("delay", "exponent")]
+    return [name for name in tunable(model) if name not in ("delay", "exponent")]
 
 
 def test_values():

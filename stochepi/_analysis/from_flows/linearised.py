@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +11,17 @@ from ..._checks.validation import Floats
 from ..._core.growth import RARE_SIZE
 from ..._language.calculus import along, degree
 from ..._language.graph import ONE, TIME, Expr, in_order, labels, parameter
+from ..._system.description import Description
 from ..._system.dynamics import Dynamics
 from ..._system.networks import downstream, leading_eigenvalue, strong_components
-from ..rare_infection import InverseGamma, RareInfection, modes_of
+from ..inverse_gamma import InverseGamma
+from ..rare_infection import RareInfection, kicks_at, modes_of
 from .equilibria import Equilibria
 from .next_generation import infection_matrix, rare_rates
 
-if TYPE_CHECKING:
-    from ..._models.model import Model
-
 
 class Linearised:
-    """Around the disease-free state. If rates change, ``equilibria`` is of their means."""
+    """The flows near the disease-free state. If rates change, ``equilibria`` has their means."""
 
     def __init__(self, equilibria: Equilibria, scheduled: list[str]) -> None:
         self.equilibria, self.system = equilibria, equilibria.system
@@ -30,10 +29,7 @@ class Linearised:
         self.occupied, self.infected = self.rest > 0, equilibria.infected
         self.rates = rare_rates(equilibria, self.rest)
         self.growth = infection_matrix(equilibria, self.rates)
-        system = self.system
-        self.fields = [
-            list(system.net(system.driven_by(k)).values()) for k in range(len(system.noises))
-        ]
+        self.fields = [list(field.values()) for field in self.system.noise_fields]
         # By noise: its size in each compartment, and that size's slopes.
         self.sizes = [equilibria.dynamics.values(f, self.rest[None])[0] for f in self.fields]
         self.slopes = [equilibria.jacobian(field, self.rest) for field in self.fields]
@@ -152,12 +148,15 @@ class Linearised:
         spread = sum(np.einsum("ti,ij,tj->t", s[:, used], covariance, s[:, used]) for s in slopes)
         return np.reshape(spread, (-1, 1, 1, 1))
 
-    def rare_infection(self, model: "Model", noise_free: "Model | None") -> RareInfection:
+    def rare_infection(
+        self, description: Description, steady: Description, noise_free: Description | None
+    ) -> RareInfection:
+        """Guide the simulation of a description. ``steady`` is the same without its schedules."""
         rate, right, left, memory = modes_of(self.growth)
         direction, value = np.zeros((2, *self.rest.shape))
         direction[self.infected], value[self.infected] = right, left
         self._check_linear(direction)
-        delay = max((value.delay for value in model._delayed), default=0.0)
+        delay = max((value.delay for value in description.delays), default=0.0)
         law, decay = self.law(), np.abs(np.diag(self.drift_slopes)).reshape(self.rest.shape)
         intensities = [np.diag(slopes).reshape(self.rest.shape) for slopes in self.slopes]
         variance = np.nan_to_num(sum((x * x for x in intensities), 0.0 * self.rest))
@@ -170,11 +169,11 @@ class Linearised:
                 -1 / np.linalg.eigvals(self._block(self.drift_slopes, self.occupied)).real.max()
             )
         # A control variate needs a known mean, and a fourth moment.
-        usable = self.linear and self.restless and not self.seasonal
-        usable = usable and bool((2 * variance < decay)[self.occupied].all())
+        light_tailed = bool((2 * variance < decay)[self.occupied].all())
+        usable = self.linear and self.restless and light_tailed and not self.seasonal
         irreducible = len(strong_components(self.growth)) == 1
         return RareInfection(
-            model=model,
+            description=description,
             rest=self.rest,
             law=law,
             law_compartment=int(self.occupied.any(axis=1).argmax()),
@@ -182,14 +181,8 @@ class Linearised:
             noise_free_rate=rate,
             direction=direction,
             value=value,
-            sensitivity=pull * (usable and not delay),
-            kicks=[
-                (c, g, row + g * noise.per_group, size[c, g] / (1 + delay * decay[c, g]))
-                for noise, row, size in zip(
-                    self.system.noises, self.system.noise_rows, intensities, strict=False
-                )
-                for c, g in np.argwhere(self.infected & (size != 0)).tolist()
-            ],
+            sensitivity=pull if usable and not delay else np.zeros_like(pull),
+            kicks=kicks_at(steady, self.rest, 1 / (1 + delay * decay)),
             fastest_rate=max(
                 np.nanmax(decay) + max(rate, 0),
                 np.abs(self.growth).diagonal().max(),

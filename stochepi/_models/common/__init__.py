@@ -1,0 +1,1 @@
+"""Closed forms and scales that several papers share."""

@@ -1,0 +1,69 @@
+"""What the theories of all the papers share."""
+
+import dataclasses
+import functools
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._analysis.periodic import Cycle
+from ..._analysis.rare_infection import RareInfection
+from ..._analysis.theory import Theory
+from ..._checks.errors import UndefinedError
+from ..._system.rewriting import parameters_behind
+
+
+class ClosedForms(Theory):
+    """A theory from a paper's formulas, which are quicker and more exact than a search."""
+
+    @abstractmethod
+    def whole_infection(self) -> RareInfection:
+        """Describe a rare infection without splitting it into irreducible parts."""
+
+    @abstractmethod
+    def demography_time(self) -> float:
+        """Say about how long the disease-free population remembers its start."""
+
+    def demographic_names(self) -> set[str]:
+        """List the parameters, as the flows name them, that a rare infection feels through S."""
+        system = self.description.system
+        return system.parameters_without_infection(system.drift + system.diffusion)
+
+    @functools.cached_property
+    def demography_changes(self) -> bool:
+        demography = parameters_behind(self.description, self.demographic_names())
+        return any(name in self.description.curves for name in demography)
+
+    def periodic_infection(self, cycle: Cycle) -> RareInfection:
+        """Take the model with its rates averaged as the guide."""
+        mean = self.of(cycle.averaged(self.description))
+        guide = mean.whole_infection()
+        extremes = [snapshot.whole_infection() for snapshot in self.snapshots()]
+        periodic = dataclasses.replace(
+            guide,
+            description=self.description,
+            noise_free=None,
+            fastest_rate=max(each.fastest_rate for each in (guide, *extremes)),
+            period=cycle.period,
+        )
+        settling = mean.demography_time() if self.demography_changes else 0.0
+        if not settling:
+            return periodic
+        # S then has no known law or mean, and must settle into its cycle by itself.
+        return dataclasses.replace(
+            periodic, law=None, sensitivity=np.zeros_like(guide.sensitivity), settling=settling
+        )
+
+
+def undefined_rest(
+    death: str, births: bool, what: str = "the disease-free state"
+) -> UndefinedError:
+    if births:
+        return UndefinedError(
+            f"there is no disease-free state: with births and {death}=0 "
+            "the population grows for ever"
+        )
+    return UndefinedError(
+        f"{what} is not unique: without births or deaths, it depends on the population's size. "
+        "Use reproduction_number(state) in place of r0"
+    )

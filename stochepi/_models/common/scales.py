@@ -1,0 +1,28 @@
+"""Sizes and rates for choosing the step of a hand-written kernel."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks.validation import Floats
+
+
+def largest(*values: Any) -> float:
+    """Find the largest of some numbers and arrays."""
+    return float(max([_top(value) for value in values]))
+
+
+def _top(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    return max(value.ravel().tolist()) if value.size < 50 else value.max()  # slow to start
+
+
+def population_scale(state: Floats, recruitment: Any, death: Any, t_end: float) -> Any:
+    """Give, per group, the size that the population starts at or can grow to."""
+    if state[0].size == 1 and type(recruitment) is type(death) is float:
+        size = sum(state.ravel().tolist())
+        return max(size, min(recruitment / max(death, 1e-200), size + recruitment * t_end))
+    start = state.sum(axis=0).max(axis=-1, keepdims=True)
+    level = recruitment / np.maximum(death, 1e-200)
+    return np.maximum(start, np.minimum(level, start + recruitment * t_end))

@@ -1,0 +1,5 @@
+"""Fu's SIRS model with delayed incidence."""
+
+from .model import DelayedSIRS
+
+__all__ = ["DelayedSIRS"]

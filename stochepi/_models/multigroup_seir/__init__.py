@@ -1,0 +1,5 @@
+"""Yang and Mao's SEIR model in coupled groups."""
+
+from .model import MultiGroupSEIR
+
+__all__ = ["MultiGroupSEIR"]

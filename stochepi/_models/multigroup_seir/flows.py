@@ -1,0 +1,141 @@
+"""The parameters, flows and kernel of MultiGroupSEIR."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._checks.validation import (
+    Floats,
+    is_sparse,
+    read_labels,
+    real_array,
+    sparse_matrix,
+    square_matrix,
+)
+from ..._core import multigroup_seir
+from ..._core.equations import Equations
+from ..._core.mixing import Mixing
+from ..._system.description import Description
+from ..._system.flow import Flow
+from ..._system.groups import Groups
+from ..._system.hand_kernel import HandKernel
+from ..._system.parameter import Parameter, Values, read_values
+from ..._system.schedule import Schedule, curve_of
+from ..._system.statement import Statement, state_flows
+from ..common.scales import largest, population_scale
+
+
+@functools.cache
+def _flows_with(tracks_recovered: bool) -> Statement:
+    flows = [
+        Flow(None, "S", "recruitment"),
+        Flow("S", "E", "S*(transmission @ I)"),
+        Flow("E", "I", "progression*E"),
+        Flow("I", "R" if tracks_recovered else None, "recovery*I"),
+        Flow("S", None, "death_s*S"),
+        Flow("E", None, "death_e*E"),
+        Flow("I", None, "death_i*I"),
+    ]
+    if tracks_recovered:
+        flows.append(Flow("R", None, "death_r*R"))
+    return state_flows(
+        flows,
+        infected=["E", "I"],
+        noise={"S": "noise_s*S", "E": "noise_e*E", "I": "noise_i*I"},
+    )
+
+
+def _flows(values: Values) -> Statement:
+    return _flows_with(values["death_r"] is not None)
+
+
+def describe(given: Values, labels: Any = None) -> Description:
+    """Check the parameters, of which the matrix sets the number of groups."""
+    any_matrix = Parameter(kind="matrix", read=_read_matrix)
+    matrix = any_matrix.checked("transmission", given["transmission"])
+    count = any_matrix.shape_of("transmission", matrix)[0]
+    groups = Groups(count, read_labels(labels, count))
+
+    by_group = Parameter(read=functools.partial(per_group, groups=count))
+    optional = Parameter(read=functools.partial(_per_group_or_none, groups=count))
+    parameters = dict.fromkeys(given, by_group) | {
+        "transmission": Parameter(
+            kind="matrix", read=functools.partial(_read_matrix, groups=count)
+        ),
+        "death_r": optional,
+        "population": dataclasses.replace(optional, may_be_scheduled=False),
+    }
+    values = read_values(parameters, {**given, "transmission": matrix})
+    if not closed_groups(values).any():
+        parameters["population"] = dataclasses.replace(
+            parameters["population"], may_be_varied=False
+        )
+    return Description(
+        flows=_flows,
+        parameters=parameters,
+        values=values,
+        groups=groups,
+        hand_kernel=_HAND_KERNEL,
+    )
+
+
+def closed_groups(values: Values) -> NDArray[np.bool_]:
+    """Find the groups that never have births or deaths of susceptibles."""
+    recruitment, death = (
+        curve_of(value).extremes.max(axis=0) if isinstance(value, Schedule) else value
+        for value in (values["recruitment"], values["death_s"])
+    )
+    return np.atleast_1d((recruitment == 0) & (death == 0))
+
+
+def per_group(name: str, value: Any, groups: int) -> Floats:
+    array = real_array(name, value)
+    if array.shape not in ((), (groups,)):
+        raise ValueError(
+            f"{name} must be a number or have one value for each of the {groups} groups; "
+            f"got shape {array.shape}"
+        )
+    return np.broadcast_to(array, groups)
+
+
+def _per_group_or_none(name: str, value: Any, groups: int) -> Floats | None:
+    return None if value is None else per_group(name, value, groups)
+
+
+def _read_matrix(name: str, value: Any, groups: int | None = None) -> Any:
+    if is_sparse(value):
+        matrix = sparse_matrix(name, value)
+    else:
+        matrix = square_matrix(name, [[value]] if np.isscalar(value) else value)
+    if groups not in (None, matrix.shape[0]):
+        raise ValueError(
+            f"{name} must have a row for each of the {groups} groups; got shape {matrix.shape}"
+        )
+    return matrix
+
+
+def _build_kernel(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> Equations:
+    return multigroup_seir.Kernel(mixings["transmission"])
+
+
+def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
+    sizes = population_scale(state, p.recruitment, p.death_s, t_end)
+    return largest(
+        p.transmission_factor * (p.transmission @ sizes) + p.death_s,
+        p.death_e + p.progression,
+        p.death_i + p.recovery,
+        0.0 if p.death_r is None else p.death_r,
+        largest(p.noise_s, p.noise_e, p.noise_i) ** 2,
+    )
+
+
+_HAND_KERNEL = HandKernel(
+    build=_build_kernel,
+    fastest_rate=_fastest_rate,
+    names_in_flows={"transmission_factor": "transmission"},
+)

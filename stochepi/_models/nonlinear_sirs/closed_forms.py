@@ -1,0 +1,35 @@
+"""The invasion rate of NonlinearSIRS."""
+
+import dataclasses
+from types import SimpleNamespace
+from typing import Any
+
+from ..._analysis.inverse_gamma import InverseGamma
+from ..._analysis.theorem import Theorem
+from ..._checks.errors import UndefinedError
+from ..common.waning_immunity import WaningImmunity
+from . import theorems
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class NonlinearTheory(WaningImmunity):
+    moment: float = 2.0  # the one in the theorem on moment stability
+
+    def susceptible_law(self) -> InverseGamma:
+        return InverseGamma(self.p.recruitment, self.p.death, 0.0)
+
+    def disease_free_law(self) -> Any:
+        raise UndefinedError("without infection this model has no noise, so S tends to a constant")
+
+    def growth_at(self, p: SimpleNamespace, mean: float) -> Any:
+        spread = p.noise * mean
+        return p.transmission * mean - self.removal_of(p) - spread * spread / 2
+
+    def check_theorems(self) -> dict[str, Theorem]:
+        return {
+            "moment_stability": theorems.moment_stability(self, self.moment),
+            "almost_sure_stability": theorems.almost_sure_stability(self),
+            "extinction": theorems.extinction(self),
+            "endemic_oscillation": theorems.endemic_oscillation(self),
+            "persistence_in_mean": theorems.persistence_in_mean(self),
+        }

@@ -1,0 +1,62 @@
+"""What values a parameter may take, and what the flows call them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._checks.validation import LARGEST, check_range, positive, real
+from .delay_kernels import read_kernel
+from .schedule import Schedule, as_schedule, curve_of
+
+Values: TypeAlias = Mapping[str, Any]
+Shape: TypeAlias = tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """The defaults describe a rate: one number, not negative, that may change over time."""
+
+    kind: Literal["numbers", "matrix", "delay kernel"] = "numbers"
+    # Takes the name and a constant value, and returns the value checked.
+    read: Callable[[str, Any], Any] = real
+    # The range of each number, for checking schedules, sweeps and draws.
+    low: float = 0.0
+    high: float = LARGEST
+    may_be_scheduled: bool = True
+    # Brings a schedule to the shape that `read` would give its values.
+    fit_schedule: Callable[[Schedule], Schedule] | None = None
+    # False keeps sweeps and searches from a parameter that would have no effect.
+    may_be_varied: bool = True
+    # Where the flows do not use the parameter's own name: a name for each entry, or a function
+    # that gives those for a shape.
+    names_in_flows: tuple[str, ...] | Callable[[Shape], tuple[str, ...]] | None = None
+
+    def checked(self, name: str, value: Any) -> Any:
+        """Return the value in its standard form, or raise an error that names it."""
+        if not (callable(value) and self.may_be_scheduled):
+            return self.read(name, value)
+        schedule = as_schedule(name, value)
+        if self.fit_schedule:
+            schedule = self.fit_schedule(schedule)
+        for ends in curve_of(schedule).extremes:
+            check_range(f"{name}, at all times,", ends, self.low, self.high)
+        self.shape_of(name, schedule)  # refuses a schedule of the wrong shape
+        return schedule
+
+    def shape_of(self, name: str, value: Any) -> Shape:
+        """Find the shape that a checked value has at any one time."""
+        if isinstance(value, Schedule):
+            curve = curve_of(value)
+            value = self.read(name, curve.at_or_last(curve.telling_times[0]))
+        return tuple(np.shape(value))
+
+
+RATE = Parameter()
+POSITIVE = Parameter(read=positive, low=1 / LARGEST)
+DELAY_KERNEL = Parameter(kind="delay kernel", read=read_kernel, may_be_scheduled=False)
+
+
+def read_values(parameters: Mapping[str, Parameter], given: Values) -> dict[str, Any]:
+    return {name: parameters[name].checked(name, value) for name, value in given.items()}

@@ -1,1 +1,0 @@
-"""The papers' theorems as computations, a file per paper."""
