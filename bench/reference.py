@@ -155,7 +155,7 @@ def noise_count(model: Any) -> int:
     if kind == "SIRS":
         return model.noise.shape[1]
     if kind == "MultiGroupSEIR":
-        return 3 * len(model.transmission)
+        return 3 * model.transmission.shape[0]
     return 3 if kind == "SISV" else 1
 
 

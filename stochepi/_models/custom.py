@@ -35,6 +35,9 @@ from .model import Model
 
 # A sparse matrix of up to this many groups is held with its zeros, which takes at most 8 MB.
 _MOST_DENSE_GROUPS = 1000
+# `replace` refuses these if a parameter has the same name. Any other name goes to the parameter,
+# so that a new argument of the class breaks no model.
+_AMBIGUOUS_NAMES = ("flows", "parameters", "infected", "noise", "definitions", "groups")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,6 +67,10 @@ class CustomModel(Model):
     groups : int or sequence of str, optional
         Their number or their labels. Every compartment and flow is repeated in each. By default
         there are groups only if a parameter is an array.
+    disease_free : mapping, optional
+        By compartment, its size without infection, as an expression in the parameters. It counts
+        only where the flows leave that size open and nobody ever returns to the compartment, as
+        for S in a closed SIR population.
 
     Examples
     --------
@@ -85,10 +92,15 @@ class CustomModel(Model):
     noise: Mapping[str, Any] | None = None
     definitions: Mapping[str, str] | None = None
     groups: int | Sequence[str] | None = None
+    disease_free: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         statement = state_flows(
-            self.flows, infected=self.infected, noise=self.noise, definitions=self.definitions
+            self.flows,
+            infected=self.infected,
+            noise=self.noise,
+            definitions=self.definitions,
+            disease_free=self.disease_free,
         )
         description = _describe(statement, self.parameters, self.groups)
         groups = description.groups
@@ -100,6 +112,7 @@ class CustomModel(Model):
             noise=statement.noise or None,
             definitions=statement.definitions or None,
             groups=None if self.groups is None else groups.labels or groups.count,
+            disease_free=statement.disease_free or None,
             _description=description,
             _theory=FlowTheory(description),
         )
@@ -125,13 +138,14 @@ class CustomModel(Model):
         arguments, values = fields_of(self), {}
         names = [*arguments, *self.parameters]
         for name, value in changes.items():
-            if one_of("a name to replace", name, names) not in arguments:
-                values[name] = value
-            elif name in self.parameters:
+            one_of("a name to replace", name, names)
+            if name in _AMBIGUOUS_NAMES and name in self.parameters:
                 raise ValueError(
                     f"{name} is both a parameter and an argument of CustomModel; pass all of "
                     "parameters= to change the parameter"
                 )
+            if name in self.parameters:
+                values[name] = value
             else:
                 arguments[name] = value
         arguments["parameters"] = {**read_mapping("parameters", arguments["parameters"]), **values}
@@ -148,6 +162,8 @@ class CustomModel(Model):
 
     def __str__(self) -> str:
         lines = [display.as_text(self._description.system, self.definitions or {})]
+        for name, size in (self.disease_free or {}).items():
+            lines.append(f"{name} = {size} without infection, where the flows leave it open")
         if count := self._description.groups.count:
             lines.append(f"in each of {count} groups")
         if self.parameters:
@@ -157,6 +173,12 @@ class CustomModel(Model):
 
     def _repr_latex_(self) -> str:
         return display.as_latex(self._description.system, self.definitions or {})
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = fields_of(self)
+        if self.disease_free is None:
+            del arguments["disease_free"]  # a checkpoint from 0.1.0 knows the model without it
+        return arguments
 
     def __getstate__(self) -> dict[str, Any]:
         return self._arguments() | {"parameters": self._description.portable_values}

@@ -56,6 +56,7 @@ class PublishedModel(Model):
             noise=statement.noise,
             definitions=statement.definitions,
             groups=groups.labels or groups.count,
+            disease_free=statement.disease_free,
         )
 
     def __getstate__(self) -> dict[str, Any]:

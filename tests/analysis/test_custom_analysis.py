@@ -10,7 +10,7 @@ from scipy.special import lambertw
 
 import stochepi as se
 from cases import DELAYED, GROUPS, MODELS, SIRS, assert_mean, every_kind, random_model
-from rewritten import GRAY, deaths, rewritten
+from own_models import GRAY, deaths
 from stochepi import Flow
 
 
@@ -41,9 +41,9 @@ def test_grays_model():
     assert abs(simulated.value - 0.5) < 4 * simulated.stderr < 0.1
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "delayed-function"])
-def test_a_rewritten_model_has_the_built_in_results(name):
-    model, own = MODELS[name], rewritten(MODELS[name])
+@pytest.mark.parametrize("name", MODELS)
+def test_to_custom_has_the_built_in_results(name):
+    model, own = MODELS[name], MODELS[name].to_custom()
     assert own.r0 == pytest.approx(model.r0, rel=1e-12)
     assert_states(own.disease_free_equilibrium(), model.disease_free_equilibrium())
     assert_states(endemic := own.endemic_equilibrium(), model.endemic_equilibrium())
@@ -56,10 +56,10 @@ def test_a_rewritten_model_has_the_built_in_results(name):
 
 @every_kind
 @pytest.mark.parametrize("size", [1e-3, 1e9])
-def test_random_rewritten_models(kind, size):
+def test_to_custom_on_random_models(kind, size):
     rng = np.random.default_rng(5)
     for _ in range(6):
-        own = rewritten(model := random_model(kind, rng, size))
+        own = (model := random_model(kind, rng, size)).to_custom()
         assert own.r0 == pytest.approx(model.r0, rel=1e-11)
         assert_states(own.endemic_equilibrium(), model.endemic_equilibrium(), 1e-9)
         if (exact := model._theory.exact_rate()) is not None:
@@ -73,14 +73,14 @@ def test_near_the_threshold(excess):
 
 
 def test_the_law_without_infection():
-    found, expected = rewritten(DELAYED).disease_free_law(), DELAYED.disease_free_law()
+    found, expected = DELAYED.to_custom().disease_free_law(), DELAYED.disease_free_law()
     assert found.stats() == pytest.approx(expected.stats())
     with pytest.raises(ValueError, match="known only if one compartment is left"):
-        rewritten(MODELS["sisv"]).disease_free_law()
+        MODELS["sisv"].to_custom().disease_free_law()
 
 
 def test_noise_on_transmission_with_heavy_tailed_s_gives_minus_infinity():
-    assert rewritten(SIRS.replace(noise=[0.1, 3, 0, 0])).invasion_rate().value == -math.inf
+    assert SIRS.replace(noise=[0.1, 3, 0, 0]).to_custom().invasion_rate().value == -math.inf
 
 
 def test_a_vector_borne_disease_at_human_scales():
@@ -139,7 +139,7 @@ def test_incidence_that_round_off_would_lose(incidence):
 
 def test_noise_on_recovery_that_the_positive_scheme_refuses_still_has_a_rate():
     groups = GROUPS.replace(noise_s=0, noise_e=0)
-    own = rewritten(groups.replace(death_r=0.1))
+    own = groups.replace(death_r=0.1).to_custom()
     flows = [Flow("I", "R", f.rate, noise="noise_i*I") if f.target == "R" else f for f in own.flows]
     found, expected = (
         own.replace(flows=flows, noise=None).invasion_rate(rng=1),
@@ -296,3 +296,37 @@ def test_probes_that_overflow_and_a_noisy_model_at_r0_of_one():
     rate = sir("0.75*S*I/(1 + S)", noise={"S": "0.2*S"}).invasion_rate(rng=1)
     exact = stats.invgamma(6, scale=10).expect(lambda S: 0.75 * S / (1 + S)) - 0.5
     assert abs(rate.value - exact) < 4 * rate.stderr < 0.002
+
+
+def closed_sir(size="N", **parameters):
+    return se.CustomModel(
+        flows=[Flow("S", "I", "0.003*S*I", noise="0.001*S*I"), Flow("I", "R", "0.2*I")],
+        parameters={"N": 100} | parameters,
+        infected=["I"],
+        disease_free={"S": size},
+    )
+
+
+def test_a_stated_size_gives_a_closed_population_its_threshold():
+    model = closed_sir()
+    assert model.disease_free_equilibrium() == {"S": 100, "I": 0, "R": 0}
+    assert model.r0 == pytest.approx(1.5, rel=1e-14)
+    assert model.invasion_rate().value == pytest.approx(0.3 - 0.2 - 0.1**2 / 2, rel=1e-12)
+    assert model.analyze().basis == "no births"
+    assert model.replace(N=200).r0 == closed_sir("2*N").r0 == pytest.approx(3, rel=1e-14)
+    assert "S = N without infection" in str(model)
+
+
+def test_a_parameter_called_disease_free_is_still_the_users():
+    model = closed_sir("disease_free", disease_free=100)
+    assert model.replace(disease_free=200).r0 == pytest.approx(3, rel=1e-14)
+
+
+def test_bad_stated_sizes():
+    for size in ("S", "N*t"):
+        with pytest.raises(ValueError, match="must be made of numbers and parameters"):
+            closed_sir(size)
+    with pytest.raises(ValueError, match="is negative or not finite"):
+        closed_sir("-N").disease_free_equilibrium()
+    with pytest.raises(ValueError, match="a key of disease_free must be one of 'S', 'R'; got 'I'"):
+        closed_sir().replace(disease_free={"I": 1})

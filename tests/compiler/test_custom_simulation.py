@@ -24,12 +24,10 @@ from cases import (
     stacked,
     start_of,
 )
-from rewritten import GRAY, rewritten
+from own_models import GRAY
 from stochepi import Flow
 from stochepi._core import cpu
 from stochepi.measures import CumulativeIncidence, Peak
-
-TWINS = {name: model for name, model in MODELS.items() if name != "delayed-function"}
 
 # Noises that are shared, act on a flow, and have intensities that depend on the state.
 TANGLED = se.CustomModel(
@@ -46,9 +44,9 @@ OPEN = TANGLED.replace(noise={"I": {"W": "0.3*I*sqrt(1 + S)"}, "S": {"W": "0.2*m
 
 
 @pytest.mark.parametrize("scheme", ["euler", "milstein"])
-@pytest.mark.parametrize("name", TWINS)
-def test_a_rewritten_model_gives_the_built_in_paths(name, scheme):
-    model, own = TWINS[name], rewritten(TWINS[name])
+@pytest.mark.parametrize("name", MODELS)
+def test_to_custom_gives_the_built_in_paths(name, scheme):
+    model, own = MODELS[name], MODELS[name].to_custom()
     options = {"increments": brownian(model, 70, 200, 0.01), "scheme": scheme}
     options["measures"] = {"cases": CumulativeIncidence()}
     if "delayed" in name:
@@ -67,16 +65,16 @@ def test_a_rewritten_model_gives_the_built_in_paths(name, scheme):
 @pytest.mark.parametrize("dt", [0.02, 4])
 @pytest.mark.parametrize("name", ["sisv", "nonlinear-mass-action", "delayed-uniform", "groups"])
 def test_the_positive_scheme_is_the_built_in_one_where_the_noise_is_simple(name, dt):
-    model = TWINS[name]
+    model = MODELS[name]
     options = {"dt": dt, "paths": 70, "rng": 1, "measures": {"cases": CumulativeIncidence()}}
     expected, found = (
-        m.simulate(start_of(model), 20, **options) for m in (model, rewritten(model))
+        m.simulate(start_of(model), 20, **options) for m in (model, model.to_custom())
     )
     np.testing.assert_allclose(stacked(found), stacked(expected), rtol=1e-10)
     np.testing.assert_allclose(found.measures["cases"], expected.measures["cases"], rtol=1e-10)
 
 
-@pytest.mark.parametrize("model", [TANGLED, OPEN, rewritten(MODELS["sirs-parallel"])])
+@pytest.mark.parametrize("model", [TANGLED, OPEN, MODELS["sirs-parallel"].to_custom()])
 def test_the_positive_scheme_has_strong_order_one(model):
     fine = np.random.default_rng(0).normal(0, 2**-6.5, (200, 2**13, len(model.noises)))
 
@@ -110,9 +108,9 @@ def test_any_step_keeps_paths_positive_closed_and_uninfected(dt):
     closed = stacked(TANGLED.simulate(SIR_START, 200 * dt, **options))
     assert (closed >= 0).all()
     np.testing.assert_allclose(closed.sum(axis=0), 1.5, rtol=1e-12)
-    for model in (TANGLED, rewritten(MODELS["nonlinear-fractional"])):
+    for model in (TANGLED, MODELS["nonlinear-fractional"].to_custom()):
         assert not model.simulate(SIR_START | {"I": 0}, 200 * dt, **options)["I"].any()
-    wild = stacked(rewritten(MODELS["sirs-correlated"]).simulate(SIR_START, 200 * dt, **options))
+    wild = stacked(MODELS["sirs-correlated"].to_custom().simulate(SIR_START, 200 * dt, **options))
     assert ((wild >= 0) & np.isfinite(wild)).all()
 
 
@@ -241,7 +239,7 @@ def test_several_delays_in_groups_follow_the_method_of_steps():
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_time_schedules_and_functions_agree_with_the_built_in_model(scheme):
     season = se.Schedule.seasonal(0.8, 0.5, period=2)
-    own = rewritten(SISV)
+    own = SISV.to_custom()
     flows = [
         Flow("S", "I", "0.8*(1 + cos(pi*t)/2)*S*I") if f.target == "I" else f for f in own.flows
     ]
@@ -265,7 +263,7 @@ def test_a_scheduled_matrix(by_entry):
     options = {"dt": 0.02, "paths": 3, "rng": 1, "sweep": {"transmission_factor": [1, 2]}}
     expected, found = (
         m.replace(transmission=closing).simulate(start_of(model), 2, **options)
-        for m in (model, rewritten(model))
+        for m in (model, model.to_custom())
     )
     np.testing.assert_allclose(stacked(found), stacked(expected), 1e-10)
 
@@ -276,7 +274,7 @@ def test_sweeps_draws_executors_checkpoints_and_saving(tmp_path):
         "sweep": {"delay": [0.2, 0.5], "recovery": [0.1, 0.4]},
         "draws": {"transmission": stats.uniform(0.5, 1)}, "measures": {"peak": Peak("I")},
     }  # fmt: skip
-    model = rewritten(DELAYED)
+    model = DELAYED.to_custom()
     run = model.simulate(SIR_START, 2, **options)
     np.testing.assert_allclose(run["I"], DELAYED.simulate(SIR_START, 2, **options)["I"], 1e-10)
     local = model.summarize(SIR_START, 2, checkpoint=tmp_path / "job.npz", **options)
@@ -289,10 +287,10 @@ def test_sweeps_draws_executors_checkpoints_and_saving(tmp_path):
         assert_same_bits(again.model.simulate(SIR_START, 2, **options)["I"], run["I"])
 
 
-@pytest.mark.parametrize("name", TWINS)
+@pytest.mark.parametrize("name", MODELS)
 def test_the_default_step_is_near_the_built_in_one(name):
-    model = TWINS[name]
-    steps = [m.simulate(start_of(model), 20, rng=1).dt for m in (model, rewritten(model))]
+    model = MODELS[name]
+    steps = [m.simulate(start_of(model), 20, rng=1).dt for m in (model, model.to_custom())]
     assert 0.4 <= steps[1] / steps[0] <= 2.5
 
 

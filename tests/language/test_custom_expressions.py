@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochepi as se
-from rewritten import GRAY
+from own_models import GRAY
 from stochepi import Flow
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*went negative or non-finite")

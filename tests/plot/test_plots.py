@@ -11,7 +11,7 @@ from scipy import stats
 
 import stochepi as se
 from cases import DELAYED, GROUP_START, GROUPS, NONLINEAR, SIR_START, SISV, SISV_START, python
-from rewritten import GRAY
+from own_models import GRAY
 from stochepi import plot
 from stochepi.measures import FirstPassage
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import importlib
+import io
 import json
 import pickle
 import shutil
@@ -89,3 +91,25 @@ def test_a_released_summary_keeps_its_quantiles():
 def test_a_released_checkpoint_is_resumed(tmp_path):
     old = shutil.copy(RECORDED / "checkpoint.npz", tmp_path / "old.npz")
     assert_alike(catalogue.checkpointed(old), catalogue.checkpointed(tmp_path / "new.npz"))
+
+
+def test_a_released_checkpoint_from_another_run_is_still_refused(tmp_path):
+    old = shutil.copy(RECORDED / "checkpoint.npz", tmp_path / "old.npz")
+    with pytest.raises(ValueError, match="a run with a different model"):
+        catalogue.SIRS.summarize(catalogue.SIR, 1, checkpoint=old)
+
+
+class PublicUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        if module.partition(".")[0] == "stochepi":
+            assert "._" not in module
+            assert name in importlib.import_module(module).__all__
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
+@pytest.mark.parametrize("name", PICKLES)
+def test_a_new_pickle_names_only_public_things(name, protocol):
+    value = picklable()[name]
+    copy = PublicUnpickler(io.BytesIO(pickle.dumps(value, protocol))).load()
+    assert_alike(copy, dict(value) if name == "parameters" else value)

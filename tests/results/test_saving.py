@@ -20,7 +20,7 @@ from cases import (
     stacked,
     start_of,
 )
-from rewritten import GRAY
+from own_models import GRAY
 from stochepi import measures as m
 
 SEASONAL_GRAY = GRAY.replace(

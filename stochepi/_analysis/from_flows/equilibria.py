@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -33,8 +33,7 @@ class Equilibria:
         self.balance = Balance(dynamics)
         self.drift = list(self.system.net(self.system.drift).values())
         self.generic = dynamics.generic()
-        listed = np.isin(self.system.compartments, self.system.infected)
-        self.infected: Mask = np.repeat(listed[:, None], self.system.groups, axis=1)
+        self.infected = self._mask_of(self.system.infected)
 
     def jacobian(self, expressions: Iterable[Expr], state: Floats) -> Floats:
         return self.dynamics.jacobian(expressions, state[None]).reshape(-1, state.size)
@@ -43,7 +42,7 @@ class Equilibria:
         return [name for name, row in zip(self.system.compartments, mask, strict=True) if row.any()]
 
     def restricted(self, expressions: Iterable[Expr], occupied: Mask) -> list[Expr]:
-        """With the compartments that are empty in every group set to zero."""
+        """Set the compartments that are empty in every group to zero."""
         empty = set(self.system.compartments) - set(self.names(occupied))
         return substitute(
             expressions, lambda n: ZERO if n.op == "state" and n.label in empty else None
@@ -57,8 +56,36 @@ class Equilibria:
         felt: Mask = np.reshape((np.abs(slopes) > 0).any(axis=(0, 1, 2)), self.infected.shape)
         return self.infected | felt
 
+    @functools.cached_property
+    def held(self) -> Mask:
+        """Where the model states a size without infection, and no flow then changes it.
+
+        A compartment that people return to is never held: whether an infection lasts there depends
+        on how many survive it, which its starting size does not say.
+        """
+        refilled = {term.target for term in self.system.drift if term.source}
+        stated = self._mask_of(set(self.system.disease_free) - refilled)
+        if not stated.any():
+            return stated
+        return stated & self._fed((self.matters | stated) & ~self.infected)[1]
+
+    @functools.cached_property
+    def held_sizes(self) -> Floats:
+        """The stated sizes where they are held, and 0 elsewhere."""
+        sizes = np.zeros(self.held.shape)
+        for name in self.names(self.held):
+            (size,) = self.dynamics.evaluate([self.system.disease_free[name]])
+            if not np.all(np.isfinite(size) & (size >= 0)):
+                raise UndefinedError(f"disease_free[{name!r}] is negative or not finite")
+            sizes[self.system.compartments.index(name)] = np.ravel(size)
+        return np.where(self.held, sizes, 0.0)
+
+    def _mask_of(self, names: Collection[str]) -> Mask:
+        listed = np.array([name in names for name in self.system.compartments])
+        return np.repeat(listed[:, None], self.system.groups, axis=1)
+
     def _fed(self, allowed: Mask) -> tuple[Mask, Mask]:
-        """The compartments that can stay occupied, and those that nothing enters or leaves."""
+        """Find the compartments that can stay occupied, and those that nothing enters or leaves."""
         idle = np.zeros_like(allowed)
         while True:
             flows = self.balance.flows(self.generic * (allowed | idle))
@@ -80,7 +107,7 @@ class Equilibria:
                 )
 
     def check_rates(self, state: Floats, dynamics: Dynamics) -> None:
-        """At every time that the dynamics has, and with a trace of infection."""
+        """Check the flows at every time that the dynamics has, with a trace of infection."""
         seeded = np.where(self.infected & (state == 0), RARE_SIZE, state)[:, None, :, None]
         rates = dynamics.evaluate(self.balance.rates, seeded)
         # A rate that vanishes here, as logistic growth does, leaves round-off of this size.
@@ -97,12 +124,17 @@ class Equilibria:
     def disease_free(self) -> Floats:
         self.check_infection_can_be_absent()
         occupied, idle = self._fed(self.matters & ~self.infected)
-        if idle.any():
-            raise _not_unique("disease-free", self.names(idle))
+        if (open_ended := idle & ~self.held).any():
+            raise _not_unique("disease-free", self.names(open_ended))
         if not occupied.any():
-            state = np.zeros(occupied.shape)
-        elif self.is_linear(self.drift, occupied):
+            state = self.held_sizes
+        elif self.is_linear(self.drift, occupied | self.held):
             state = self._solve_linear(occupied)
+        elif self.held.any():
+            raise UndefinedError(
+                "the disease-free state is not known: disease_free= is used only where the "
+                f"equations without infection are linear. {_USE_A_STATE}"
+            )
         else:
             state = self._search_disease_free(occupied)
         self.check_rates(state, self.dynamics)
@@ -118,11 +150,8 @@ class Equilibria:
         return self.names(~self.matters & (self.dynamics.values(self.drift, state[None])[0] > 0))
 
     def _solve_linear(self, occupied: Mask) -> Floats:
-        drift, state, at = (
-            self.restricted(self.drift, occupied),
-            np.zeros(occupied.shape),
-            occupied.ravel(),
-        )
+        drift = self.restricted(self.drift, occupied | self.held)
+        state, at = self.held_sizes.copy(), occupied.ravel()
         matrix = self.jacobian(drift, state)[np.ix_(at, at)]
         births = self.dynamics.values(drift, state[None])[0][occupied]
         if not (np.isfinite(matrix).all() and np.isfinite(births).all()):
@@ -166,13 +195,13 @@ class Equilibria:
         occupied, idle = self._fed(self.matters)
         if not (occupied & self.infected).any():
             return Endemic([], [])
-        if idle.any():
-            raise _not_unique("endemic", self.names(idle))
+        if (open_ended := idle & ~self.held).any():
+            raise _not_unique("endemic", self.names(open_ended))
         roots = list(filter(self._is_infected, find_roots(self.balance, self._starts(occupied))))
         if sum(not root.isolated for root in roots) > 1:
             raise _not_unique("endemic", self.names(occupied))
         states = sorted(
-            (root.state for root in roots),
+            (self._with_unreached(root.state) for root in roots),
             key=lambda x: (
                 len(roots) > 1 and not self._is_stable(x, occupied),
                 -x[self.infected].sum(),
@@ -182,6 +211,14 @@ class Equilibria:
             self.check_rates(state, self.dynamics)
         growing = self._growing(states[0]) if states else []
         return Endemic([] if growing else states, growing)
+
+    def _with_unreached(self, state: Floats) -> Floats:
+        """Put back the held compartments that the infection in this state does not drain."""
+        if not self.held.any():
+            return state
+        filled = np.where(self.held, self.held_sizes, state)
+        unreached = self.dynamics.values(self.drift, filled[None])[0] == 0
+        return np.where(unreached, filled, state)
 
     def _starts(self, occupied: Mask) -> Floats:
         sizes: Any = _SIZES[:, None, None]
@@ -200,7 +237,7 @@ class Equilibria:
         return bool(root.state[self.infected].any() and np.abs(imbalance).max() > 1e-12)
 
     def burns_out(self) -> bool:
-        """Whether nothing replaces those who can be infected, and every infection ends."""
+        """Say whether nothing replaces those who can be infected, and every infection ends."""
         names = [None, *self.system.compartments]
         active: Any = self.dynamics.values(self.balance.rates, self.generic).any(axis=(0, 2))
         flows = [term for term, on in zip(self.system.drift, active, strict=True) if on]

@@ -27,6 +27,8 @@ class Linearised:
         self.equilibria, self.system = equilibria, equilibria.system
         self.rest = equilibria.disease_free
         self.occupied, self.infected = self.rest > 0, equilibria.infected
+        # A held compartment stays as it is, so it has no law and nothing to settle to.
+        self.moving = self.occupied & ~equilibria.held
         self.rates = rare_rates(equilibria, self.rest)
         self.growth = infection_matrix(equilibria, self.rates)
         self.fields = [list(field.values()) for field in self.system.noise_fields]
@@ -60,18 +62,23 @@ class Linearised:
                     f"the invasion rate is undefined: {empty[0]} is 0 without infection, and noise "
                     "takes it below zero"
                 )
+            if wandering := self.equilibria.names(self.equilibria.held & (size != 0)):
+                raise UndefinedError(
+                    f"the invasion rate is undefined: {wandering[0]} has noise but no births or "
+                    "deaths, so its size wanders and has no stationary law"
+                )
 
     def _check_delays(self, delayed: list[Expr]) -> None:
         """A delay can set the uninfected cycling. They are stable for every delay if they are
         with every link between them taken at its worst."""
-        if not delayed:
+        if not (delayed and self.moving.any()):
             return
 
         def slopes_through(kept: Expr | None) -> Floats:
             found = self.equilibria.dynamics.jacobian(
                 self.equilibria.drift, self.rest[None], held=tuple(x for x in delayed if x != kept)
             )
-            return self._block(found.reshape(self.rest.size, -1), self.occupied)
+            return self._block(found.reshape(self.rest.size, -1), self.moving)
 
         present = slopes_through(None)
         worst = np.where(np.eye(len(present), dtype=bool), present, np.abs(present))
@@ -133,8 +140,8 @@ class Linearised:
         """Summed over linear functions of the uninfected, from a Lyapunov equation."""
         count = len(self.rest)
         slopes = dynamics.slopes(kicks, self.rest[:, None, :, None], np.eye(count)[:, None])
-        slopes = [np.reshape(s + np.zeros(count), (-1, count)) * self.occupied.T for s in slopes]
-        links = sum(map(np.abs, self.slopes), np.abs(self.drift_slopes)) * self.occupied.T
+        slopes = [np.reshape(s + np.zeros(count), (-1, count)) * self.moving.T for s in slopes]
+        links = sum(map(np.abs, self.slopes), np.abs(self.drift_slopes)) * self.moving.T
         needed = np.flatnonzero(sum((s.any(axis=0) for s in slopes), np.zeros(count)))
         if not len(used := downstream(np.nan_to_num(links).T, needed)):
             return 0.0
@@ -164,12 +171,12 @@ class Linearised:
         elsewhere = self._pull(self.rest * self.equilibria.generic[1], direction, value)
         felt = np.abs((np.abs(pull) + np.abs(elsewhere)) * self.rest).max() > 1e-12 * decay.max()
         settling = 0.0
-        if felt and (self.seasonal or (self.restless and not law)):
+        if felt and self.moving.any() and (self.seasonal or (self.restless and not law)):
             settling = (
-                -1 / np.linalg.eigvals(self._block(self.drift_slopes, self.occupied)).real.max()
+                -1 / np.linalg.eigvals(self._block(self.drift_slopes, self.moving)).real.max()
             )
         # A control variate needs a known mean, and a fourth moment.
-        light_tailed = bool((2 * variance < decay)[self.occupied].all())
+        light_tailed = bool((2 * variance < decay)[self.moving].all())
         usable = self.linear and self.restless and light_tailed and not self.seasonal
         irreducible = len(strong_components(self.growth)) == 1
         return RareInfection(
@@ -229,5 +236,5 @@ class Linearised:
             shared = intensity.any() and not noise.per_group and self.system.groups > 1
             if shared or not np.allclose(np.abs(size[own]), intensity * self.rest[own], 1e-12, 0):
                 return None
-        death = np.where(self.rest[own] > 0, death, 1.0)
+        death = np.where(self.moving[own], death, 1.0)  # any death rate imitates a fixed size
         return InverseGamma(death * self.rest[own], death, np.sqrt(sum(x * x for x in noises)))

@@ -17,7 +17,7 @@ from ..._system import time_scales
 from ..._system.columns import dynamics_of
 from ..._system.curve import Curve
 from ..._system.description import Description
-from ..._system.flow import Flow
+from ..._system.flow import Flow, FrozenDict
 from ..._system.rewriting import values_in_flows, without_noise
 from ..._system.schedule import Schedule, curve_of
 from ..inverse_gamma import InverseGamma
@@ -83,7 +83,9 @@ class FlowTheory(Theory):
         states, growing = self._equilibria.endemic
         if states:
             return states[0]
-        if growing or self._equilibria.burns_out() or self._r0_is_below(1 + 1e-9):
+        # An R0 within round-off of 1 has an endemic state that no search could tell from none.
+        lasting = self.after_outbreaks()
+        if growing or lasting is None or lasting._r0_is_below(1 + 1e-9):
             return None
         raise UndefinedError(
             "a search found no endemic state, although R0 does not rule one out; some "
@@ -122,8 +124,16 @@ class FlowTheory(Theory):
             remarks.append("endemic states are found by a numerical search, which could miss one")
         return remarks
 
-    def after_outbreaks(self) -> Theory | None:
-        return None if self._equilibria.burns_out() else self
+    def after_outbreaks(self) -> "FlowTheory | None":
+        if self._equilibria.burns_out():
+            return None
+        if not self._equilibria.held.any():
+            return self
+        statement = self.description.statement
+        used_up = FrozenDict(dict.fromkeys(statement.disease_free, "0"))
+        return self.of(
+            self.description.with_flows(dataclasses.replace(statement, disease_free=used_up))
+        )
 
     def rate_round_off(self) -> float:
         slopes = self._equilibria.jacobian(self._equilibria.balance.rates, self._linearised.rest)

@@ -31,7 +31,7 @@ from ..common.scales import largest, population_scale
 
 
 @functools.cache
-def _flows_with(tracks_recovered: bool) -> Statement:
+def _flows_with(*, tracks_recovered: bool, has_population: bool) -> Statement:
     flows = [
         Flow(None, "S", "recruitment"),
         Flow("S", "E", "S*(transmission @ I)"),
@@ -47,11 +47,15 @@ def _flows_with(tracks_recovered: bool) -> Statement:
         flows,
         infected=["E", "I"],
         noise={"S": "noise_s*S", "E": "noise_e*E", "I": "noise_i*I"},
+        disease_free={"S": "population"} if has_population else None,
     )
 
 
 def _flows(values: Values) -> Statement:
-    return _flows_with(values["death_r"] is not None)
+    return _flows_with(
+        tracks_recovered=values["death_r"] is not None,
+        has_population=values["population"] is not None,
+    )
 
 
 def describe(given: Values, labels: Any = None) -> Description:
