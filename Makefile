@@ -28,6 +28,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CORE)
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/has-bench
 	$(BIN)/python bench/ratios.py $(if $(CONTACTS),--contacts $(CONTACTS))

@@ -49,53 +49,20 @@ class Workload:
         return deque(states, maxlen=1)[0]["I"]
 
 
-SISV = Workload(
-    se.SISV(recruitment=0.9, vaccinated_at_birth=0.1, transmission=0.8, death=0.4, vaccination=0.1,
-            recovery=0.1, waning=0.2, disease_death=0.1, noise=0.1),
-    {"S": 0.8, "I": 0.4, "V": 0.5},
-    "milstein",
-)  # fmt: skip
-SIRS = Workload(
-    se.SIRS(recruitment=0.33, transmission=0.0056, death_s=0.006, death_i=0.066, death_r=0.006,
-            recovery=0.04, waning=0.021, noise=[0.01, 0.001, 0.5, 0.1]),
-    {"S": 50, "I": 5, "R": 0},
-    "euler",
-    dt=0.001,
-)  # fmt: skip
-NONLINEAR = Workload(
-    se.NonlinearSIRS(recruitment=2, transmission=0.5, death=0.4, recovery=0.15, disease_death=0.15,
-                     waning=0.1, saturation=4, exponent=2, noise=0.1),
-    {"S": 0.6, "I": 0.2, "R": 0.2},
-    "euler",
-)  # fmt: skip
-DELAYED = Workload(
-    se.DelayedSIRS(recruitment=0.05, transmission=0.2, death=0.05, recovery=0.035,
-                   disease_death=0.005, waning=0.002, noise=0.05, delay=10),
-    {"S": 0.7, "I": 0.3, "R": 0},
-    "euler",
-    dt=0.1,
-)  # fmt: skip
-TWO_GROUPS = Workload(
-    se.MultiGroupSEIR(recruitment=[0.2, 0.1], transmission=[[2, 2], [2, 2]], death_s=0.1,
-                      death_e=0.1, death_i=0.1, progression=[0.3, 0.2], recovery=[0.3, 0.2],
-                      noise_s=0.1, noise_e=0.1, noise_i=0.1),
-    {"S": [3.6, 2.4], "E": [2.7, 3.2], "I": [2.1, 2.7]},
-    "milstein",
-)  # fmt: skip
+def example(name: str, scheme: str, dt: float = 0.01) -> Workload:
+    published = se.examples.load(name)
+    return Workload(published.model, published.initial, scheme, dt)
+
+
+SISV = example("zhao_jiang_7", "milstein")
+SIRS = example("yang_mao_mice", "euler", dt=0.001)
+NONLINEAR = example("zhou_2b", "euler")
+DELAYED = example("fu_2", "euler", dt=0.1)
+TWO_GROUPS = example("multigroup_small_noise", "milstein")
 
 PAPERS = {type(w.model).__name__: w for w in (SISV, SIRS, NONLINEAR, DELAYED, TWO_GROUPS)}
 
-CUSTOM_SISV = se.CustomModel(
-    flows=[
-        se.Flow(None, "S", "(1 - q)*A"), se.Flow("S", "I", "beta*S*I"), se.Flow("S", "V", "p*S"),
-        se.Flow(None, "V", "q*A"), se.Flow("I", "S", "gamma*I"), se.Flow("V", "S", "epsilon*V"),
-        se.Flow("I", None, "alpha*I"), *(se.Flow(name, None, f"mu*{name}") for name in "SIV"),
-    ],
-    parameters={"A": 0.9, "q": 0.1, "beta": 0.8, "mu": 0.4, "p": 0.1, "gamma": 0.1,
-                "epsilon": 0.2, "alpha": 0.1, "sigma": 0.1},
-    noise={name: f"sigma*{name}" for name in "SIV"},
-    infected=["I"],
-)  # fmt: skip
+CUSTOM_SISV = SISV.model.to_custom()
 
 OUTBREAK = {
     "progression": 1 / 3,

@@ -70,7 +70,10 @@ class GrowthSampler:
         return [self._weighted(rates, weights) for rates in (plain, coarse, brief)]
 
     def _weighted(self, rates: Floats, weights: Floats) -> Floats:
-        """The weights have mean 1, so any centre gives the same mean; a near one, less variance."""
+        """Apply importance weights about the centre.
+
+        They have mean 1, so any centre gives the same mean, and a near one less variance.
+        """
         if not np.isfinite(rates).all():
             raise UndefinedError("the invasion rate cannot be simulated: the model is too stiff")
         return rates + (weights - 1) * (rates - self.centre)

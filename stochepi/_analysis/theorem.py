@@ -71,7 +71,7 @@ class Theorem:
 
     @property
     def holds(self) -> bool | None:
-        """None if no condition fails but one cannot be checked."""
+        """Whether every condition holds. It is None if none fails but one cannot be checked."""
         if self.failed:
             return False
         return True if all(condition.holds for condition in self.conditions) else None

@@ -15,7 +15,7 @@ class TooLargeError(ValueError, MemoryError):
 
 
 def available_bytes() -> int:
-    """The least of the limits that this system reveals."""
+    """Return the least of the limits that this system reveals."""
     limits = [sys.maxsize]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

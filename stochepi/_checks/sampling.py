@@ -9,7 +9,7 @@ from .validation import LARGEST, Floats, as_floats
 
 
 def sample(name: str, function: Callable[[Any], Any], points: Floats, low: float = 0.0) -> Floats:
-    """The function's values on a first axis, each finite and at least ``low``.
+    """Return the function's values on a first axis, each finite and at least ``low``.
 
     It is called with one float at a time. Trying an array first would be quicker, but code written
     for floats can accept an array and mean something else by it.
@@ -19,9 +19,9 @@ def sample(name: str, function: Callable[[Any], Any], points: Floats, low: float
     bad = ~((values >= low) & (values <= LARGEST))
     if bad.any():
         first = np.unravel_index(np.argmax(bad), bad.shape)
+        allowed = "finite values >= 0" if low == 0 else "finite values"
         raise ValueError(
-            f"{name} must return finite values{' >= 0' * (low == 0)}; got {values[first]} at "
-            f"{points[first[0]]:.6g}"
+            f"{name} must return {allowed}; got {values[first]} at {points[first[0]]:.6g}"
         )
     return values
 

@@ -23,7 +23,7 @@ LARGEST = 1e50
 
 
 def shown(value: Any) -> str:
-    """A short repr for a message."""
+    """Return a short repr for a message."""
     if isinstance(value, np.generic):
         value = value.item()
     try:
@@ -33,12 +33,12 @@ def shown(value: Any) -> str:
 
 
 def is_sparse(value: Any) -> bool:
-    """Without importing SciPy, which is slow."""
+    """Recognise a sparse matrix without importing SciPy, which is slow."""
     return hasattr(value, "tocsr")
 
 
 def as_floats(name: str, value: Any) -> Floats:
-    """``value`` as an array of doubles, not copied if it already is one. Text is never parsed."""
+    """Convert to an array of doubles, copying only if needed. Text is never parsed."""
     if hasattr(value, "filled") and np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked entries; got {value.mask.sum()}")
     if is_sparse(value):
@@ -78,7 +78,7 @@ def _allowed(value: float, low: float, high: float) -> str:
 
 
 def real_array(name: str, value: Any, low: float = 0.0, high: float = LARGEST) -> Floats:
-    """A checked, read-only copy."""
+    """Return a checked, read-only copy."""
     array = np.array(as_floats(name, value), order="C")
     check_range(name, array, low, high)
     array += 0.0  # -0.0 becomes 0.0
@@ -118,7 +118,7 @@ def integer(name: str, value: Any, low: int, high: int = 2**53) -> int:
 
 
 def suggestion(name: Any, allowed: Iterable[str]) -> str:
-    """A hint at the nearest allowed name, or nothing."""
+    """Return a hint at the nearest allowed name, or nothing."""
     by_lower_case = {option.lower(): option for option in allowed}
     close = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
     return f" (did you mean {by_lower_case[close[0]]!r}?)" if close else ""
@@ -143,7 +143,7 @@ def square_matrix(name: str, value: Any, high: float = LARGEST) -> Floats:
 
 
 def sparse_matrix(name: str, value: Any) -> Any:
-    """A checked, read-only copy, as a SciPy ``csr_array`` with no stored zeros."""
+    """Return a checked, read-only copy, as a SciPy ``csr_array`` with no stored zeros."""
     from scipy.sparse import csr_array
 
     if len(value.shape) != 2 or not 0 < value.shape[0] == value.shape[1]:
@@ -159,7 +159,7 @@ def sparse_matrix(name: str, value: Any) -> Any:
 
 
 def compressed_parts(matrix: Any) -> tuple[Floats, NDArray[np.int32], NDArray[np.intp]]:
-    """The weights, columns and starts of rows of a ``csr_array``, in new arrays of fixed types."""
+    """Copy a ``csr_array``'s weights, columns and starts of rows into arrays of fixed types."""
     return matrix.data.copy(), matrix.indices.astype(np.int32), matrix.indptr.astype(np.intp)
 
 

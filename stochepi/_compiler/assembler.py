@@ -33,7 +33,10 @@ def operand(space: Space, row: int) -> int:
 
 
 def assemble(outputs: Sequence[Expr], checks: Sequence[Check], inputs: Mapping[Expr, int]) -> Code:
-    """``inputs`` has the operand of every leaf but the numbers, the step and the time."""
+    """Turn expressions into code.
+
+    ``inputs`` has the operand of every leaf but the numbers, the step and the time.
+    """
     checks = list(dict.fromkeys(checks))
     nodes = in_order([*(check.value for check in checks), *outputs])
     assembler = _Assembler(nodes, outputs, checks, inputs)
@@ -41,10 +44,10 @@ def assemble(outputs: Sequence[Expr], checks: Sequence[Check], inputs: Mapping[E
         assembler.emit(node)
     for row, node in enumerate(outputs):
         if assembler.places[node] != operand(Space.OUT, row):
-            assembler.code[True].append([Op.COPY, operand(Space.OUT, row), assembler.places[node]])
+            assembler.fast_code.append([Op.COPY, operand(Space.OUT, row), assembler.places[node]])
     slow, fast = (
         np.array([line + [0] * (6 - len(line)) for line in lines], np.int32).reshape(-1, 6)
-        for lines in (assembler.code[False], assembler.code[True])
+        for lines in (assembler.slow_code, assembler.fast_code)
     )
     return Code(slow, fast, np.array(assembler.scalars), assembler.slow_rows, assembler.temporaries)
 
@@ -58,7 +61,8 @@ class _Assembler:
         inputs: Mapping[Expr, int],
     ) -> None:
         self.places = dict(inputs)
-        self.code: dict[bool, list[list[int]]] = {False: [], True: []}
+        self.slow_code: list[list[int]] = []
+        self.fast_code: list[list[int]] = []
         self.scalars = [0.0, 0.0]
         self.slow_rows = self.temporaries = 0
         self.free: list[int] = []
@@ -80,7 +84,7 @@ class _Assembler:
     def emit(self, node: Expr) -> None:
         if node in self.skipped:
             return
-        code, args = self.code[node.fast], node.args
+        code, args = (self.fast_code if node.fast else self.slow_code), node.args
         if node not in self.places:
             self.places[node] = self._allocate(node)
             if not args:
@@ -88,7 +92,8 @@ class _Assembler:
             else:
                 name = node.op.upper()
                 if product := self.fused.get(node):
-                    name, args = f"MUL_{name}", (*product.args, args[args[0] == product])
+                    other = args[1] if args[0] == product else args[0]
+                    name, args = f"MUL_{name}", (*product.args, other)
                 code.append([Op[name], self.places[node], *(self.places[arg] for arg in args)])
         for check in self.checks.get(node, ()):
             code.append([check.op, 0, self.places[node], check.fault])

@@ -15,12 +15,15 @@ _MOST_FACTORS = 8
 
 
 def whole(expression: Expr) -> Expr:
-    """Marks an expression to be computed as one value, and not merged with others."""
+    """Mark an expression to be computed as one value, and not merged with others."""
     return Expr("whole", expression) if expression.fast else expression
 
 
 def rearranged(roots: Iterable[Expr], onto: Iterable[Expr] | None = None) -> list[Expr]:
-    """With ``onto``, each is added to its entry there, so that a small change is rounded once."""
+    """Rearrange each root for speed.
+
+    With ``onto``, each is added to its entry there, so that a small change is rounded once.
+    """
     polynomials = fold(roots, _polynomial)
     starts = [ZERO] * len(polynomials) if onto is None else onto
     return [_horner(terms, start) for terms, start in zip(polynomials, starts, strict=True)]

@@ -12,7 +12,7 @@ from .shaking import increment, moves_of, shaken
 
 
 def rate_names(system: System) -> tuple[str, ...]:
-    """The parameters, and then the kernel's own rows, whose names no parameter can have."""
+    """List the parameters, and then the kernel's own rows, whose names no parameter can have."""
     delays, mixes = range(len(system.delayed)), range(len(system.mixes))
     return (
         *system.parameters,
@@ -35,7 +35,7 @@ def past_rate(delay: int) -> str:
 
 @functools.lru_cache(maxsize=64)
 def programs(system: System, scheme: str) -> dict[str, Code]:
-    """By the names that the custom kernel knows.
+    """Compile a scheme's programs, by the names that the custom kernel knows.
 
     A fault's number is one more than its term's place among the drift and then the diffusion.
     """
@@ -56,7 +56,7 @@ def programs(system: System, scheme: str) -> dict[str, Code]:
 
 
 def weak_order(system: System) -> int:
-    """Of the positive scheme: 2 where its noise step is known to be exact or of that order."""
+    """Give the positive scheme's weak order, which is 2 where its noise step is known to be."""
     moves = moves_of(system.diffusion, 1)
     constant = not any(x.fast for move in moves for x in move.intensities.values())
     ends = [end for move in moves for end in move.ends]
@@ -76,7 +76,7 @@ def _inputs(system: System) -> dict[Expr, int]:
 
 
 def _lowered(system: System, expressions: list[Expr]) -> list[Expr]:
-    """With delayed and mixed values read from the rows that the kernel keeps."""
+    """Read delayed and mixed values from the rows that the kernel keeps."""
     rows = {mix: Expr("row", label=f"mixed {k}") for k, mix in enumerate(system.mixes)}
     for k, node in enumerate(system.delayed):
         rows[node] = whole(
@@ -110,7 +110,7 @@ def _textbook(system: System, drift: list[Term], diffusion: list[Term], milstein
 
 
 def _flowing(system: System, drift: list[Term]) -> Steps:
-    """A quick Euler step that raises an alarm at any doubt, and a careful one to take then.
+    """Build a quick Euler step that raises an alarm at any doubt, and a careful one for then.
 
     The careful step names a bad rate and caps outflows. A lane that needs no cap gets the quick
     step's bits from it, so that a path does not depend on its neighbours.

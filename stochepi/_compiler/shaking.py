@@ -32,7 +32,7 @@ class Move(NamedTuple):
     source: str | None
     target: str
     intensities: dict[int, Expr]
-    cases: int  # per person added to the target
+    infects: bool
     fault: int
 
     @property
@@ -40,7 +40,7 @@ class Move(NamedTuple):
         return [end for end in (self.source, self.target) if end]
 
     def relative(self, intensity: Expr) -> dict[str, Expr]:
-        """The change in each end, over that end."""
+        """Return the change in each end, over that end."""
         if self.source is None:
             return {self.target: intensity}
         return {
@@ -54,7 +54,7 @@ def increment(noise: int) -> Expr:
 
 
 def intensity_of(term: Term) -> tuple[Expr, list[tuple[Expr, str]]]:
-    """The term over both its ends; and exponents that must be >= 1, each with its end."""
+    """Divide a term by both its ends. Also list the exponents that must be >= 1, by end."""
     intensity, exponents = term.amount, []
     for end in filter(None, (term.source, term.target)):
         reduced, needed = quotient(intensity, state(end))
@@ -82,7 +82,7 @@ def moves_of(terms: Iterable[Term], first_fault: int) -> list[Move]:
 
 
 def shaken(moves: list[Move]) -> tuple[dict[str, Expr], Expr, list[Check]]:
-    """The compartments that change, the infections made, and checks on the kicks."""
+    """Return the compartments that change, the infections made, and checks on the kicks."""
     now: dict[str, Expr] = {}
     cases, checks = ZERO, []
     for move, linked in zip(moves, _linked(moves), strict=True):
@@ -98,7 +98,8 @@ def shaken(moves: list[Move]) -> tuple[dict[str, Expr], Expr, list[Check]]:
             odds = apply("odds", *before, *parts)
             shrink = apply("shrink", *before, odds)
             now[move.source], now[move.target] = before[0] * shrink, before[1] * (odds * shrink)
-        cases += (now[move.target] - before[-1]) * move.cases
+        if move.infects:
+            cases += now[move.target] - before[-1]
     return now, cases, checks
 
 
@@ -107,7 +108,7 @@ def _kick(move: Move) -> Expr:
 
 
 def _linked(moves: list[Move]) -> list[list[Move]]:
-    """For each move, all that a chain of shared noises joins it to, in order."""
+    """List for each move, in order, all that a chain of shared noises joins it to."""
     families: list[set[int]] = []
     for move in moves:
         joined = [family for family in families if family & set(move.intensities)]
@@ -136,7 +137,7 @@ def _correction(move: Move, linked: list[Move]) -> Expr:
 
 
 def _response(move: Move, intensity: Expr, causes: list[tuple[Move, Expr]]) -> Expr:
-    """The change in ends·intensity, over the ends, when moves are made with these intensities.
+    """Give the change in ends·intensity, over the ends, when these moves are made.
 
     A move's effect on its own ends is left out, since its solution has that already.
     """

@@ -29,8 +29,9 @@ def check_milstein(dynamics: Dynamics) -> None:
     }
     for term in system.diffusion:
         for node in in_order([term.amount]):
-            distant = node.op in ("delayed", "mix") and noisy & set(labels([node], "state"))
-            if distant and np.any(dynamics.evaluate([term.amount], x)[0]):
+            if node.op not in ("delayed", "mix") or noisy.isdisjoint(labels([node], "state")):
+                continue
+            if np.any(dynamics.evaluate([term.amount], x)[0]):
                 where = "at an earlier time" if node.op == "delayed" else "in other groups"
                 raise ValueError(
                     f"scheme='milstein' cannot take {term.where}, which depends on a noisy "

@@ -36,7 +36,7 @@ class Checkpoint:
         )
 
     def seed_for(self, rng: RNGLike) -> RNGLike:
-        """An unseeded run carries on with the seed that it first drew."""
+        """Let an unseeded run carry on with the seed that it first drew."""
         return self.saved.get("seed") if rng is None and self.saved else rng
 
     def attach(self, job: Job, model: Described, variants: Sequence[Described]) -> None:

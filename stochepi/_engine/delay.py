@@ -199,7 +199,7 @@ def mean_history(description: Description, delays: tuple[Delay, ...], own: Float
 
 
 def _by_lag(history: Floats, span: float) -> Floats:
-    """Equally spaced values over so many steps, at each whole step before time 0."""
+    """Interpolate values spaced equally over so many steps, at each whole step before time 0."""
     values = history[::-1]
     if len(values) == 1 or span == 0:
         return values[:1]

@@ -26,20 +26,20 @@ def in_steps(duration: float, dt: float) -> float:
 
 
 def round_down(limit: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten that is at most ``limit``."""
+    """Return the largest of 1, 2 or 5 times a power of ten that is at most ``limit``."""
     power = math.floor(math.log10(limit))
     options = (float(f"{digit}e{power}") for digit in (10, 5, 2, 1, 0.5))
     return next(option for option in options if option <= limit * (1 + 1e-12))
 
 
 def fine_step(fastest_rate: float, t_end: float) -> float:
-    """A round step that resolves the rate, and gives a slow model a hundred steps."""
+    """Return a round step that resolves the rate, and gives a slow model a hundred steps."""
     step = round_down(1 / min(max(fastest_rate / _FINE_STEP, 100 / t_end), 1e300))
     return _dividing(np.array([t_end]), step, tries=3) or step
 
 
 def _dividing(times: Floats, step: float, tries: int) -> float | None:
-    """The largest round step, from this one down, that all the times are multiples of."""
+    """Return the largest round step, from this one down, that all the times are multiples of."""
     for _ in range(tries):
         if step * _MOST_STEPS > times[-1] and not _off_grid(times / step).any():
             return step
@@ -76,7 +76,7 @@ class Grid:
         return times
 
     def keep(self, times: Any) -> tuple[NDArray[np.int64], Floats]:
-        """The steps to record for the argument ``times``, and their times."""
+        """Return the steps to record for the argument ``times``, and their times."""
         if times is None:
             kept, t = _default_times(self)
             return kept, t.copy()

@@ -28,7 +28,7 @@ class Rectangle(NamedTuple):
     paths: range
 
     def split(self, most: int) -> Iterator["Rectangle"]:
-        """Into parts of at most so many paths, in order."""
+        """Yield parts of at most so many paths, in order."""
         together = max(most // len(self.paths), 1)
         for s in range(0, len(self.scenarios), together):
             for p in range(0, len(self.paths), most):
@@ -61,7 +61,7 @@ def passages(setup: Setup) -> list[str]:
 
 @dataclass
 class Totals:
-    """Each has a first axis of scenarios."""
+    """The statistics that merge by adding. Each has a first axis of scenarios."""
 
     moments: Floats  # (scenario, cell, 6), as the core's `measure` gives them
     arrivals: NDArray[np.int64]  # (scenario, passage, kept time and then t_end): arrived by then

@@ -25,7 +25,7 @@ class Seed(NamedTuple):
 
 
 def resolve_seed(rng: RNGLike) -> Seed:
-    """An integer gives the same key as ``np.random.default_rng`` of that integer."""
+    """Derive the key. An integer gives the same one as ``np.random.default_rng`` of it."""
     if rng is None:
         rng = _KEY_MARK + int.from_bytes(os.urandom(16), "little")
     whole = int(rng) if isinstance(rng, int | np.integer) else None

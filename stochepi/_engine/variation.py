@@ -67,7 +67,7 @@ class Sweep:
         return math.prod(self.shape) if self.labels else 1
 
     def locate(self, scenarios: NDArray[np.int64]) -> tuple[NDArray[np.intp], Changes]:
-        """Each scenario's variant, and its other parameters."""
+        """Return each scenario's variant, and its other parameters."""
         variant = np.zeros(len(scenarios), np.intp)
         if not self.labels:
             return variant, []
@@ -119,7 +119,7 @@ def _table(description: Description, setting: Setting, values: list[Any]) -> Flo
 
 
 def _check_extremes(description: Description, setting: Setting, values: Floats, name: str) -> None:
-    """Every parameter's range is an interval, so the ends speak for all."""
+    """Check the two ends, which speak for all because every range is an interval."""
     if values.ndim != 1:
         raise ValueError(f"{name} must be a list of single numbers; got shape {values.shape}")
     for extreme in (values.min(), values.max()):
@@ -175,7 +175,7 @@ class Draws:
             )
 
     def corners(self) -> list[Changes]:
-        """Combinations of each parameter's least and greatest likely values."""
+        """Return combinations of each parameter's least and greatest likely values."""
         if not (self.given or self.distributions):
             return [[]]
         ends = {
@@ -225,7 +225,7 @@ def quantiles(name: str, distribution: Any, levels: Floats) -> Floats:
 def drawn(
     setting: Setting, distribution: Any, key: tuple[int, int], numbers: NDArray[np.uint64]
 ) -> Floats:
-    """A value for each path that depends only on the seed, the parameter and the path's number."""
+    """Draw for each path a value that depends only on the seed, the parameter and its number."""
     digest = hashlib.sha256(f"{key} {setting.key}".encode()).digest()
     start, offset = np.frombuffer(digest[:16], "<u8")
     word = numbers * np.uint64(0x9E3779B97F4A7C15) + start

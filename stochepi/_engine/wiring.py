@@ -158,7 +158,7 @@ def _timetable(
 
 def _fixed_factors(curve: Curve, groups: int) -> Floats:
     """Give the factor on each entry of a scheduled matrix, or 0 where it is never on."""
-    return np.broadcast_to(curve.scale * curve.values.any(axis=0), (groups, groups))
+    return np.broadcast_to(np.where(curve.values.any(axis=0), curve.scale, 0.0), (groups, groups))
 
 
 def _compress(matrix: Any) -> Sparse:

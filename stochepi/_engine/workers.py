@@ -43,7 +43,10 @@ def read_executor(executor: Any) -> Executor:
 def on_executor(
     executor: Executor, function: Callable[[Task], Outcome], tasks: Iterable[Task], window: int
 ) -> Generator[Outcome, None, None]:
-    """At most ``window`` tasks are out at once, which keeps memory flat. Closing cancels them."""
+    """Yield the outcomes in order. Closing the generator cancels what is left.
+
+    At most ``window`` tasks are out at once, which keeps memory flat.
+    """
     remaining = iter(tasks)
     pending: collections.deque[Future[Outcome]] = collections.deque()
     try:
@@ -76,7 +79,7 @@ def _stoppable(tick: Tick, stop: threading.Event) -> Tick:
 def on_threads(
     function: Callable[[Task, Tick], Outcome], tasks: Iterable[Task], threads: int, tick: Tick
 ) -> Generator[Outcome, None, None]:
-    """In order. Closing the generator, as Ctrl-C or an error does, stops the threads."""
+    """Yield the outcomes in order. Closing the generator, as Ctrl-C does, stops the threads."""
     if threads == 1:
         yield from (function(task, tick) for task in tasks)
         return
@@ -93,8 +96,10 @@ def on_threads(
 def all_together(
     function: Callable[[Task, Tick], Outcome], tasks: Iterable[Task], threads: int, tick: Tick
 ) -> list[Outcome]:
-    """In any order, with this thread working too. New threads alone often start out sharing a
-    core, which costs a short run most of its gain."""
+    """Do the tasks in any order, with this thread working too.
+
+    New threads alone often start out sharing a core, which costs a short run most of its gain.
+    """
     if threads == 1:
         return [function(task, tick) for task in tasks]
 

@@ -70,7 +70,7 @@ def read_sheet(path: Path, sheet: Any, delimiter: Any, encoding: Any) -> Sheet:
 
 
 def _decoded(path: Path, data: bytes, encoding: Any) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess."""
+    """Return the text, and whether its code page is a guess."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     start = data[:2000]
     if not marked and start.count(0) > len(start) / 4:
@@ -126,7 +126,7 @@ def _rejoined(cells: list[str]) -> list[str]:
 
 
 def _detected(path: Path, lines: list[str]) -> str:
-    """The first delimiter that leaves most rows with whole numbers as cells."""
+    """Return the first delimiter that leaves most rows with whole numbers as cells."""
     filled = [line for line in lines if line.strip()]
     sample = filled if len(filled) <= 60 else filled[:30] + filled[-30:]
     for delimiter in ("\t", ";", "|", ",", _PADDED):
@@ -151,7 +151,7 @@ def _fits(rows: list[Row]) -> bool:
 
 
 def _comma_or_space(path: Path, by_comma: list[Row], by_space: list[Row]) -> str:
-    """In `North 690,701` the comma may end a label or be part of a number."""
+    """Choose a delimiter where, as in `North 690,701`, a comma may be part of a number."""
     pairs = [
         (one.cells, other.cells)
         for one, other in zip(by_comma, by_space, strict=False)

@@ -83,7 +83,7 @@ def read_contacts(
 
 
 def _pair_of_groups(table: Table) -> tuple[int, int] | None:
-    """The two columns of a long table that run through the same groups."""
+    """Return the two columns of a long table that run through the same groups."""
     if len(table.rows) < 2 or (table.width > 12 and len(table.rows) <= table.width + 1):
         return None
     found = {k: set(table.column(k)) for k in range(min(table.width, 40))}
@@ -185,7 +185,7 @@ def _from_square(table: Table, header: bool | None) -> tuple[Floats, list[str] |
             break
         columns = columns[1:]
     others = [k for k in range(table.width) if k not in columns]
-    across = table.header and table.checked_labels([table.title(k) for k in columns])
+    across = table.checked_labels([table.title(k) for k in columns]) if table.header else None
     # The labels are in the column that repeats the header, or else in the last before the numbers.
     sides = [k for k in others if set(table.column(k)) == set(across or ())]
     sides = sides or [k for k in others if columns and k < columns[0]]
@@ -221,7 +221,7 @@ def _with_numeric_header(table: Table) -> Table:
 def _matched(
     table: Table, values: Floats, down: list[str] | None, across: list[str] | None
 ) -> tuple[Floats, list[str] | None]:
-    """The columns in the order of the rows, and the more telling labels."""
+    """Return the columns in the order of the rows, and the more telling labels."""
     if down and across:
         if (order := order_of_columns(down, across)) is None:
             raise table.error(

@@ -48,7 +48,8 @@ def read_table(
     titles = _titles(read.name, rows[:first], width)
     if header is False:
         titles = None
-    elif not titles if header else len(body) > 1 and _is_header(body, width):
+    header_is_owed = header is True and not titles
+    if header_is_owed or (header is None and len(body) > 1 and _is_header(body, width)):
         titles, body = body[0].cells, body[1:]
     if not body:
         raise ValueError(f"{read.name} has no numbers below its header")
@@ -96,7 +97,7 @@ class _Kind(NamedTuple):
 
 
 def _body(name: str, rows: list[Row]) -> tuple[int, int]:
-    """The longest run of rows of numbers. Whatever else might be data is an error, not a title."""
+    """Find the longest run of rows of numbers. Other possible data is an error, not a title."""
     kinds = [_Kind.of(row.cells) for row in rows]
     weights: collections.Counter[_Kind] = collections.Counter()
     for kind in kinds:
@@ -133,7 +134,7 @@ def _no_numbers(name: str, line: int, cells: list[str]) -> ValueError:
 
 
 def _titles(name: str, above: list[Row], width: int) -> list[str] | None:
-    """The row above the numbers, if it names their columns."""
+    """Return the row above the numbers, if it names their columns."""
 
     def fits(cells: list[str]) -> bool:
         return abs(len(cells) - width) <= 1 and (width < 3 or sum(map(bool, cells)) > 1)
@@ -154,7 +155,7 @@ def _titles(name: str, above: list[Row], width: int) -> list[str] | None:
 
 
 def _is_header(body: list[Row], width: int) -> bool:
-    """Whether a first row that has numbers is made of labels all the same."""
+    """Say whether a first row that has numbers is made of labels all the same."""
     first, second = body[0].cells, body[1].cells
     lead = next(k for k, cell in enumerate(second) if cell)
     corner, rest = first[lead] if lead < len(first) else "", first[lead + 1 :]

@@ -26,12 +26,15 @@ def is_missing(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """A number, or a mark such as NA in place of one."""
+    """Say whether a cell holds a number, or a mark such as NA in place of one."""
     return is_number(cell) or cell.lower() in _MISSING
 
 
 def decimal_evidence(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """By decimal mark: a cell that can only be read with it; and one that, like 1,234, may be."""
+    """Find, by decimal mark, a cell that can only be read with it and one that may be.
+
+    The second kind is a cell such as 1,234.
+    """
     certain: dict[str, str] = {}
     possible: dict[str, str] = {}
     for cell in cells:
@@ -48,7 +51,7 @@ def decimal_evidence(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, st
 
 
 def value_of(cell: str, decimal: str) -> float | None:
-    """None if it is not a number with this decimal mark."""
+    """Read a number with this decimal mark, or return None if it is not one."""
     if isinstance(cell, Stored):
         return float(cell)
     if not is_number(cell):

@@ -66,7 +66,7 @@ def read_population(
 
 
 def _across(table: Table) -> list[int]:
-    """The columns of a table with a column for each group."""
+    """Return the columns of a table with a column for each group."""
     numeric = [k for k in range(table.width) if table.is_numeric(k)]
     ages = [title for k in numeric if band_of(title := table.title(k))]
     one_row = len(table.rows) == 1 and len(numeric) > 1
@@ -76,11 +76,11 @@ def _across(table: Table) -> list[int]:
 
 
 def _with_header_settled(table: Table) -> Table:
-    """For a first row of numbers that may be titles."""
+    """Decide whether a first row of numbers holds titles."""
     first, count = table.rows[0].cells, len(table.rows)
     if count == 2 and table.width > 2 and counts_up(first):
         return table.with_first_row_as_header()
-    year = re.fullmatch(r"(19|20)\d\d", first[-1]) and not band_of(first[0])
+    year = bool(re.fullmatch(r"(19|20)\d\d", first[-1])) and not band_of(first[0])
     if count > 1 and (year or first == ["0"]):
         raise table.error(
             f"starts with {first}, which may be a title or a size. Give header=True or header=False"
@@ -93,7 +93,7 @@ def _from_row(table: Table, columns: list[int]) -> tuple[Floats, list[str] | Non
         key = next((k for k in range(table.width) if k not in columns), 0)
         example = {table.title(key) or key: table.rows[0].cells[key]}
         raise table.error(f"has {len(table.rows)} rows of sizes. Choose one, as in where={example}")
-    labels = table.header and [table.header[k] for k in columns]
+    labels = [table.header[k] for k in columns] if table.header else None
     return table.numbers(columns, are_counts=True)[0], labels
 
 
@@ -153,10 +153,10 @@ def _column_of_sizes(table: Table) -> int:
     if len(numeric) > 1:
         numeric = [k for k in numeric if not _KEY.fullmatch(table.title(k))] or numeric
     if len(numeric) > 1:
-        raise table.error(
-            f"has several columns of numbers: {table.named(numeric)}. Choose the sizes with column="
-            + ", or if commas are part of the numbers give delimiter=';'" * (not table.header)
-        )
+        remedy = "Choose the sizes with column="
+        if not table.header:
+            remedy += ", or if commas are part of the numbers give delimiter=';'"
+        raise table.error(f"has several columns of numbers: {table.named(numeric)}. {remedy}")
     return numeric[0] if numeric else table.width - 1
 
 
@@ -165,7 +165,7 @@ def _tidied(table: Table, sizes: Floats, labels: list[str]) -> tuple[Floats, lis
     for k in (0, len(labels) - 1):
         rest = np.delete(sizes, k)
         adds_up = abs(sizes[k] - rest.sum()) <= 0.005 * sizes[k]
-        odd_one_out = not band_of(labels[k]) and bands_of(labels[:k] + labels[k + 1 :])
+        odd_one_out = not band_of(labels[k]) and bool(bands_of(labels[:k] + labels[k + 1 :]))
         if len(rest) and (is_total(labels[k]) or (adds_up and (odd_one_out or not labels[k]))):
             if not adds_up:
                 raise table.error(

@@ -43,7 +43,7 @@ class Table:
         return ", ".join(repr(self.title(k) or k) for k in columns)
 
     def is_numeric(self, k: int) -> bool:
-        """By majority, so that a slip in one cell is reported and not taken for a label."""
+        """Judge by majority, so that a slip in one cell is reported and not taken for a label."""
         cells = self.column(k)
         return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) > len(cells) and not (
             any(band_of(cell) and not is_number(cell) for cell in cells)
@@ -64,7 +64,7 @@ class Table:
     def keeping(self, columns: Sequence[int]) -> "Table":
         return dataclasses.replace(
             self,
-            header=self.header and [self.header[k] for k in columns],
+            header=[self.header[k] for k in columns] if self.header else None,
             rows=[Row(line, [cells[k] for k in columns]) for line, cells in self.rows],
         )
 
@@ -87,7 +87,7 @@ class Table:
         return dataclasses.replace(self, rows=rows)
 
     def repeats_error(self, what: str, others: Sequence[int]) -> ValueError:
-        """For a table that holds several, which these columns may tell apart."""
+        """Make the error for a table that holds several, which these columns may tell apart."""
         values = {k: list(dict.fromkeys(self.column(k))) for k in others}
         keys = [k for k in others if 1 < len(values[k]) <= len(self.rows) / 2]
         if not keys:
@@ -100,7 +100,7 @@ class Table:
         )
 
     def numbers(self, columns: Sequence[int], *, are_counts: bool) -> Floats:
-        """Shaped (row, column). Counts may have thousands separators; rates are small."""
+        """Read columns as (row, column). Counts may have thousands separators; rates are small."""
         decimal = self.decimal or self._decimal(columns, are_counts)
         values = np.empty((len(self.rows), len(columns)))
         for (i, row), (j, k) in itertools.product(enumerate(self.rows), enumerate(columns)):
@@ -116,8 +116,9 @@ class Table:
         return values
 
     def missing_error(self, count: int, first: str) -> ValueError:
+        cells = "cell" if count == 1 else "cells"
         return self.error(
-            f"has {count} missing cell{'s' * (count > 1)}, first {first}. If a value can stand in, "
+            f"has {count} missing {cells}, first {first}. If a value can stand in, "
             "give it, as in missing=0"
         )
 
@@ -161,7 +162,7 @@ def _same(cell: str, value: Any) -> bool:
 
 
 def counts_up(cells: Sequence[str]) -> bool:
-    """Whether they are whole numbers that rise from near 0, as indices and ages do."""
+    """Say whether they are whole numbers that rise from near 0, as indices and ages do."""
     texts = [plain(cell) for cell in cells]
     if not texts or not all(text.isascii() and text.isdigit() and len(text) < 6 for text in texts):
         return False

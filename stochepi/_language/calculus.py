@@ -7,7 +7,7 @@ from .graph import ONE, ZERO, Expr, apply, fold, in_order, power, state
 
 
 def derivatives(roots: Iterable[Expr], of_leaf: Callable[[Expr], Expr | None]) -> list[Expr]:
-    """By the chain rule, from the leaves' own derivatives; None stands for 0."""
+    """Differentiate by the chain rule, given the leaves' own derivatives. None stands for 0."""
 
     def rule(node: Expr, slopes: list[Expr]) -> Expr:
         if (given := of_leaf(node)) is not None:
@@ -18,7 +18,7 @@ def derivatives(roots: Iterable[Expr], of_leaf: Callable[[Expr], Expr | None]) -
 
 
 def along(roots: Iterable[Expr], field: Mapping[str, Expr]) -> list[Expr]:
-    """The derivatives as each compartment changes by its entry of the field."""
+    """Differentiate as each compartment changes by its entry of the field."""
     return derivatives(roots, lambda node: field.get(node.label) if node.op == "state" else None)
 
 
@@ -64,7 +64,7 @@ def _chain(node: Expr, slopes: list[Expr]) -> Expr:
 
 
 def quotient(expression: Expr, factor: Expr) -> tuple[Expr | None, list[Expr]]:
-    """The expression over a state, if its form shows that this stays finite as the state nears 0.
+    """Divide by a state, if the form shows that the result stays finite as the state nears 0.
 
     Also the exponents that must be at least 1 for that.
     """
@@ -100,7 +100,7 @@ def quotient(expression: Expr, factor: Expr) -> tuple[Expr | None, list[Expr]]:
 
 
 def never_negative(expression: Expr) -> list[Expr] | None:
-    """Slow parts that, by not being negative, keep the expression from being so; or None."""
+    """Find slow parts whose signs keep the expression from being negative, or return None."""
 
     def rule(node: Expr, parts: list[dict[Expr, None] | None]) -> dict[Expr, None] | None:
         if node.op == "number":
@@ -122,7 +122,7 @@ def never_negative(expression: Expr) -> list[Expr] | None:
 
 
 def degree(roots: Iterable[Expr]) -> float:
-    """The highest, as polynomials in the state; inf if one is not a polynomial."""
+    """Give the highest degree as a polynomial in the state, or inf if a root is not one."""
 
     def rule(node: Expr, degrees: list[float]) -> float:
         if node.op == "state" or not any(degrees):

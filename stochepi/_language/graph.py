@@ -77,7 +77,7 @@ _ZERO_AT_ZERO = ("neg", "sqrt", "sin", "expm1", "log1p", "mix", "delayed")
 
 
 def apply(op: str, *operands: Operand, label: Any = None) -> Expr:
-    """The node, with zeros and ones folded away."""
+    """Make a node, with zeros and ones folded away."""
     args = [x if isinstance(x, Expr) else number(x) for x in operands]
     a, b = args[0], args[-1]
     if all(arg.op == "number" for arg in args):
@@ -103,7 +103,7 @@ def apply(op: str, *operands: Operand, label: Any = None) -> Expr:
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
-    """Small whole and half powers avoid the logarithm."""
+    """Raise to a power. Small whole and half powers avoid the logarithm."""
     if exponent.op != "number" or abs(exponent.label) > 8 or exponent.label * 2 % 1:
         return apply("pow", base, exponent)
     whole, half = divmod(abs(exponent.label), 1)
@@ -118,7 +118,7 @@ def total(terms: Iterable[Expr]) -> Expr:
 
 
 def in_order(roots: Iterable[Expr]) -> list[Expr]:
-    """Every node once, after its arguments."""
+    """List every node once, after its arguments."""
     done: dict[Expr, None] = {}
     for root in roots:
         stack = [root]
@@ -131,7 +131,7 @@ def in_order(roots: Iterable[Expr]) -> list[Expr]:
 
 
 def fold(roots: Iterable[Expr], rule: Callable[[Expr, list[T]], T]) -> list[T]:
-    """What the rule makes of each root, given what it made of each node's arguments."""
+    """Apply a rule to every node, given what it made of the arguments, and return the roots'."""
     roots = list(roots)
     results: dict[Expr, T] = {}
     for node in in_order(roots):

@@ -154,7 +154,9 @@ class CustomModel(Model):
     def at(self, t: float) -> "CustomModel":
         """The model with every rate held at its value at time ``t``, which becomes a parameter."""
         held = super().at(t)
-        return held._with_values({"t": t}) if self._description.system.uses_time else held
+        if not self._description.system.uses_time:
+            return held
+        return dataclasses.replace(held, parameters={**held.parameters, "t": t})
 
     def to_custom(self) -> "CustomModel":
         """The model itself."""

@@ -23,7 +23,10 @@ def no_moments(shape: tuple[int, ...]) -> Floats:
 
 
 def merge_moments(total: Floats, more: Floats) -> None:
-    """In place, by Chan, Golub and LeVeque, "Algorithms for computing the sample variance"."""
+    """Add to a total in place.
+
+    See Chan, Golub and LeVeque, "Algorithms for computing the sample variance".
+    """
     if not total[..., 0].any():
         total[...] = more
         return
@@ -47,7 +50,7 @@ def bin_count(sampled: int) -> int:
 
 
 def choose_edges(sample: Floats, bins: int) -> Floats:
-    """Evenly spaced order statistics along the last axis; all of them if there are few."""
+    """Return evenly spaced order statistics along the last axis; all of them if there are few."""
     ordered = np.sort(sample, axis=-1)
     last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
     ranks = np.rint(last * np.linspace(0, 1, bins - 1)).astype(np.intp)
@@ -62,7 +65,7 @@ def _repeats(edges: Floats) -> NDArray[np.bool_]:
 
 
 def search_edges(edges: Floats) -> Floats:
-    """A repeated edge moves to the next float up, so that a value with weight gets its own bin."""
+    """Move a repeated edge to the next float up, so that a value with weight has its own bin."""
     searched: Floats = np.nextafter(edges, np.inf, out=edges.copy(), where=_repeats(edges))
     return searched
 
@@ -203,15 +206,18 @@ class Distribution:
         return spaced
 
     def _lumpy(self) -> Any:
-        """Whether many paths share values, as times on a grid do. A point just past such a value
-        ranks above all of its paths, so the nearest edge is better than one in between."""
+        """Say whether many paths share values, as times on a grid do.
+
+        A point just past such a value ranks above all of its paths, so the nearest edge is better
+        than one in between.
+        """
         edges = cast(Floats, self._edges)
         inner = (edges > self._moments[..., 4:5]) & np.isfinite(edges)
         shared = (_repeats(edges) & inner).any(axis=-1, keepdims=True)
         return shared & (self._moments[..., :1] > edges.shape[-1])
 
     def _knots(self) -> tuple[Floats, Floats]:
-        """Points on the quantile function: values, and their ranks counted from 0."""
+        """Return points on the quantile function: values, and their ranks counted from 0."""
         if self._edges is None or self._counts is None:
             raise ValueError("this summary has no quantiles; pass quantiles=True to summarize")
         below = self._counts.cumsum(axis=-1).astype(float)

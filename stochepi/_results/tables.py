@@ -22,7 +22,7 @@ def as_dataset(
 
 
 def as_frame(variables: Variables, coordinates: dict[str, Any]) -> Any:
-    """The variables share their dimensions. One called "statistic" becomes a level of columns."""
+    """Tabulate variables that share their dimensions. "statistic" becomes a level of columns."""
     pandas = require("pandas", "pandas", "to_pandas()")
     if not variables:
         raise ValueError("there is nothing to tabulate: this result has no measures")

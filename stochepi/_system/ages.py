@@ -22,7 +22,7 @@ _TOTAL = re.compile(
 
 
 class Band(NamedTuple):
-    """In years. ``0-4`` could end at 4 or at 5, so there is an earliest and a latest end."""
+    """An age band in years. ``0-4`` could end at 4 or at 5, so it has two possible ends."""
 
     start: float
     earliest_end: float
@@ -43,7 +43,8 @@ def band_of(label: str) -> Band | None:
     if found := re.fullmatch(rf"{_AGE} ?{_DASH} ?{_AGE}", text):
         ages = float(found[1]), float(found[2]), float(found[2]) + 1
     elif found := re.fullmatch(rf"\[ ?{_AGE} ?, ?{_AGE} ?([)\]])", text):
-        ages = float(found[1]), float(found[2]), float(found[2]) + (found[3] == "]")
+        end = float(found[2])
+        ages = float(found[1]), end, (end + 1 if found[3] == "]" else end)
     elif found := re.fullmatch(rf"\( ?{_AGE} ?, ?{_AGE} ?\]", text):
         ages = float(found[1]), float(found[2]), float(found[2])
     elif found := re.fullmatch(rf"(?:<|lt|under|less than) ?{_AGE}", text):
@@ -60,26 +61,26 @@ def band_of(label: str) -> Band | None:
 
 
 def bands_of(labels: Sequence[str] | None) -> list[Band] | None:
-    """None unless every label is a band with a start of its own."""
+    """Read the labels as bands, or return None unless each has a start of its own."""
     bands = [band for label in labels or () if (band := band_of(label))]
     return bands if labels and len({band.start for band in bands}) == len(labels) else None
 
 
 def are_counters(labels: Sequence[str]) -> bool:
-    """Whether the labels only number the groups, as 0, 1, 2 or V1, V2, V3 do."""
+    """Say whether the labels only number the groups, as 0, 1, 2 or V1, V2, V3 do."""
     found = [re.fullmatch(r"\[?,?(?:[VX]|group ?)?(\d+)(?:\.0*)?,?\]?", x, re.I) for x in labels]
     numbers = [int(each[1]) for each in found if each]
     return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
 
 
 def by_age(labels: Sequence[str]) -> list[int]:
-    """The order that sorts age bands, or leaves other labels as they are."""
+    """Return the order that sorts age bands, or leaves other labels as they are."""
     bands = bands_of(labels)
     return sorted(range(len(labels)), key=lambda k: bands[k].start if bands else k)
 
 
 def order_of_columns(down: Sequence[str], across: Sequence[str]) -> list[int] | None:
-    """That which follows the rows; None if the labels are of different groups."""
+    """Order the columns as the rows are, or return None if they are different groups."""
     bands = bands_of(down), bands_of(across)
     keys: list[list[Any]] = [[label.casefold() for label in labels] for labels in (down, across)]
     if bands[0] and bands[1]:

@@ -45,8 +45,9 @@ class Description(Rebuilt):
         for name in self.system.lagged:
             if name in self.curves:
                 raise ValueError(f"{name} cannot be a schedule, since it is in or of a delay")
-        # A bad delay is refused now, and a kernel's function is never called again.
-        _ = self.delays
+        if self.system.delayed:
+            # A bad delay is refused now, and a kernel's function is never called again.
+            _ = self.delays
 
     def __getstate__(self) -> dict[str, Any]:
         return fields_of(self) | {"values": self.portable_values}

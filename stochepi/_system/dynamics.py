@@ -57,7 +57,7 @@ class Dynamics:
     time: Any = 0.0
 
     def evaluate(self, expressions: Iterable[Expr], x: Any = (), tangent: Any = ()) -> list[Any]:
-        """``x`` and ``tangent`` have a first axis of compartments."""
+        """Evaluate with NumPy. ``x`` and ``tangent`` have a first axis of compartments."""
         leaves: dict[str, Mapping[Any, Any]] = {
             "parameter": self.parameters,
             "state": dict(zip(self.system.compartments, x, strict=False)),
@@ -82,7 +82,7 @@ class Dynamics:
         return self.evaluate(_tangents(tuple(expressions), held), x, tangent)
 
     def values(self, expressions: Iterable[Expr], points: Floats) -> Floats:
-        """Shaped (point, expression, group)."""
+        """Evaluate at some points, with the result shaped (point, expression, group)."""
         found = self.evaluate(expressions, points.swapaxes(0, 1)[..., None])
         return self._stacked(found, len(points), 1)[..., 0]
 
@@ -104,7 +104,7 @@ class Dynamics:
         return self._stacked(found, len(points), size)
 
     def generic(self, sizes: Any = (1e-4, 1.0, 30.0, 1e4, 1e9)) -> Floats:
-        """Points at which nothing is zero by coincidence."""
+        """Return points at which nothing is zero by coincidence."""
         shape = (len(sizes), len(self.system.compartments), self.system.groups)
         return np.random.default_rng(0).uniform(0.1, 1, shape) * np.reshape(sizes, (-1, 1, 1))
 

@@ -15,7 +15,7 @@ Labels = tuple[str, ...] | None
 
 
 def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats, Labels]:
-    """The matrix, the size of each of its groups, and their labels."""
+    """Return the matrix, the size of each of its groups, and their labels."""
     matrix, own = _matrix_of(contacts)
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         square_matrix("contacts", matrix)
@@ -106,16 +106,17 @@ def _in_groups(sizes: Floats, size_names: Labels, names: Labels, groups: int) ->
         )
         if not known
     ]
-    raise ValueError(
+    message = (
         f"population must be a number or have one value for each of the {groups} groups; got "
         f"shape {sizes.shape}"
-        + f". To sum it, the age bands are needed: {'; and '.join(lacking)}"
-        * (len(sizes) > groups)
     )
+    if len(sizes) > groups:
+        message += f". To sum it, the age bands are needed: {'; and '.join(lacking)}"
+    raise ValueError(message)
 
 
 def _ends(what: str, labels: tuple[str, ...], bands: list[Band]) -> list[float]:
-    """Each band ends where the next starts."""
+    """Find where the bands end, which is where the next one starts."""
     order = by_age(labels)
     ends = [band.latest_end for band in bands]
     closed_above = [label for label in labels if label.endswith("]") and "(" in "".join(labels)]

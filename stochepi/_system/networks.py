@@ -11,7 +11,7 @@ _TIGHT = 4e-15
 
 
 def strong_components(matrix: Any) -> list[NDArray[np.intp]]:
-    """The largest sets of nodes that all lead to each other."""
+    """Return the largest sets of nodes that all lead to each other."""
     if np.all(matrix):
         return [np.arange(len(matrix))]
     from scipy.sparse import csgraph, csr_matrix
@@ -21,12 +21,12 @@ def strong_components(matrix: Any) -> list[NDArray[np.intp]]:
 
 
 def cycles(matrix: Any) -> list[NDArray[np.intp]]:
-    """The strong components that lead back to themselves."""
+    """Return the strong components that lead back to themselves."""
     return [c for c in strong_components(matrix) if len(c) > 1 or matrix[c[0], c[0]]]
 
 
 def downstream(matrix: Any, sources: NDArray[np.intp]) -> NDArray[np.intp]:
-    """The sources, and every node that they lead to."""
+    """Return the sources, and every node that they lead to."""
     reached = np.zeros(len(matrix), bool)
     while len(sources):
         reached[sources] = True
@@ -35,8 +35,9 @@ def downstream(matrix: Any, sources: NDArray[np.intp]) -> NDArray[np.intp]:
 
 
 def leading_mode(matrix: Floats) -> tuple[float, Floats]:
-    """The leading eigenvalue of an irreducible matrix with no negative entry off its diagonal, and
-    its positive eigenvector, with largest entry 1.
+    """Find the leading eigenvalue, and its positive eigenvector with largest entry 1.
+
+    The matrix must be irreducible, with no negative entry off its diagonal.
 
     A general eigensolver can be wrong in the first digit when infection flows mostly one way. This
     rescales the matrix until its rows have equal sums, between whose extremes the eigenvalue always
@@ -75,14 +76,14 @@ class _Scaling:
         return bool(self.sums.min() >= (1 - _TIGHT) * self.upper)
 
     def _reached_by_a_part(self) -> bool:
-        """A submatrix bounds the eigenvalue from below, which suffices if the mode is local."""
+        """Bound the eigenvalue from below by a submatrix, which suffices if the mode is local."""
         part = np.flatnonzero(self.sums >= (1 - 1e-9) * self.upper)
         if 2 * len(part) > len(self.sums):
             return False
         return spectral_radius(self.matrix[np.ix_(part, part)]) >= (1 - 2 * _TIGHT) * self.upper
 
     def square_repeatedly(self) -> bool:
-        """True when done; False to start again from the matrix as now scaled."""
+        """Return True when done, or False to start again from the matrix as now scaled."""
         level, start = self.upper, self.logs.copy()
         power = self.matrix / level + np.eye(len(start))  # the identity breaks any period
         for _ in range(60):

@@ -41,6 +41,14 @@ class Statement:
     definitions: FrozenDict
     disease_free: FrozenDict
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        # Every change of a parameter looks up the system by its statement.
+        return hash(tuple(fields_of(self).values()))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(state_flows, **fields_of(self)), ()
 

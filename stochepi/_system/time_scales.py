@@ -21,7 +21,7 @@ _TIMES = (np.arange(24) * 0.6180339887498949 % 1)[:, None, None, None]
 
 @functools.lru_cache(maxsize=64)
 def _waves(system: System) -> tuple[list[Expr], bool]:
-    """The frequency of each sine or cosine of a·t + b, and whether time enters in no other way."""
+    """Find the frequency of each sine or cosine of a·t + b, and whether t enters no other way."""
     frequencies: dict[Expr, Expr] = {}
 
     def pace(node: Expr) -> Expr | None:
@@ -40,7 +40,7 @@ def _waves(system: System) -> tuple[list[Expr], bool]:
 
 
 def periods(dynamics: Dynamics) -> list[float | None]:
-    """Of everything in which ``t`` appears; None for what is not known to repeat."""
+    """List the period of everything in which ``t`` appears, with None if it may not repeat."""
     frequencies, nothing_else = _waves(dynamics.system)
     found = {abs(w) for each in dynamics.evaluate(frequencies) for w in np.ravel(each).tolist()}
     known = nothing_else and all(map(math.isfinite, found))
@@ -60,14 +60,14 @@ def over_time(dynamics: Dynamics) -> Dynamics:
 
 @functools.lru_cache(maxsize=64)
 def _curves(system: System) -> list[Expr]:
-    """The largest parts that depend on the time and not on the state."""
+    """Return the largest parts that depend on the time and not on the state."""
     parts = [term.amount for term in system.drift + system.diffusion]
     parts += [arg for node in system.nodes if node.fast for arg in node.args]
     return [part for part in dict.fromkeys(parts) if not part.fast and TIME in in_order([part])]
 
 
 def _at_telling_times(dynamics: Dynamics, t_end: float) -> tuple[Dynamics, float]:
-    """With the times at which the curves peak, and the narrowest swing of any."""
+    """Add the times at which the curves peak, and find the narrowest swing of any."""
     if not dynamics.system.uses_time:
         return dynamics, math.inf
     times = np.linspace(0, t_end, _CURVE_POINTS)
@@ -118,7 +118,7 @@ def _paces(system: System) -> _Paces:
 
 
 def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
-    """As for the built-in models, any compartment might come to hold its whole population."""
+    """Find the fastest rate, allowing that any compartment may hold its whole population."""
     paces = _paces(dynamics.system)
     dynamics, swing = _at_telling_times(dynamics, t_end)
     start = initial.max(axis=2, keepdims=True)
@@ -144,7 +144,10 @@ def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
 
 
 def _probes(populations: list[list[int]], sizes: list[Any], least_share: float) -> Floats:
-    """Shaped (compartment, probe, group, column): all spread evenly, then each in turn full."""
+    """Make states with the population spread evenly, and then with each compartment full.
+
+    They are shaped (compartment, probe, group, column).
+    """
     count = sum(map(len, populations))
     shape = np.broadcast_shapes(*(np.shape(size) for size in sizes))
     x = np.empty((count, count + 1, *shape))
@@ -157,7 +160,7 @@ def _probes(populations: list[list[int]], sizes: list[Any], least_share: float) 
 
 
 def _largest(values: list[Any]) -> Floats:
-    """Over the list, the times and the probes."""
+    """Take the largest size over the list, the times and the probes."""
     largest = np.zeros((1, 1))
     for value in values:
         sizes = np.abs(np.nan_to_num(np.atleast_2d(value), posinf=0, neginf=0))

@@ -36,7 +36,7 @@ def darker(colour: Any) -> Any:
 
 
 def literal(text: str) -> str:
-    """A user's text, shown as it is and not read as maths or TeX."""
+    """Return a user's text, shown as it is and not read as maths or TeX."""
     if matplotlib().rcParams["text.usetex"]:
         return re.sub(r"[\\^~<>#$%&_{}]", lambda c: _TEX.get(c[0], f"\\{c[0]}"), text)
     return text.replace("$", r"\$")

@@ -43,7 +43,7 @@ def _read_law(law: Any) -> Any:
 
 
 def _exact_law(given: Sampled, series: Series, time: Any) -> Any:
-    """That of S without infection, if it is known and the infection has gone."""
+    """Give the law of S without infection, if it is known and the infection has gone."""
     result = read_result(given)
     description = description_of(result.model)
     if (

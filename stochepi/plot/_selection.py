@@ -47,7 +47,7 @@ def _several(value: Any) -> list[Any]:
 
 
 def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
-    """The chosen one, or else all, each with its label."""
+    """List the chosen scenario, or else all, each with its label."""
     axes = {name: labels.tolist() for name, labels in result.axes.items()}
     if scenario is None:
         if (count := np.prod([len(labels) for labels in axes.values()])) > _MOST_SCENARIOS:
@@ -73,7 +73,7 @@ def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
 def series_of(
     result: Result, compartments: Any, group: Any, scenario: Any
 ) -> tuple[list[Series], str]:
-    """Every combination asked for, labelled by what differs; and what they have in common."""
+    """List the combinations asked for, labelled by what differs, and name what they share."""
     model = description_of(result.model)
     names = model.compartments if compartments is None else _several(compartments)
     names = [one_of("compartment", name, model.compartments) for name in names]
@@ -111,7 +111,7 @@ def one_series(result: Result, compartment: Any, group: Any, scenario: Any) -> t
 def values_of(
     run: Run, series: Series, most: int | None = None, times: Any = slice(None)
 ) -> Floats:
-    """Shaped (path, time)."""
+    """Pick one series from the paths that did not fail, shaped (path, time)."""
     valid = np.flatnonzero(~run.failed_paths[series.scenario])
     if not len(valid):
         raise ValueError("there is nothing to draw: every path failed")
@@ -123,7 +123,7 @@ def values_of(
 
 
 def law_of(summary: Summary, series: Series) -> Distribution:
-    """At each time."""
+    """Pick one series' distribution at each time."""
     if series.group is None or not description_of(summary.model).groups.count:
         return select(summary.total[series.compartment], series.scenario)
     return select(summary[series.compartment], (*series.scenario, slice(None), series.group))
@@ -142,7 +142,10 @@ def time_index(result: Result, time: Any) -> int:
 
 
 def sample_of(given: Any, series: Series, time: Any) -> tuple[Floats, str]:
-    """The values across paths at one time, and a phrase for when. A stationary sample has all."""
+    """Give the values across paths at one time, and a phrase for when.
+
+    A stationary sample gives all its times.
+    """
     result = read_result(given)
     if isinstance(given, Stationary) and time is None:
         return values_of(result, series).ravel(), "stationary"
@@ -158,7 +161,7 @@ def sample_of(given: Any, series: Series, time: Any) -> tuple[Floats, str]:
 
 
 def describes_its_paths(result: Result) -> bool:
-    """Whether ``result.model`` is the model of every path."""
+    """Say whether ``result.model`` is the model of every path."""
     return not (result.axes or getattr(result, "draws", None))
 
 

@@ -230,7 +230,7 @@ class Equilibria:
         return np.repeat(starts * occupied, 2, axis=0)
 
     def _is_infected(self, root: Root) -> bool:
-        """At R0 = 1, any tiny infection balances to within round-off."""
+        """Tell a real infection from a tiny one, which at R0 = 1 balances to within round-off."""
         halved = root.state * np.where(self.infected, 0.5, 1.0)
         with np.errstate(all="ignore"):
             imbalance = self.balance.at(halved[None])[0][0, root.state.ravel() > 0]

@@ -69,8 +69,10 @@ class Linearised:
                 )
 
     def _check_delays(self, delayed: list[Expr]) -> None:
-        """A delay can set the uninfected cycling. They are stable for every delay if they are
-        with every link between them taken at its worst."""
+        """Refuse a delay that might set the uninfected cycling.
+
+        They are stable for every delay if they are so with each link taken at its worst.
+        """
         if not (delayed and self.moving.any()):
             return
 
@@ -118,8 +120,11 @@ class Linearised:
         return self.leading_rate() - variance / 2
 
     def scalar_rates(self, dynamics: Dynamics) -> Floats | None:
-        """With one infected compartment, log I grows at the mean of a − Σb²/2, where a and b are
-        its drift and noises per case. This is that mean over the uninfected, at each time."""
+        """Give the exact rate at each time for one infected compartment, if there is one.
+
+        There, log I grows at the mean of a − Σb²/2 over the uninfected, where a and b are its drift
+        and its noises per case.
+        """
         (name,) = self.system.infected
         at = self.system.compartments.index(name)
         changes = [field[at] for field in (self.equilibria.drift, *self.fields)]
@@ -137,7 +142,7 @@ class Linearised:
         return np.ravel(growth - variance / 2)
 
     def _variance_of(self, dynamics: Dynamics, kicks: list[Expr]) -> Any:
-        """Summed over linear functions of the uninfected, from a Lyapunov equation."""
+        """Add up the variances of linear functions of the uninfected, by a Lyapunov equation."""
         count = len(self.rest)
         slopes = dynamics.slopes(kicks, self.rest[:, None, :, None], np.eye(count)[:, None])
         slopes = [np.reshape(s + np.zeros(count), (-1, count)) * self.moving.T for s in slopes]
@@ -201,7 +206,7 @@ class Linearised:
         )
 
     def _pull(self, rest: Floats, direction: Floats, value: Floats) -> Floats:
-        """The slope of the growth rate against each uninfected compartment."""
+        """Return the slope of the growth rate against each uninfected compartment."""
         slopes = self.equilibria.jacobian(self.equilibria.drift, rest + RARE_SIZE * direction)
         pull = value[self.infected] @ slopes[self.infected.ravel()] / RARE_SIZE
         return np.where(self.occupied, pull.reshape(rest.shape), 0.0)

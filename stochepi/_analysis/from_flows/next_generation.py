@@ -18,7 +18,7 @@ from .equilibria import Equilibria
 
 
 def rare_rates(equilibria: Equilibria, state: Floats) -> Floats:
-    """Each flow per rare infection in the state's uninfected, as (flow, group, infected)."""
+    """Return each flow per rare infection in the state's uninfected, as (flow, group, infected)."""
     system, infected = equilibria.system, equilibria.infected
     healthy = (state * ~infected)[None]
     slopes: Floats = equilibria.dynamics.jacobian(equilibria.balance.rates, healthy)[0]
@@ -52,7 +52,7 @@ def _drained_by_others(equilibria: Equilibria, term: Term, slopes: Floats) -> bo
 
 
 def infection_matrix(equilibria: Equilibria, rates: Floats) -> Floats:
-    """What flows with these rates add to each infected compartment."""
+    """Return what flows with these rates add to each infected compartment."""
     signs = equilibria.balance.signs[equilibria.infected[:, 0]]
     return np.tensordot(signs, rates, axes=1).reshape(rates.shape[-1], -1)
 

@@ -30,19 +30,19 @@ class Balance:
         self.signs = np.array([[t.sign(c) for t in system.drift] for c in system.compartments])
 
     def flows(self, points: Floats) -> Floats:
-        """Into each compartment, shaped (point, compartment, flow, group)."""
+        """Give the flows into each compartment, shaped (point, compartment, flow, group)."""
         rates, signs = self.dynamics.values(self.rates, points)[:, None], self.signs[:, :, None]
         return np.where(signs > 0, rates, np.where(signs < 0, -rates, 0.0))
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
-        """The imbalance and its Jacobian, with compartments and groups on one axis."""
+        """Return the imbalance and its Jacobian, with compartments and groups on one axis."""
         flows, slopes = self.flows(points), self.dynamics.jacobian(self.rates, points)
         x = points.reshape(len(points), -1)
         sides, side_slopes = [], []
         for side in (1, -1):
-            signs = (side * self.signs[:, :, None] * (side * flows > 0)).transpose(0, 3, 1, 2)
+            signs = np.where(side * flows > 0, side * self.signs[:, :, None], 0)
             sides.append(np.maximum(side * flows, 0).sum(axis=2).reshape(x.shape))
-            by_group = signs @ np.nan_to_num(slopes).transpose(0, 2, 1, 3)
+            by_group = signs.transpose(0, 3, 1, 2) @ np.nan_to_num(slopes).transpose(0, 2, 1, 3)
             side_slopes.append(by_group.swapaxes(1, 2).reshape(*x.shape, -1) * x[:, None])
         # A lone flow that changes sign, as logistic growth does, has no other side to compare with.
         own = np.abs(np.einsum("pii->pi", side_slopes[0] - side_slopes[1]))
@@ -55,7 +55,7 @@ class Balance:
 
 
 def find_roots(balance: Balance, starts: Floats) -> list[Root]:
-    """The different roots reached from these points, whose zeros stay zero.
+    """Return the different roots reached from these points, whose zeros stay zero.
 
     Half the searches are Newton's method, which finds unstable roots too. The rest follow the
     dynamics in ever longer implicit steps (Kelley and Keyes, "Convergence analysis of

@@ -1,6 +1,5 @@
 """The theory that every model has: what its flows alone can say."""
 
-import contextlib
 import dataclasses
 import functools
 from dataclasses import dataclass, field
@@ -85,21 +84,16 @@ class FlowTheory(Theory):
             return states[0]
         # An R0 within round-off of 1 has an endemic state that no search could tell from none.
         lasting = self.after_outbreaks()
-        if growing or lasting is None or lasting._r0_is_below(1 + 1e-9):
+        if growing or lasting is None or _r0_is_below(lasting, 1 + 1e-9):
             return None
         raise UndefinedError(
             "a search found no endemic state, although R0 does not rule one out; some "
             "compartment may grow for ever"
         )
 
-    def _r0_is_below(self, limit: float) -> bool:
-        with contextlib.suppress(UndefinedError):
-            return self.r0 < limit
-        return False
-
     def endemic_ambiguity(self) -> str | None:
         states = self._equilibria.endemic.states
-        if len(states) == 1 and self._r0_is_below(1):
+        if len(states) == 1 and _r0_is_below(self, 1):
             return "the endemic state is not unique: with R0 < 1, there is normally another"
         if len(states) < 2:
             return None
@@ -116,7 +110,7 @@ class FlowTheory(Theory):
                 f"nobody leaves {growing[0]}, so it grows for ever and there is no endemic state"
             ]
         remarks = super().remarks()
-        if states and self._r0_is_below(1):
+        if states and _r0_is_below(self, 1):
             remarks.append(
                 "there is an endemic state although R0 < 1, so a large infection may persist"
             )
@@ -124,7 +118,7 @@ class FlowTheory(Theory):
             remarks.append("endemic states are found by a numerical search, which could miss one")
         return remarks
 
-    def after_outbreaks(self) -> "FlowTheory | None":
+    def after_outbreaks(self) -> Theory | None:
         if self._equilibria.burns_out():
             return None
         if not self._equilibria.held.any():
@@ -164,6 +158,13 @@ class FlowTheory(Theory):
         peak = fastest_rate(rare, guide.rest[..., None], cycle.period)
         fastest = min(max(guide.fastest_rate, peak), 10 * guide.fastest_rate)
         return dataclasses.replace(guide, fastest_rate=fastest, period=cycle.period)
+
+
+def _r0_is_below(theory: Theory, limit: float) -> bool:
+    try:
+        return theory.r0 < limit
+    except UndefinedError:
+        return False
 
 
 def _for_a_rare_infection(description: Description) -> Description:

@@ -10,8 +10,8 @@ from ..._analysis.theorem import Theorem
 from ..._system.delay_kernels import DelayKernel
 from ..common.scales import largest
 from ..common.waning_immunity import WaningImmunity
-from . import theorems
 from .growth import growth_rate, log_transform
+from .theorems import disease_free_oscillation, ergodicity
 
 
 class DelayedTheory(WaningImmunity):
@@ -52,6 +52,6 @@ class DelayedTheory(WaningImmunity):
 
     def check_theorems(self) -> dict[str, Theorem]:
         return {
-            "disease_free_oscillation": theorems.disease_free_oscillation(self),
-            "ergodicity": theorems.ergodicity(self),
+            "disease_free_oscillation": disease_free_oscillation(self),
+            "ergodicity": ergodicity(self),
         }

@@ -13,9 +13,10 @@ from ..._checks.validation import Floats
 from ..._system.networks import downstream, spectral_radius, strong_components
 from ..common.closed_forms import ClosedForms
 from ..common.scales import largest
-from . import invasion, theorems
 from .endemic import Endemic, endemic_cofactors, solve_endemic
+from .invasion import exact_rate, rare_infections, whole_infection
 from .rates import GroupRates
+from .theorems import ergodicity, extinction, small_noise_extinction
 
 
 class GroupTheory(ClosedForms):
@@ -86,13 +87,13 @@ class GroupTheory(ClosedForms):
         return [self if reached.all() else self.with_values(transmission=links * reached)]
 
     def exact_rate(self) -> float | None:
-        return invasion.exact_rate(self.p)
+        return exact_rate(self.p)
 
     def rare_infections(self) -> list[RareInfection | float]:
-        return invasion.rare_infections(self.p)
+        return rare_infections(self.p)
 
     def whole_infection(self) -> RareInfection:
-        return invasion.whole_infection(self.p)
+        return whole_infection(self.p)
 
     def demography_time(self) -> float:
         return 1 / float(self.p.death_s[self.p.death_s > 0].min(initial=np.inf))
@@ -105,7 +106,7 @@ class GroupTheory(ClosedForms):
 
     def check_theorems(self) -> dict[str, Theorem]:
         return {
-            "extinction": theorems.extinction(self.p),
-            "small_noise_extinction": theorems.small_noise_extinction(self.p),
-            "ergodicity": theorems.ergodicity(self.p, lambda: self.endemic),
+            "extinction": extinction(self.p),
+            "small_noise_extinction": small_noise_extinction(self.p),
+            "ergodicity": ergodicity(self.p, lambda: self.endemic),
         }

@@ -54,7 +54,7 @@ def small_noise_extinction(p: GroupRates) -> Theorem:
 
 
 def ergodicity(p: GroupRates, find_endemic: Callable[[], Endemic]) -> Theorem:
-    """The endemic state is slow to find, and is sought only if the other conditions hold."""
+    """Check Theorem 6.1. The endemic state is slow to find, so it is sought only if needed."""
     check = Checklist(
         f"{PAPER}, Theorem 6.1 (corrected)",
         "there is a unique, ergodic stationary distribution, and the long-run mean of the "

@@ -8,7 +8,13 @@ from ..._analysis.inverse_gamma import InverseGamma
 from ..._analysis.theorem import Theorem
 from ..._checks.errors import UndefinedError
 from ..common.waning_immunity import WaningImmunity
-from . import theorems
+from .theorems import (
+    almost_sure_stability,
+    endemic_oscillation,
+    extinction,
+    moment_stability,
+    persistence_in_mean,
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -27,9 +33,9 @@ class NonlinearTheory(WaningImmunity):
 
     def check_theorems(self) -> dict[str, Theorem]:
         return {
-            "moment_stability": theorems.moment_stability(self, self.moment),
-            "almost_sure_stability": theorems.almost_sure_stability(self),
-            "extinction": theorems.extinction(self),
-            "endemic_oscillation": theorems.endemic_oscillation(self),
-            "persistence_in_mean": theorems.persistence_in_mean(self),
+            "moment_stability": moment_stability(self, self.moment),
+            "almost_sure_stability": almost_sure_stability(self),
+            "extinction": extinction(self),
+            "endemic_oscillation": endemic_oscillation(self),
+            "persistence_in_mean": persistence_in_mean(self),
         }

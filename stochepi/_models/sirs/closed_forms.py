@@ -9,8 +9,8 @@ import numpy as np
 from ..._analysis.inverse_gamma import InverseGamma
 from ..._analysis.theorem import Theorem
 from ..common.waning_immunity import WaningImmunity
-from . import theorems
 from .noise import covariance, effective_rates
+from .theorems import ergodicity, extinction
 
 
 class SIRSTheory(WaningImmunity):
@@ -39,4 +39,4 @@ class SIRSTheory(WaningImmunity):
         return super().has_heavy_tail()
 
     def check_theorems(self) -> dict[str, Theorem]:
-        return {"extinction": theorems.extinction(self), "ergodicity": theorems.ergodicity(self)}
+        return {"extinction": extinction(self), "ergodicity": ergodicity(self)}

@@ -12,7 +12,7 @@ from ..._checks.validation import Floats
 from ..common.closed_forms import undefined_rest
 from ..common.one_population import OnePopulation
 from ..common.scales import largest
-from . import theorems
+from .theorems import disease_free_oscillation, ergodicity
 
 
 class SISVTheory(OnePopulation):
@@ -81,6 +81,6 @@ class SISVTheory(OnePopulation):
 
     def check_theorems(self) -> dict[str, Theorem]:
         return {
-            "disease_free_oscillation": theorems.disease_free_oscillation(self),
-            "ergodicity": theorems.ergodicity(self),
+            "disease_free_oscillation": disease_free_oscillation(self),
+            "ergodicity": ergodicity(self),
         }

@@ -11,7 +11,7 @@ PAPER = "Zhao and Jiang"
 
 
 def _weights(check: Checklist, p: Any, i_scale: float, v_scale: float) -> tuple[Any, float]:
-    """The weights of S, I and V, at the free rho that makes wI·i_scale equal wV·v_scale."""
+    """Return the weights of S, I and V, at the free rho that makes wI·i_scale equal wV·v_scale."""
     c2, alpha, variances = 2 * p.death / p.waning, p.disease_death, p.noise**2
     on_s = p.death * (2 * (p.death + p.vaccination) / p.waning + 1) - (c2 + 1) * variances[0]
     on_i = (p.death + alpha) * (1 + c2) - (c2 + 1) * variances[1]
