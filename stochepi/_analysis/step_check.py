@@ -1,6 +1,5 @@
 """Is the step small enough? The same Brownian paths at dt and dt/2 say."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -90,9 +89,9 @@ def check_step(
     fine = make_plan(
         wiring,
         start,
-        dataclasses.replace(stepping, dt=grid.dt / 2),
-        dataclasses.replace(ensemble, rng=coarse.seed),
-        dataclasses.replace(recording, times=coarse.t),
+        stepping._replace(dt=grid.dt / 2),
+        ensemble._replace(rng=coarse.seed),
+        recording._replace(times=coarse.t),
     )
     return _compare(coarse, fine, workers, progress)
 

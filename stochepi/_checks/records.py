@@ -21,7 +21,13 @@ class Rebuilt:
 
 def fields_of(record: Any) -> dict[str, Any]:
     """Return a dataclass's fields by name. Unlike ``dataclasses.asdict``, this copies nothing."""
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    kind: Any = type(record)
+    return {name: getattr(record, name) for name in _field_names(kind)}
+
+
+@functools.lru_cache(maxsize=256)
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
 
 
 def set_checked(record: object, /, **values: Any) -> None:

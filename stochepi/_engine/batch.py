@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,8 +42,7 @@ class BadRateError(ValueError):
     """A user's expression went negative or non-finite during a run."""
 
 
-@dataclass(frozen=True)
-class Inputs:
+class Inputs(NamedTuple):
     """What may be given per path. Each has a last axis of paths, of length 1 if it is shared."""
 
     initial: Floats  # (compartment, group, path)
@@ -127,8 +126,7 @@ class Setup:
         return [*paths.inputs.draws.items(), *sampled]
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     """Where a batch's results go. Each has a last axis of paths."""
 
     values: Floats  # (compartment, group, time, path)

@@ -56,11 +56,11 @@ class Plan:
 
     def between(self, start: int, stop: int) -> Paths:
         """Pick these of all the paths, counting scenario by scenario."""
-        if not self.setup.sweep.labels:
-            return self.select(
-                np.zeros(stop - start, np.int64), np.arange(start, stop, dtype=np.int64)
-            )
-        return self.select(*np.divmod(np.arange(start, stop, dtype=np.int64), self.paths))
+        if self.setup.sweep.labels:
+            return self.select(*np.divmod(np.arange(start, stop, dtype=np.int64), self.paths))
+        numbers = np.arange(self.first_path + start, self.first_path + stop, dtype=np.uint64)
+        inputs = self.inputs.take(slice(start, stop)) if self.inputs.any_per_path else self.inputs
+        return Paths(np.zeros(stop - start, np.int64), numbers, inputs)
 
     def with_setup(self, **changes: Any) -> "Plan":
         return dataclasses.replace(self, setup=dataclasses.replace(self.setup, **changes))
@@ -99,7 +99,7 @@ def make_plan(
     integer("first_path", ensemble.first_path, 0, streams - paths)
 
     t_end, dt = recording.t_end, _given_step(stepping, recording.t_end)
-    if any(map(_has_functions, (description, *sweep.variants))):
+    if any(variant.has_functions for variant in (description, *sweep.variants)):
         # A function is sampled twice a step, so the step comes first.
         if dt is None:
             _, rough = _sampled(description, sweep, t_end, _ROUGH_INTERVALS)
@@ -167,10 +167,6 @@ def _survey_or_recall(
     return answer
 
 
-def _has_functions(description: Description) -> bool:
-    return any(curve.function is not None for curve in description.curves.values())
-
-
 def _sampled(
     description: Description, sweep: Sweep, t_end: float, intervals: int
 ) -> tuple[Description, Sweep]:
@@ -201,6 +197,9 @@ def _check_schedules(sweep: Sweep, grid: Grid) -> None:
 
 def _count_paths(paths: int, inputs: Inputs) -> int:
     """Count the paths. If ``paths`` is left at 1, any argument given per path sets it."""
+    only_initial = inputs.history is None and inputs.increments is None and not inputs.draws
+    if only_initial and inputs.initial.shape[2] == 1:
+        return paths  # the usual case, which a loop of small calls would feel
     counts = {"paths": paths, "initial": inputs.initial.shape[2]}
     counts = {name: count for name, count in counts.items() if count > 1}
     arrays = {"history": inputs.history, "increments": inputs.increments}

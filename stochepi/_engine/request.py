@@ -1,7 +1,6 @@
 """A call's arguments, checked and sorted into the parts that ``make_plan`` puts together."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._checks.validation import (
     LARGEST,
@@ -23,8 +22,7 @@ SCHEMES = ("positive", "euler", "milstein")
 MOST_PATHS = 2**40
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     """Where the paths begin."""
 
     initial: Floats  # (compartment, group, path)
@@ -36,8 +34,7 @@ class Start:
         return cls(initial, *read_history(description, history))
 
 
-@dataclass(frozen=True)
-class Stepping:
+class Stepping(NamedTuple):
     """How they are stepped."""
 
     scheme: str
@@ -54,8 +51,7 @@ class Stepping:
         return cls(one_of("scheme", scheme, SCHEMES), dt, increments)
 
 
-@dataclass(frozen=True)
-class Ensemble:
+class Ensemble(NamedTuple):
     """Which paths there are, and what differs between them."""
 
     paths: int
@@ -88,8 +84,7 @@ class Ensemble:
         )
 
 
-@dataclass(frozen=True)
-class Recording:
+class Recording(NamedTuple):
     """How far they go, and what is kept. The last two can be checked only against the grid."""
 
     t_end: float

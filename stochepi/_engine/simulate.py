@@ -62,11 +62,12 @@ def _draws_by_path(plan: Plan, shape: tuple[int, ...]) -> dict[str, Floats]:
 
 
 def require_output_memory(plan: Plan, copies: int = 1) -> None:
+    total, times = plan.total, len(plan.t)
     compartments, groups = plan.inputs.initial.shape[:2]
-    numbers = compartments * groups * len(plan.t) + plan.setup.measure_count
+    numbers = compartments * groups * times + plan.setup.measure_count
     require_memory(
-        copies * (8 * numbers + 2) * plan.total,
-        f"the output of {plan.total} paths at {len(plan.t)} times",
+        copies * (8 * numbers + 2) * total,
+        f"the output of {total} paths at {times} times",
         "use summarize(), keep fewer times with times=, or run fewer paths with first_path=",
     )
 
@@ -84,20 +85,20 @@ def keep_paths(
 
     def run(task: slice, tick: Tick) -> int:
         paths = plan.between(task.start, task.stop)
-        return step_paths(setup, paths, output.take(task), tick, gauges(task) if gauges else None)
+        part = output if len(paths) == total else output.take(task)
+        return step_paths(setup, paths, part, tick, gauges(task) if gauges else None)
 
     threads = min(workers, total)
     if threads > 1:
         threads = int(max(1, min(threads, total * setup.path_work / WORK_PER_THREAD)))
+    if threads == 1 and total <= BLOCK_LANES:
+        return output, run(slice(0, total), tick)
     return output, sum(all_together(run, _tasks(plan, threads), threads, tick))
 
 
 def _tasks(plan: Plan, threads: int) -> Iterator[slice]:
     """Yield large tasks first and small ones last, so that the threads finish together."""
     total, layout = plan.total, plan.setup.wirings[0].layout
-    if threads == 1 and total <= BLOCK_LANES:
-        yield slice(0, total)
-        return
     varied = plan.setup.sweep.tables or plan.setup.distributions or plan.inputs.draws
     path_bytes = 64 + (16 * layout.groups * len(layout.rate_rows) if varied else 0)
     most = max(_MOST_TASK_BYTES // path_bytes // BLOCK_LANES, 1) * BLOCK_LANES

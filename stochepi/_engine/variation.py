@@ -136,7 +136,7 @@ class Draws:
     @classmethod
     def read(cls, description: Description, draws: Any, sweep: Sweep) -> "Draws":
         if draws is None:
-            return cls({}, {})
+            return _NO_DRAWS
         given, distributions = {}, {}
         for key, source in _as_mapping("draws", draws).items():
             setting, name = Setting.parse("draws", description, key), f"draws[{key!r}]"
@@ -189,6 +189,9 @@ class Draws:
         return [
             [(s, pair[pick[k % 6]]) for k, (s, pair) in enumerate(ends.items())] for pick in picks
         ]
+
+
+_NO_DRAWS = Draws({}, {})
 
 
 def check_drawn(description: Description, setting: Setting, values: Floats) -> None:

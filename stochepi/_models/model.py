@@ -69,7 +69,11 @@ class Model(Described, Rebuilt):
         return self._with_values({name: curve.at(time) for name, curve in curves.items()})
 
     def to_custom(self) -> Any:
-        """The same model as a :class:`CustomModel`, to print or to extend with more flows."""
+        """The same model as a :class:`CustomModel`, to print or to extend with more flows.
+
+        It has the same R0 and equilibria. On the same increments, its paths agree to round-off
+        under Euler and Milstein, and to the step's error under the positive scheme.
+        """
         raise NotImplementedError
 
     # Running it

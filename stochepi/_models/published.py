@@ -47,7 +47,6 @@ class PublishedModel(Model):
         set_checked(self, _description=description, _theory=paper.theory(description))
 
     def to_custom(self) -> CustomModel:
-        """The same model as a :class:`CustomModel`, to print or to extend with more flows."""
         statement, groups = self._description.statement, self._description.groups
         return CustomModel(
             flows=statement.flows,

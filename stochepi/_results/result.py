@@ -33,7 +33,7 @@ class Probability:
 
 
 class Origin(NamedTuple):
-    """What every result says of its run. These are the fields of Result."""
+    """What every result says of its run. These are the fields of Result, in order."""
 
     model: Described
     t: Floats
@@ -221,6 +221,14 @@ class Result(Saveable):
             + "".join(f", {count} {fate}" for fate, count in counts.items() if count)
             + ">"
         )
+
+
+_RESULT_FIELDS = tuple(_fields(Result).values())
+
+
+def origin_fields(origin: Origin) -> dict[str, Any]:
+    """Give the arguments of Result, for building a run or a summary."""
+    return dict(zip(_RESULT_FIELDS, origin, strict=True))
 
 
 def measure_named(result: Result, name: str) -> Measure:

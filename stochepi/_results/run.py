@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks.validation import Floats, one_of
 from .._core.recorder import Fate
-from .result import Origin, Result, from_contents
+from .result import Origin, Result, origin_fields
 from .tables import Variables
 
 
@@ -98,5 +98,6 @@ def make_run(
     measures: dict[str, Floats],
     draws: dict[str, Floats],
 ) -> Run:
-    own = {"values": values, "fates": fates, "measures": measures, "draws": draws}
-    return from_contents(Run, origin._asdict() | own)
+    return Run(
+        **origin_fields(origin), measures=measures, draws=draws, _values=values, _fates=fates
+    )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._checks.validation import Floats, one_of
 from .._system.measures import shape_of, size_of
 from .distribution import Distribution, Histogram
-from .result import Origin, Result, from_contents
+from .result import Origin, Result, origin_fields
 from .tables import Variables
 
 _STATISTICS = ("mean", "var", "stderr", "min", "max")
@@ -194,6 +194,12 @@ def make_summary(
     failed: int,
     underflowed: int,
 ) -> Summary:
-    statistics = {"moments": moments, "edges": edges, "counts": counts, "arrivals": arrivals}
-    fates = {"failed": failed, "underflowed": underflowed}
-    return from_contents(Summary, origin._asdict() | statistics | fates)
+    return Summary(
+        **origin_fields(origin),
+        failed=failed,
+        underflowed=underflowed,
+        _moments=moments,
+        _edges=edges,
+        _counts=counts,
+        _arrivals=arrivals,
+    )

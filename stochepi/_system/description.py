@@ -132,6 +132,11 @@ class Description(Rebuilt):
         """The parameters that are schedules."""
         return {k: curve_of(v) for k, v in self.values.items() if isinstance(v, Schedule)}
 
+    @functools.cached_property
+    def has_functions(self) -> bool:
+        """Whether a schedule is a Python function, which must be sampled before a run."""
+        return any(curve.function is not None for curve in self.curves.values())
+
     @property
     def changing(self) -> list[str]:
         """What depends on time, in words for a message."""

@@ -112,6 +112,7 @@ def state_flows(
     return Statement(tuple(flows), infected, noise, definitions, disease_free)
 
 
+@functools.lru_cache(maxsize=64)
 def check_size(statement: Statement) -> None:
     """Refuse a model that would take too long to compile."""
     texts = [term.text for term in statement.terms]
@@ -125,13 +126,14 @@ def check_size(statement: Statement) -> None:
             raise ValueError(f"a model must have at most {most} {what}; got {count}")
 
 
-def kernel_names(statement: Statement) -> set[str]:
+@functools.lru_cache(maxsize=64)
+def kernel_names(statement: Statement) -> frozenset[str]:
     """Find the names that the text uses as delay kernels, as Python would spell them."""
     texts = [(text, f"the definition of {name}") for name, text in statement.definitions.items()]
     texts += [(term.text, term.where) for term in statement.terms]
-    return {
+    return frozenset(
         name for text, where in texts if "average" in text for name in kernels_named(text, where)
-    }
+    )
 
 
 def _compartments_of(flows: Iterable[Flow]) -> tuple[str, ...]:

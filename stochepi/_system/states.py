@@ -28,14 +28,8 @@ def read_state(name: str, value: Any, description: Description) -> Floats:
 def _from_mapping(
     name: str, value: Any, compartments: tuple[str, ...], groups: int | None
 ) -> Floats:
-    expected = f"{name} must have the compartments {', '.join(compartments)}"
-    given = list(value.keys())
-    for key in given:
-        if key not in compartments:
-            raise ValueError(f"{expected}; got {shown(key)}{suggestion(key, compartments)}")
-    if missing := [key for key in compartments if key not in given]:
-        raise ValueError(f"{expected}; {', '.join(missing)} is missing")
-
+    if (given := tuple(value.keys())) != compartments:
+        _check_keys(name, given, compartments)
     values = [value[key] for key in compartments]
     if not groups and all(type(x) in (float, int) and 0 <= x <= LARGEST for x in values):
         return np.array([[[x + 0.0]] for x in values])  # the usual case, many times quicker
@@ -49,6 +43,15 @@ def _from_mapping(
     for row, column in enumerate(columns):
         state[row] = column
     return state
+
+
+def _check_keys(name: str, given: tuple[Any, ...], compartments: tuple[str, ...]) -> None:
+    expected = f"{name} must have the compartments {', '.join(compartments)}"
+    for key in given:
+        if key not in compartments:
+            raise ValueError(f"{expected}; got {shown(key)}{suggestion(key, compartments)}")
+    if missing := [key for key in compartments if key not in given]:
+        raise ValueError(f"{expected}; {', '.join(missing)} is missing")
 
 
 def _by_group_and_path(name: str, value: Any, groups: int | None) -> Floats:
