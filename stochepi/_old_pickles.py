@@ -1,7 +1,6 @@
 """The private names that pickles from version 0.1.0 hold, where those have since moved.
 
-Later pickles name only public things, so this table is complete. The modules that such pickles
-name and that are not listed here must keep their names, or be added.
+Such pickles also name modules that are still in place. If one of those moves, add it here.
 """
 
 import sys
@@ -14,6 +13,8 @@ from ._checks.errors import StochepiWarning, UndefinedError
 from ._checks.memory import TooLargeError
 from ._engine.batch import BadRateError
 from ._files.loading import load
+from ._models.custom import CustomModel
+from ._models.model import Model
 from ._models.sirs.moments import Identity
 from ._system.delay_kernels import TabulatedKernel
 from ._system.flow import Flow, FrozenDict
@@ -26,23 +27,27 @@ def _rebuild(cls: type, values: dict[str, Any]) -> Any:
     return cls(**values)
 
 
-_MOVED: dict[str, list[Any]] = {
-    "stochepi._analysis.moments": [Identity],
-    "stochepi._analysis.undefined": [UndefinedError],
-    "stochepi._cofactors": [laplacian_cofactors],
-    "stochepi._custom": [],
-    "stochepi._custom.flow": [Flow, FrozenDict],
-    "stochepi._delay_kernels": [TabulatedKernel],
-    "stochepi._files.labelled": [Contacts, Population],
-    "stochepi._memory": [TooLargeError],
-    "stochepi._models.parameters": [_rebuild],
-    "stochepi._results.loading": [load],
-    "stochepi._running": [],
-    "stochepi._running.batch": [BadRateError],
-    "stochepi._schedule": [Schedule],
-    "stochepi._theorems": [],
-    "stochepi._theorems.theorem": [Condition, Theorem],
-    "stochepi._warnings": [StochepiWarning],
+_MOVED: dict[str, dict[str, Any]] = {
+    "stochepi._analysis.moments": {"Identity": Identity},
+    "stochepi._analysis.undefined": {"UndefinedError": UndefinedError},
+    "stochepi._cofactors": {"laplacian_cofactors": laplacian_cofactors},
+    "stochepi._custom": {},
+    "stochepi._custom.flow": {"Flow": Flow, "FrozenDict": FrozenDict},
+    "stochepi._delay_kernels": {"TabulatedKernel": TabulatedKernel},
+    "stochepi._files.labelled": {"Contacts": Contacts, "Population": Population},
+    "stochepi._memory": {"TooLargeError": TooLargeError},
+    # A pickled method, such as SISV.analyze, names the class that defined it.
+    "stochepi._models.analysable": {"Analysable": Model},
+    "stochepi._models.custom_analysis": {"CustomAnalysis": CustomModel},
+    "stochepi._models.parameters": {"_rebuild": _rebuild, "Parameters": Model},
+    "stochepi._models.scheduled": {"Scheduled": Model},
+    "stochepi._results.loading": {"load": load},
+    "stochepi._running": {},
+    "stochepi._running.batch": {"BadRateError": BadRateError},
+    "stochepi._schedule": {"Schedule": Schedule},
+    "stochepi._theorems": {},
+    "stochepi._theorems.theorem": {"Condition": Condition, "Theorem": Theorem},
+    "stochepi._warnings": {"StochepiWarning": StochepiWarning},
 }
 
 
@@ -50,5 +55,5 @@ def register_old_modules() -> None:
     """Let ``pickle`` find each old module. It imports the package first, which calls this."""
     for name, things in _MOVED.items():
         module = sys.modules[name] = ModuleType(name)
-        for thing in things:
-            setattr(module, thing.__name__, thing)
+        for old_name, thing in things.items():
+            setattr(module, old_name, thing)

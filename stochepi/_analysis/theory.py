@@ -18,8 +18,9 @@ Self = TypeVar("Self", bound="Theory")
 
 @dataclass(frozen=True, eq=False)
 class Theory(ABC):
-    """States are shaped (compartment, group), and rates are constant unless a method has a cycle.
+    """All that can be said of a description without simulating an epidemic.
 
+    States are shaped (compartment, group), and rates are constant unless a method takes a cycle.
     A method raises UndefinedError, with the reason, where its answer does not exist.
     """
 
@@ -104,7 +105,8 @@ class Theory(ABC):
         return False
 
 
-def theorems_of(theory: Theory) -> dict[str, Theorem]:
+def theorems_of(theory: Theory, **options: Any) -> dict[str, Theorem]:
+    """Check the theorems, with any options that this paper's take."""
     # Extreme parameters overflow in the papers' formulas, which then simply do not hold.
     with np.errstate(all="ignore"):
-        return theory.check_theorems()
+        return theory.check_theorems(**options)

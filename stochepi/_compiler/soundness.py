@@ -1,4 +1,4 @@
-"""Whether a scheme can take a user's noise."""
+"""Whether a scheme can take the noise in some flows."""
 
 import itertools
 

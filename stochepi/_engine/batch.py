@@ -39,7 +39,7 @@ Gauges = Callable[[slice], GrowthGauge]
 
 
 class BadRateError(ValueError):
-    """A user's expression went negative or non-finite during a run."""
+    """A flow's expression went negative or non-finite during a run."""
 
 
 class Inputs(NamedTuple):

@@ -20,7 +20,7 @@ COARSE_STEP = 1.0
 
 
 def in_steps(duration: float, dt: float) -> float:
-    """duration / dt, made whole if only round-off keeps it from being so."""
+    """Count the steps in a duration, rounding if only round-off keeps it from being whole."""
     ratio = duration / dt
     return float(round(ratio)) if abs(ratio - round(ratio)) <= 1e-12 * ratio else ratio
 

@@ -35,7 +35,7 @@ class Start(NamedTuple):
 
 
 class Stepping(NamedTuple):
-    """How they are stepped."""
+    """How the paths are stepped."""
 
     scheme: str
     dt: float | None
@@ -85,7 +85,7 @@ class Ensemble(NamedTuple):
 
 
 class Recording(NamedTuple):
-    """How far they go, and what is kept. The last two can be checked only against the grid."""
+    """How far the paths go, and what is kept. Times and measures are checked with the grid."""
 
     t_end: float
     times: Any

@@ -59,8 +59,12 @@ class Wiring:
         if self.description.curves:
             return Wiring(self.description.snapshots[0]).layout
         kernel, hand_kernel = self.parts("euler").equations, self.description.hand_kernel
-        renamed = hand_kernel.names_in_flows if hand_kernel else {}
-        rows = {renamed.get(name, name): row for row, name in enumerate(kernel.rate_names)}
+        aliases, rows = hand_kernel.rate_aliases if hand_kernel else {}, {}
+        for row, own_name in enumerate(kernel.rate_names):
+            name = aliases.get(own_name, own_name)
+            if name in self.description.numbers:
+                (name,) = self.description.names_in_flows(name)
+            rows[name] = row
         return Layout(kernel.groups, kernel.compartments, kernel.cost, rows)
 
     @functools.cached_property
@@ -107,8 +111,9 @@ class Wiring:
                 timetables.append(self._timetable_of_matrix(curve, mixings[name]))
             else:
                 timetables.append(self._timetable_of_rows(name, curve))
-        if description.hand_kernel:
-            equations = description.hand_kernel.build(self._constants, mixings)
+        if hand := description.hand_kernel:
+            arguments = hand.arguments(self._constants, mixings) if hand.arguments else ()
+            equations = hand.kernel_class(*arguments)
         else:
             equations = compile_kernel(description.system, scheme, mixings)
         return Parts(equations, tuple(timetables))
@@ -130,22 +135,17 @@ class Wiring:
 
     def _timetable_of_matrix(self, curve: Curve, mixing: Mixing) -> Timetable:
         groups = self.description.groups.size
-        sources = np.broadcast_to(_sources(curve), (groups, groups))
+        sources = np.broadcast_to(curve.flat_indices, (groups, groups))
         stored = _fixed_factors(curve, groups) != 0
         return _timetable(curve, sources[stored], np.empty(0, np.intp), mixing)
 
     def _timetable_of_rows(self, name: str, curve: Curve) -> Timetable:
-        layout, sources = self.layout, _sources(curve)
+        layout, sources = self.layout, curve.flat_indices
         own = np.array([layout.rate_rows[rate] for rate in self.description.names_in_flows(name)])
         rows = (own[:, None] + len(layout.rate_rows) * np.arange(layout.groups)).ravel()
         if sources.size > 1:
             sources = np.broadcast_to(sources, self.description.shape_of(name))
         return _timetable(curve, np.resize(sources, len(rows)), rows.astype(np.intp), None)
-
-
-def _sources(curve: Curve) -> NDArray[np.intp]:
-    """Number the columns of a curve's table, in the shape of its value at one time."""
-    return np.arange(curve.values[0].size, dtype=np.intp).reshape(curve.values.shape[1:])
 
 
 def _timetable(

@@ -14,6 +14,7 @@ from .._checks.records import fields_of, set_checked
 from .._checks.validation import (
     LARGEST,
     check_range,
+    flag,
     integer,
     is_sparse,
     one_of,
@@ -29,12 +30,10 @@ from .._system.flow import Flow, FrozenDict, read_mapping, read_name
 from .._system.groups import Groups
 from .._system.parameter import DELAY_KERNEL, Parameter, Shape, Values, read_values
 from .._system.schedule import Schedule, as_schedule, curve_of
-from .._system.statement import Statement, check_size, kernel_names, state_flows
+from .._system.statement import Statement, check_size, kernel_names, read_flows
 from .arguments import brief
 from .model import Model
 
-# A sparse matrix of up to this many groups is held with its zeros, which takes at most 8 MB.
-_MOST_DENSE_GROUPS = 1000
 # `replace` refuses these if a parameter has the same name. Any other name goes to the parameter,
 # so that a new argument of the class breaks no model.
 _AMBIGUOUS_NAMES = ("flows", "parameters", "infected", "noise", "definitions", "groups")
@@ -69,8 +68,11 @@ class CustomModel(Model):
         there are groups only if a parameter is an array.
     disease_free : mapping, optional
         By compartment, its size without infection, as an expression in the parameters. It counts
-        only where the flows leave that size open and nobody ever returns to the compartment, as
-        for S in a closed SIR population.
+        only where the flows leave that size open, as in a closed SIR population, and never for
+        susceptibles whom anything replaces.
+    keep_sparse : bool
+        Hold a SciPy sparse matrix as it is, which a large network needs. By default it becomes a
+        plain array.
 
     Examples
     --------
@@ -93,16 +95,18 @@ class CustomModel(Model):
     definitions: Mapping[str, str] | None = None
     groups: int | Sequence[str] | None = None
     disease_free: Mapping[str, Any] | None = None
+    keep_sparse: bool = False
 
     def __post_init__(self) -> None:
-        statement = state_flows(
+        statement = read_flows(
             self.flows,
             infected=self.infected,
             noise=self.noise,
             definitions=self.definitions,
             disease_free=self.disease_free,
         )
-        description = _describe(statement, self.parameters, self.groups)
+        keep_sparse = flag("keep_sparse", self.keep_sparse)
+        description = _describe(statement, self.parameters, self.groups, keep_sparse)
         groups = description.groups
         set_checked(
             self,
@@ -113,6 +117,7 @@ class CustomModel(Model):
             definitions=statement.definitions or None,
             groups=None if self.groups is None else groups.labels or groups.count,
             disease_free=statement.disease_free or None,
+            keep_sparse=keep_sparse,
             _description=description,
             _theory=FlowTheory(description),
         )
@@ -178,8 +183,9 @@ class CustomModel(Model):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = fields_of(self)
-        if self.disease_free is None:
-            del arguments["disease_free"]  # a checkpoint from 0.1.0 knows the model without it
+        for name in ("disease_free", "keep_sparse"):
+            if not arguments[name]:
+                del arguments[name]  # a checkpoint from 0.1.0 knows the model without it
         return arguments
 
     def __getstate__(self) -> dict[str, Any]:
@@ -189,7 +195,7 @@ class CustomModel(Model):
         return dataclasses.replace(self, parameters={**self.parameters, **values})
 
 
-def _describe(statement: Statement, parameters: Any, groups: Any) -> Description:
+def _describe(statement: Statement, parameters: Any, groups: Any, keep_sparse: bool) -> Description:
     check_size(statement)
     given = {
         read_name("a parameter", k): v for k, v in read_mapping("parameters", parameters).items()
@@ -201,18 +207,22 @@ def _describe(statement: Statement, parameters: Any, groups: Any) -> Description
 
     # What a parameter is shows in how the text uses it, and in its shape.
     kernels = kernel_names(statement)
-    numeric = {k: _read_numbers(k, v) for k, v in given.items() if as_parsed(k) not in kernels}
+    numeric = {
+        k: _read_numbers(k, v, keep_sparse) for k, v in given.items() if as_parsed(k) not in kernels
+    }
     shapes = {name: _shape(value) for name, value in numeric.items()}
     groups = _read_groups(groups, shapes)
     kinds = {
-        name: _numeric_parameter(shapes[name], groups) if name in numeric else DELAY_KERNEL
+        name: _numeric_parameter(shapes[name], groups, keep_sparse)
+        if name in numeric
+        else DELAY_KERNEL
         for name in given
     }
     values = read_values(kinds, given | numeric)
     return Description(flows=statement, parameters=kinds, values=values, groups=groups)
 
 
-def _read_numbers(name: str, value: Any) -> Any:
+def _read_numbers(name: str, value: Any, keep_sparse: bool = False) -> Any:
     if callable(value):
         return as_schedule(name, value)
     if isinstance(value, str):
@@ -220,7 +230,7 @@ def _read_numbers(name: str, value: Any) -> Any:
             f"{name} must be given as real numbers; got {shown(value)}. An expression belongs in "
             "definitions="
         )
-    if is_sparse(value) and len(value.shape) == 2 and value.shape[0] > _MOST_DENSE_GROUPS:
+    if keep_sparse and is_sparse(value) and len(value.shape) == 2:
         return sparse_matrix(name, value)
     array = real_array(name, value, -LARGEST)
     return array if array.ndim else float(array)
@@ -249,14 +259,15 @@ def _read_groups(groups: Any, shapes: Mapping[str, Shape]) -> Groups:
     return Groups(count, labels)
 
 
-def _numeric_parameter(shape: Shape, groups: Groups) -> Parameter:
+def _numeric_parameter(shape: Shape, groups: Groups, keep_sparse: bool) -> Parameter:
     if len(shape) == 2:
-        return Parameter(kind="matrix", read=functools.partial(_read_matrix, shape=shape))
+        read = functools.partial(_read_matrix, shape=shape, keep_sparse=keep_sparse)
+        return Parameter(kind="matrix", read=read)
     return Parameter(read=functools.partial(_read_by_group, count=groups.count), low=-LARGEST)
 
 
-def _read_matrix(name: str, value: Any, shape: Shape) -> Any:
-    matrix = _read_numbers(name, value)
+def _read_matrix(name: str, value: Any, shape: Shape, keep_sparse: bool) -> Any:
+    matrix = _read_numbers(name, value, keep_sparse)
     if np.shape(matrix) != shape:
         raise ValueError(f"{name} must be a matrix of shape {shape}; got shape {np.shape(matrix)}")
     if not is_sparse(matrix):

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeVar
 from .._analysis.from_flows.theory import FlowTheory
 from .._analysis.theory import Theory
 from .._checks.records import fields_of, set_checked
+from .._checks.validation import is_sparse
 from .._system.description import Description
 from .._system.hand_kernel import HandKernel
 from .._system.parameter import RATE, Parameter, Values, read_values
@@ -30,7 +31,10 @@ class Paper:
 
 
 class PublishedModel(Model):
-    """A subclass sets ``_paper``, or has a ``__post_init__`` of its own if it has groups."""
+    """A model that comes with the library.
+
+    A subclass sets ``_paper``, or has a ``__post_init__`` of its own if it has groups.
+    """
 
     _paper: ClassVar[Paper]
 
@@ -56,6 +60,7 @@ class PublishedModel(Model):
             definitions=statement.definitions,
             groups=groups.labels or groups.count,
             disease_free=statement.disease_free,
+            keep_sparse=any(map(is_sparse, self._description.values.values())),
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ In the JSON, {"array": name} stands for another member, {"dict": …} for a mapp
 {"type": name, "fields": …} for one of the few classes that the reader is given.
 """
 
+import dataclasses
 import hashlib
 import json
 import os
@@ -43,6 +44,8 @@ def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
     if isinstance(value, Rebuilt | Schedule):
         # A user's subclass is saved as the library's class that it extends.
         kind = next(cls for cls in type(value).__mro__ if is_public(cls))
+        if not dataclasses.is_dataclass(kind):
+            raise TypeError(f"{type(value).__name__} cannot be saved: stochepi does not export it")
         return {"type": kind.__name__, "fields": _encode(value.__getstate__(), store, name)["dict"]}
     return value.item() if isinstance(value, np.generic) else value
 

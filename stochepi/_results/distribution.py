@@ -243,7 +243,7 @@ class Distribution:
 
 def select(distribution: Distribution, index: tuple[Any, ...]) -> Distribution:
     """Index a distribution's scenarios, times and groups, as one would its mean."""
-    edges, counts = distribution._edges, distribution._counts
+    edges, counts = distribution._edges, distribution._counts  # noqa: SLF001
     if edges is None or counts is None:
-        return Distribution(distribution._moments[index], None, None)
-    return Distribution(distribution._moments[index], edges[index], counts[index])
+        return Distribution(distribution._moments[index], None, None)  # noqa: SLF001
+    return Distribution(distribution._moments[index], edges[index], counts[index])  # noqa: SLF001

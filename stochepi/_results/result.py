@@ -232,9 +232,9 @@ def origin_fields(origin: Origin) -> dict[str, Any]:
 
 
 def measure_named(result: Result, name: str) -> Measure:
-    return result._definitions[name]
+    return result._definitions[name]  # noqa: SLF001
 
 
 def mean_start(result: Result) -> tuple[Floats, Any]:
     """Give the initial state, as (compartment, group), and the history, averaged over the paths."""
-    return result._mean_initial, result._mean_history
+    return result._mean_initial, result._mean_history  # noqa: SLF001

@@ -66,7 +66,7 @@ class _Totals(Statistics):
         return getattr, (self._summary, "total")
 
     def __getitem__(self, compartment: str) -> Distribution:
-        return self._summary._compartment(compartment, total=True)
+        return self._summary._compartment(compartment, total=True)  # noqa: SLF001
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._summary)

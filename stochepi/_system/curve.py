@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._checks.memory import require_memory
 from .._checks.records import set_checked
@@ -18,6 +18,8 @@ from .._checks.validation import LARGEST, Floats, one_of, positive, real_array, 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve:
+    """A table of values over time, or a function that will be sampled into one."""
+
     joining: str  # "steps", "linear" or "cosine"
     times: Floats
     values: Floats  # (time, ...)
@@ -25,6 +27,7 @@ class Curve:
     scale: Any = 1.0  # kept apart, so that a factor on a large matrix needs no table of matrices
     until: float | None = None  # how far a function was sampled
     function: Callable[[float], Any] | None = None  # not yet sampled, beyond time 0
+    entry: int | None = None  # if only one of the function's values is wanted, its flat index
 
     def __post_init__(self) -> None:
         one_of("joining", self.joining, ("steps", "linear", "cosine"))
@@ -67,7 +70,7 @@ class Curve:
             self.check_reaches("the schedule", float(times.max(initial=0.0)))
             values = self._interpolated(times.ravel())
         else:
-            values = sample("the schedule", self.function, times.ravel(), -LARGEST)
+            values = self._called("the schedule", self.function, times.ravel())
         padding = (1,) * (len(self.shape) - values.ndim + 1)
         scaled = values.reshape(times.shape + padding + values.shape[1:]) * self.scale
         return scaled if scaled.ndim else float(scaled)
@@ -109,8 +112,19 @@ class Curve:
             "use a larger dt, or a Schedule in place of the function",
         )
         times = np.arange(intervals + 1) * t_end / intervals
-        values = sample(name, self.function, times, -LARGEST)
-        return dataclasses.replace(self, times=times, values=values, until=t_end, function=None)
+        values = self._called(name, self.function, times)
+        return dataclasses.replace(
+            self, times=times, values=values, until=t_end, function=None, entry=None
+        )
+
+    def _called(self, name: str, function: Callable[[float], Any], times: Floats) -> Floats:
+        values = sample(name, function, times, -LARGEST)
+        return values if self.entry is None else values.reshape(len(times), -1)[:, self.entry]
+
+    @functools.cached_property
+    def flat_indices(self) -> NDArray[np.intp]:
+        """The numbers of the table's columns, in the shape of its values at one time."""
+        return np.arange(self.values[0].size, dtype=np.intp).reshape(self.values.shape[1:])
 
     def check_reaches(self, name: str, t_end: float) -> None:
         if self.until is not None and t_end > self.until * (1 + 1e-12):

@@ -32,7 +32,7 @@ class Delayed(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Description(Rebuilt):
-    """Every model has one. All that can be read from it is a property, worked out once."""
+    """A model's flows, parameters and groups. What follows from them is worked out once."""
 
     # A function of the values, for a model whose flows depend on their shapes.
     flows: Statement | Callable[[Values], Statement]
@@ -46,7 +46,7 @@ class Description(Rebuilt):
             if name in self.curves:
                 raise ValueError(f"{name} cannot be a schedule, since it is in or of a delay")
         if self.system.delayed:
-            # A bad delay is refused now, and a kernel's function is never called again.
+            # This refuses a bad delay, and tabulates a kernel, now and not in the first run.
             _ = self.delays
 
     def __getstate__(self) -> dict[str, Any]:
@@ -195,7 +195,8 @@ class Description(Rebuilt):
 
     @functools.cached_property
     def _delay_lengths(self) -> list[float]:
-        dynamics = Dynamics(self.system, self.values, {})
+        values = {self.names_in_flows(name)[0]: value for name, value in self.numbers.items()}
+        dynamics = Dynamics(self.system, values, {})
         return [
             real(f"the delay of {node.args[0].label}", dynamics.evaluate(node.args[1:])[0])
             for node in self.system.delayed
@@ -209,4 +210,4 @@ class Described:
 
 
 def description_of(model: Described) -> Description:
-    return model._description
+    return model._description  # noqa: SLF001

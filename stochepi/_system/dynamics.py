@@ -44,7 +44,7 @@ def _mixed(matrix: Any, operand: Floats) -> Any:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A delayed value is taken as a present one, as at an equilibrium.
+    """A system with numbers in it. A delayed value is taken as a present one, as at rest.
 
     Values broadcast over four axes: (time, point, group, column). A column is a scenario or a
     direction. ``values`` and ``jacobian`` take points shaped (point, compartment, group), and

@@ -19,14 +19,14 @@ class Parameter:
     """The defaults describe a rate: one number, not negative, that may change over time."""
 
     kind: Literal["numbers", "matrix", "delay kernel"] = "numbers"
-    # Takes the name and a constant value, and returns the value checked.
-    read: Callable[[str, Any], Any] = real
-    # The range of each number, for checking schedules, sweeps and draws.
+    # For anything but one number: takes the name and a constant value, and returns it checked.
+    read: Callable[[str, Any], Any] | None = None
+    # The range of each number. It holds for schedules, sweeps and draws too.
     low: float = 0.0
     high: float = LARGEST
     may_be_scheduled: bool = True
     # Brings a schedule to the shape that `read` would give its values.
-    fit_schedule: Callable[[Schedule], Schedule] | None = None
+    reshape_schedule: Callable[[Schedule], Schedule] | None = None
     # False keeps sweeps and searches from a parameter that would have no effect.
     may_be_varied: bool = True
     # Where the flows do not use the parameter's own name: a name for each entry, or a function
@@ -36,10 +36,10 @@ class Parameter:
     def checked(self, name: str, value: Any) -> Any:
         """Return the value in its standard form, or raise an error that names it."""
         if not (callable(value) and self.may_be_scheduled):
-            return self.read(name, value)
+            return self._constant(name, value)
         schedule = as_schedule(name, value)
-        if self.fit_schedule:
-            schedule = self.fit_schedule(schedule)
+        if self.reshape_schedule:
+            schedule = self.reshape_schedule(schedule)
         for ends in curve_of(schedule).extremes:
             check_range(f"{name}, at all times,", ends, self.low, self.high)
         self.shape_of(name, schedule)  # refuses a schedule of the wrong shape
@@ -49,8 +49,11 @@ class Parameter:
         """Find the shape that a checked value has at any one time."""
         if isinstance(value, Schedule):
             curve = curve_of(value)
-            value = self.read(name, curve.at_or_last(curve.telling_times[0]))
+            value = self._constant(name, curve.at_or_last(curve.telling_times[0]))
         return tuple(np.shape(value))
+
+    def _constant(self, name: str, value: Any) -> Any:
+        return self.read(name, value) if self.read else real(name, value, self.low, self.high)
 
 
 RATE = Parameter()

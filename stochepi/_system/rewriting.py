@@ -1,8 +1,6 @@
 """New descriptions from old: without the noise, and with the flows' own names."""
 
 import dataclasses
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -63,18 +61,7 @@ def _entry_of_curve(curve: Curve, shape: Shape, index: tuple[int, ...]) -> Sched
     scale = np.broadcast_to(curve.scale, shape)[index]
     if scale == 0:
         return 0.0
-    values = np.broadcast_to(np.moveaxis(curve.values, 0, -1), (*shape, len(curve.times)))[index]
-    function = None if curve.function is None else _Entry(curve.function, shape, index)
-    return Schedule(dataclasses.replace(curve, values=values, scale=scale, function=function))
-
-
-@dataclass(frozen=True)
-class _Entry:
-    """One entry of a function of time. Unlike a closure, it can be compared and pickled."""
-
-    function: Callable[[float], Any]
-    shape: Shape
-    index: tuple[int, ...]
-
-    def __call__(self, t: float) -> Any:
-        return np.broadcast_to(self.function(t), self.shape)[self.index]
+    column = int(np.broadcast_to(curve.flat_indices, shape)[index])
+    values = curve.values.reshape(len(curve.times), -1)[:, column]
+    entry = None if curve.function is None else column
+    return Schedule(dataclasses.replace(curve, values=values, scale=scale, entry=entry))

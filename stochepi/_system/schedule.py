@@ -117,7 +117,10 @@ class Schedule:
 
     def __getstate__(self) -> dict[str, Any]:
         # Saved files and pickles spell these names with an underscore.
-        return {f"_{name}": value for name, value in fields_of(self._curve).items()}
+        state = {f"_{name}": value for name, value in fields_of(self._curve).items()}
+        if self._curve.entry is None:
+            del state["_entry"]  # a checkpoint from 0.1.0 knows the schedule without it
+        return state
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         set_checked(self, _curve=_saved_curve(state))
@@ -138,7 +141,7 @@ class Schedule:
 
 
 def curve_of(schedule: Schedule) -> Curve:
-    return schedule._curve
+    return schedule._curve  # noqa: SLF001
 
 
 def as_schedule(name: str, value: Any) -> Schedule:
@@ -155,6 +158,7 @@ def saved_schedule(**state: Any) -> Schedule:
 
 
 def _saved_curve(state: Mapping[str, Any]) -> Curve:
+    state = {"_entry": None, **state}
     return Curve(**{field.name: state[f"_{field.name}"] for field in dataclasses.fields(Curve)})
 
 
@@ -171,4 +175,4 @@ def _curve_through(joining: str, times: Any, values: Any, period: Any) -> Curve:
 
 def _identity(curve: Curve) -> tuple[Any, ...]:
     arrays = [(array.shape, array.tobytes()) for array in (curve.times, curve.values, curve.scale)]
-    return (curve.joining, curve.period, curve.until, curve.function, *arrays)
+    return (curve.joining, curve.period, curve.until, curve.function, curve.entry, *arrays)

@@ -33,7 +33,7 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True)
 class Statement:
-    """The fields are arguments of CustomModel, as ``state_flows`` checks them."""
+    """A model's equations as text. The fields are arguments of CustomModel, once checked."""
 
     flows: tuple[Flow, ...]
     infected: tuple[str, ...]
@@ -50,7 +50,7 @@ class Statement:
         return hash(tuple(fields_of(self).values()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(state_flows, **fields_of(self)), ()
+        return functools.partial(read_flows, **fields_of(self)), ()
 
     @functools.cached_property
     def compartments(self) -> tuple[str, ...]:
@@ -81,7 +81,7 @@ class Statement:
         return flow.new_cases and entering
 
 
-def state_flows(
+def read_flows(
     flows: Any,
     *,
     infected: Any,

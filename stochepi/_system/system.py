@@ -30,6 +30,8 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """A model's terms as one expression graph. Models that differ only in numbers share one."""
+
     compartments: tuple[str, ...]
     infected: tuple[str, ...]
     parameters: tuple[str, ...]  # all but the delay kernels

@@ -1,4 +1,4 @@
-"""How fast a user's model moves, and whether it repeats."""
+"""How fast a system of flows moves, and whether it repeats."""
 
 import dataclasses
 import functools
@@ -170,6 +170,11 @@ def _largest(values: list[Any]) -> Floats:
 
 def _grown(size: Floats, births: Floats, deaths: list[Any], t_end: float) -> Floats:
     death = functools.reduce(np.minimum, [_largest([each]) for each in deaths or [0.0]])
+    return reachable_size(size, births, death, t_end)
+
+
+def reachable_size(size: Floats, births: Any, death: Any, t_end: float) -> Floats:
+    """Bound the size that a population can grow to, given its births and its death rate."""
     level = births / np.maximum(death, 1e-200)
-    grown: Floats = np.maximum(size, np.minimum(level, size + births * t_end))
-    return grown
+    reachable: Floats = np.maximum(size, np.minimum(level, size + births * t_end))
+    return reachable

@@ -330,3 +330,48 @@ def test_bad_stated_sizes():
         closed_sir("-N").disease_free_equilibrium()
     with pytest.raises(ValueError, match="a key of disease_free must be one of 'S', 'R'; got 'I'"):
         closed_sir().replace(disease_free={"I": 1})
+
+
+def test_a_closed_population_in_the_denominator_needs_every_size():
+    flows = [Flow("S", "I", "0.5*S*I/(S + I + R)"), Flow("I", "R", "0.2*I")]
+    model = closed_sir().replace(flows=flows)
+    with pytest.raises(ValueError, match=r"size of R.* must state each such size"):
+        model.disease_free_equilibrium()
+    immune = model.replace(disease_free={"S": "0.6*N", "R": "0.4*N"})
+    assert immune.r0 == pytest.approx(0.6 * 2.5, rel=1e-14)
+    assert immune.analyze().basis == "no births"
+
+
+@pytest.mark.parametrize(
+    "back",
+    [
+        [Flow("I", "S", "0.2*I")],
+        [Flow("I", None, "0.2*I"), Flow(None, "S", "0.2*I")],
+        [Flow("I", "R", "0.2*I"), Flow("R", None, "R"), Flow(None, "S", "R")],
+    ],
+)
+def test_susceptibles_who_are_replaced_are_not_said_to_run_out(back):
+    model = closed_sir().replace(flows=[Flow("S", "I", "0.003*S*I"), *back])
+    assert (
+        model.simulate({"I": 1, "S": 99} | dict.fromkeys(model.compartments[2:], 0), 300)["I"][
+            0, -1
+        ]
+        > 10
+    )
+    assert model.analyze().verdict == "undetermined"
+
+
+def test_no_verdict_rests_on_what_an_outbreak_leaves_of_a_closed_group():
+    # The closed group's survivors dilute the contacts of the open one.
+    model = se.CustomModel(
+        flows=[
+            Flow("S", "I", "0.5*S*(C @ I)/(C @ (S + 0.01))"),
+            Flow(None, "S", "mu"),
+            *deaths(S="mu", I=0.2),
+        ],
+        parameters={"mu": [0, 0.1], "C": np.ones((2, 2))},
+        infected=["I"],
+        disease_free={"S": 10},
+    )
+    assert model.r0 == pytest.approx(2.5 * 11 / 11.02, rel=1e-12)
+    assert model.analyze().verdict == "undetermined"

@@ -1,6 +1,7 @@
 """A built-in model's flows, against its hand-written kernel and its closed forms."""
 
 import dataclasses
+import functools
 import pickle
 
 import numpy as np
@@ -29,7 +30,7 @@ from stochepi._engine.simulate import simulate
 from stochepi._engine.wiring import Wiring
 from stochepi._models.published import Paper, PublishedModel
 from stochepi._system.description import description_of
-from stochepi._system.statement import state_flows
+from stochepi._system.statement import read_flows
 from stochepi._system.states import read_state
 
 STEPS = Schedule.steps({0: 1, 0.505: 0.4, 1.2: 0.8})
@@ -204,6 +205,12 @@ def test_a_periodic_rate_survives_the_change():
     assert rate.value == pytest.approx(model.invasion_rate().value, rel=1e-12)
 
 
+def test_an_entry_of_a_function_pickles_by_public_names():
+    custom = SISV.replace(noise=functools.partial(np.multiply, [0.1, 0.2, 0.3])).to_custom()
+    assert b"stochepi._" not in pickle.dumps(custom)
+    assert pickle.loads(pickle.dumps(custom)).parameters["noise_i"](2) == 0.4
+
+
 def test_the_custom_model_can_be_extended():
     custom = SISV.to_custom()
     isolating = custom.replace(
@@ -221,14 +228,14 @@ def test_a_population_that_people_return_to_is_not_taken_as_stated():
     assert waning.simulate(GROUP_START | {"R": 0}, 1)["R"][0, -1].all()
 
 
-def test_flows_alone_make_a_built_in_model():
+def test_flows_alone_make_a_built_in_model(tmp_path):
     @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
     class SIR(PublishedModel):
         transmission: float
         recovery: float
 
         _paper = Paper(
-            flows=state_flows(
+            flows=read_flows(
                 [Flow("S", "I", "transmission*S*I"), Flow("I", "R", "recovery*I")],
                 infected=["I"],
                 disease_free={"S": 1},
@@ -243,3 +250,5 @@ def test_flows_alone_make_a_built_in_model():
     assert model.critical("recovery").value == pytest.approx(0.6)
     final = model.simulate(SIR_START, 200, times=[200])["S"].item()
     assert np.log(0.9 / final) == pytest.approx(3 * (1.3 - final), rel=1e-3)  # the final size
+    with pytest.raises(TypeError, match="SIR cannot be saved: stochepi does not export it"):
+        model.simulate(SIR_START, 1).save(tmp_path / "run.npz")

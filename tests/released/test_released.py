@@ -113,3 +113,19 @@ def test_a_new_pickle_names_only_public_things(name, protocol):
     value = picklable()[name]
     copy = PublicUnpickler(io.BytesIO(pickle.dumps(value, protocol))).load()
     assert_alike(copy, dict(value) if name == "parameters" else value)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        (b"_models.analysable\nAnalysable.analyze", se.Model.analyze),
+        (b"_models.parameters\nParameters.replace", se.Model.replace),
+        (b"_models.scheduled\nScheduled.at", se.Model.at),
+    ],
+)
+def test_a_released_pickle_of_a_method_opens(name, method):
+    assert pickle.loads(b"\x80\x04cstochepi." + name + b"\n.") is method
+
+
+def test_a_users_sparse_matrix_is_still_held_as_an_array():
+    assert type(catalogue.MODELS["custom-sparse"].parameters["C"]) is np.ndarray

@@ -1,4 +1,4 @@
-"""The steady states of a user's model without noise. States are shaped (compartment, group)."""
+"""The steady states of flows without their noise. States are shaped (compartment, group)."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
 from ..._core.growth import RARE_SIZE
 from ..._language.calculus import degree
-from ..._language.graph import ZERO, Expr, substitute
+from ..._language.graph import TIME, ZERO, Expr, in_order, labels, substitute
 from ..._system.dynamics import Dynamics
 from ..._system.networks import downstream
 from .roots import Balance, Root, find_roots
@@ -28,6 +28,8 @@ class Endemic(NamedTuple):
 
 
 class Equilibria:
+    """The disease-free and the endemic states of some flows, each found when first asked for."""
+
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.system = dynamics, dynamics.system
         self.balance = Balance(dynamics)
@@ -60,14 +62,35 @@ class Equilibria:
     def held(self) -> Mask:
         """Where the model states a size without infection, and no flow then changes it.
 
-        A compartment that people return to is never held: whether an infection lasts there depends
-        on how many survive it, which its starting size does not say.
+        Susceptibles that anything might replace are never held: whether an infection then lasts
+        depends on how many survive it, which their starting size does not say.
         """
-        refilled = {term.target for term in self.system.drift if term.source}
-        stated = self._mask_of(set(self.system.disease_free) - refilled)
+        susceptible = {term.source for term in self.system.drift if term.target}
+        stated = self._mask_of(set(self.system.disease_free) - (susceptible & self._refilled))
         if not stated.any():
             return stated
         return stated & self._fed((self.matters | stated) & ~self.infected)[1]
+
+    @functools.cached_property
+    def _refilled(self) -> set[str | None]:
+        """The compartments that something other than constant births may enter."""
+        return {
+            term.target
+            for term in self.system.drift
+            if term.source or term.amount.fast or TIME in in_order([term.amount])
+        }
+
+    def held_can_only_drain(self) -> bool:
+        """Say whether the held compartments can only empty, and touch nothing but their own flows.
+
+        The long run then does not depend on how much of them an outbreak leaves.
+        """
+        held = set(self.names(self.held))
+        for term in self.system.drift + self.system.diffusion:
+            if not held.intersection(labels([term.amount], "state")) <= {term.source, term.target}:
+                return False
+        felt_elsewhere = labels(self.system.mixes + self.system.delayed, "state")
+        return held.isdisjoint(felt_elsewhere) and held.isdisjoint(self._refilled)
 
     @functools.cached_property
     def held_sizes(self) -> Floats:
@@ -125,7 +148,7 @@ class Equilibria:
         self.check_infection_can_be_absent()
         occupied, idle = self._fed(self.matters & ~self.infected)
         if (open_ended := idle & ~self.held).any():
-            raise _not_unique("disease-free", self.names(open_ended))
+            raise self._not_unique("disease-free", self.names(open_ended))
         if not occupied.any():
             state = self.held_sizes
         elif self.is_linear(self.drift, occupied | self.held):
@@ -160,7 +183,7 @@ class Equilibria:
         gross = np.abs(self.jacobian(self.restricted(self.balance.rates, occupied), state)).max()
         growth = np.linalg.eigvals(matrix).real.max()
         if abs(growth) <= 1e-14 * gross and not births.any():
-            raise _not_unique("disease-free", self.names(occupied))
+            raise self._not_unique("disease-free", self.names(occupied))
         if growth >= -1e-14 * gross:
             raise UndefinedError("there is no disease-free state: the population grows for ever")
         state[occupied] = np.linalg.solve(matrix, -births) + 0.0
@@ -175,7 +198,7 @@ class Equilibria:
         starts = self.dynamics.generic(np.repeat(_SIZES, 2)) * occupied
         roots = find_roots(self.balance, starts)
         if sum(not root.isolated for root in roots) > 1:
-            raise _not_unique("disease-free", self.names(occupied))
+            raise self._not_unique("disease-free", self.names(occupied))
         stable = [root.state for root in roots if self._is_stable(root.state, occupied)]
         if len(stable) != 1:
             raise UndefinedError(
@@ -196,10 +219,12 @@ class Equilibria:
         if not (occupied & self.infected).any():
             return Endemic([], [])
         if (open_ended := idle & ~self.held).any():
-            raise _not_unique("endemic", self.names(open_ended))
+            raise self._not_unique("endemic", self.names(open_ended))
+        if not self.held_can_only_drain():
+            raise self._not_unique("endemic", self.names(self.held))
         roots = list(filter(self._is_infected, find_roots(self.balance, self._starts(occupied))))
         if sum(not root.isolated for root in roots) > 1:
-            raise _not_unique("endemic", self.names(occupied))
+            raise self._not_unique("endemic", self.names(occupied))
         states = sorted(
             (self._with_unreached(root.state) for root in roots),
             key=lambda x: (
@@ -249,9 +274,15 @@ class Equilibria:
         reached = downstream(leads, np.array([0, *infected]))
         return ends and not any(t.infects and names.index(t.source) in reached for t in flows)
 
-
-def _not_unique(kind: str, compartments: list[str]) -> UndefinedError:
-    return UndefinedError(
-        f"the {kind} state is not unique: nothing fixes the size of {' + '.join(compartments)}, as "
-        f"in a closed population. {_USE_A_STATE}, or give births a rate of their own"
-    )
+    def _not_unique(self, kind: str, compartments: list[str]) -> UndefinedError:
+        message = (
+            f"the {kind} state is not unique: nothing fixes the size of "
+            f"{' + '.join(compartments)}, as in a closed population. {_USE_A_STATE}, or give "
+            "births a rate of their own"
+        )
+        if self.system.disease_free and kind == "disease-free":
+            message += (
+                ". disease_free= must state each such size, and cannot state that of susceptibles "
+                "whom anything replaces"
+            )
+        return UndefinedError(message)

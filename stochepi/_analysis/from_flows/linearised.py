@@ -1,4 +1,4 @@
-"""A rare infection in a user's model: its exact rate, or what simulating it needs."""
+"""A rare infection from the flows: its exact rate, or what simulating it needs."""
 
 import functools
 import math
@@ -225,7 +225,7 @@ class Linearised:
             )
 
     def law(self) -> InverseGamma | None:
-        """If each group has one compartment, with dS = (births − death·S)dt + noise·S dB."""
+        """Give the law if each group has only dS = (births − death·S)dt + noise·S dB."""
         if (
             not (self.linear and self.restless)
             or self.seasonal

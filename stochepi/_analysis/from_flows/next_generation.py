@@ -1,4 +1,4 @@
-"""The reproduction number of a user's model, by the next-generation matrix.
+"""The reproduction number from the flows, by the next-generation matrix.
 
 See van den Driessche and Watmough, "Reproduction numbers and sub-threshold endemic equilibria for
 compartmental models of disease transmission". A flow into an infected compartment from anywhere

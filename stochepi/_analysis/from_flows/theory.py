@@ -123,11 +123,11 @@ class FlowTheory(Theory):
             return None
         if not self._equilibria.held.any():
             return self
-        statement = self.description.statement
-        used_up = FrozenDict(dict.fromkeys(statement.disease_free, "0"))
-        return self.of(
-            self.description.with_flows(dataclasses.replace(statement, disease_free=used_up))
-        )
+        # If what an outbreak leaves of them matters, no size is known, and so no rate either.
+        used_up = self._equilibria.names(self._equilibria.held)
+        sizes = dict.fromkeys(used_up, "0") if self._equilibria.held_can_only_drain() else {}
+        statement = dataclasses.replace(self.description.statement, disease_free=FrozenDict(sizes))
+        return self.of(self.description.with_flows(statement))
 
     def rate_round_off(self) -> float:
         slopes = self._equilibria.jacobian(self._equilibria.balance.rates, self._linearised.rest)

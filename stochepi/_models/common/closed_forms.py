@@ -55,15 +55,15 @@ class ClosedForms(Theory):
         )
 
 
-def undefined_rest(
-    death: str, births: bool, what: str = "the disease-free state"
-) -> UndefinedError:
-    if births:
-        return UndefinedError(
-            f"there is no disease-free state: with births and {death}=0 "
-            "the population grows for ever"
-        )
+def grows_for_ever(death_name: str) -> UndefinedError:
     return UndefinedError(
-        f"{what} is not unique: without births or deaths, it depends on the population's size. "
-        "Use reproduction_number(state) in place of r0"
+        f"there is no disease-free state: with births and {death_name}=0 "
+        "the population grows for ever"
+    )
+
+
+def not_unique(kind: str) -> UndefinedError:
+    return UndefinedError(
+        f"the {kind} state is not unique: without births or deaths, it depends on the "
+        "population's size. Use reproduction_number(state) in place of r0"
     )

@@ -17,7 +17,7 @@ from ..._checks.validation import Floats
 from ..._engine.survey import fastest_rate
 from ..._system.columns import shared_columns
 from ..._system.rewriting import without_noise
-from .closed_forms import ClosedForms, undefined_rest
+from .closed_forms import ClosedForms, grows_for_ever, not_unique
 
 
 class OnePopulation(ClosedForms):
@@ -81,8 +81,10 @@ class OnePopulation(ClosedForms):
         return 1.0
 
     def disease_free_state(self) -> Floats:
+        if self.is_closed:
+            raise not_unique("disease-free")
         if not self.death:
-            raise undefined_rest(self.death_name, bool(self.p.recruitment))
+            raise grows_for_ever(self.death_name)
         return np.array([[self.p.recruitment / self.death], [0.0], [0.0]])
 
     def endemic_point(self) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks.validation import Floats
+from ..._system.time_scales import reachable_size
 
 
 def largest(*values: Any) -> float:
@@ -21,8 +22,8 @@ def _top(value: Any) -> Any:
 def population_scale(state: Floats, recruitment: Any, death: Any, t_end: float) -> Any:
     """Give, per group, the size that the population starts at or can grow to."""
     if state[0].size == 1 and type(recruitment) is type(death) is float:
+        # The same in plain floats, which is many times quicker for one path.
         size = sum(state.ravel().tolist())
         return max(size, min(recruitment / max(death, 1e-200), size + recruitment * t_end))
     start = state.sum(axis=0).max(axis=-1, keepdims=True)
-    level = recruitment / np.maximum(death, 1e-200)
-    return np.maximum(start, np.minimum(level, start + recruitment * t_end))
+    return reachable_size(start, recruitment, death, t_end)

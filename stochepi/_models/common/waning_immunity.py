@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._analysis.inverse_gamma import InverseGamma
 from ..._checks.validation import Floats
-from .closed_forms import undefined_rest
+from .closed_forms import not_unique
 from .one_population import OnePopulation
 from .scales import largest
 
@@ -68,7 +68,7 @@ class WaningImmunity(OnePopulation):
         if not (p.transmission and self.removal) or (p.recovery and not leaving_r):
             return None
         if self.is_closed and not loss:
-            raise undefined_rest(self.death_name, False, "the endemic state")
+            raise not_unique("endemic")
         threshold = self.removal / p.transmission
         spare, crowding_cost = self._spare_births(), self.death * threshold * self.saturation
         if not (spare > 0 and (loss or crowding_cost)):

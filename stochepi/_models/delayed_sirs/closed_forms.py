@@ -15,6 +15,8 @@ from .theorems import disease_free_oscillation, ergodicity
 
 
 class DelayedTheory(WaningImmunity):
+    """The delay leaves the equilibria alone, and slows a rare infection's rise or fall."""
+
     @property
     def kernel(self) -> DelayKernel:
         return self.description.delays[0].kernel
@@ -23,7 +25,7 @@ class DelayedTheory(WaningImmunity):
         return InverseGamma(self.p.recruitment, self.p.death, self.p.noise)
 
     def growth_at(self, p: SimpleNamespace, mean: float) -> Any:
-        """This holds without noise, without a delay or without transmission."""
+        """Give the rate, which this is only without noise, a delay or transmission."""
         pressure = p.transmission * mean
         return growth_rate(pressure, self.removal_of(p), p.delay, self.kernel) - p.noise**2 / 2
 

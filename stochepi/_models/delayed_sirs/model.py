@@ -1,7 +1,6 @@
 """The parameters, flows and kernel of DelayedSIRS."""
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -9,12 +8,10 @@ from typing import Any
 from ..._checks.validation import Floats
 from ..._compiler.schemes import past_rate, present_rate
 from ..._core import delayed_sirs
-from ..._core.equations import Equations
-from ..._core.mixing import Mixing
 from ..._system.flow import Flow
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import DELAY_KERNEL, POSITIVE, Parameter, Values
-from ..._system.statement import Statement, state_flows
+from ..._system.statement import Statement, read_flows
 from ..common.scales import largest, population_scale
 from ..published import Paper, PublishedModel
 from .closed_forms import DelayedTheory
@@ -22,7 +19,7 @@ from .closed_forms import DelayedTheory
 
 @functools.cache
 def _flows_with(delayed: str) -> Statement:
-    return state_flows(
+    return read_flows(
         [
             Flow(None, "S", "recruitment"),
             Flow("S", "I", "transmission*S*H"),
@@ -41,10 +38,6 @@ def _flows_with(delayed: str) -> Statement:
 def _flows(values: Values) -> Statement:
     is_discrete = values["kernel"] is None
     return _flows_with("delay(I, delay)" if is_discrete else "average(I, delay, kernel)")
-
-
-def _build_kernel(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> Equations:
-    return delayed_sirs.Kernel()
 
 
 def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
@@ -116,13 +109,9 @@ class DelayedSIRS(PublishedModel):
             "kernel": DELAY_KERNEL,
         },
         hand_kernel=HandKernel(
-            build=_build_kernel,
+            kernel_class=delayed_sirs.Kernel,
             fastest_rate=_fastest_rate,
-            names_in_flows={
-                "noise": "noise_intensity",
-                "present_weight": present_rate(0),
-                "past": past_rate(0),
-            },
+            rate_aliases={"present_weight": present_rate(0), "past": past_rate(0)},
         ),
         theory=DelayedTheory,
     )

@@ -20,6 +20,8 @@ from .theorems import ergodicity, extinction, small_noise_extinction
 
 
 class GroupTheory(ClosedForms):
+    """R0 is a spectral radius, and the rate is exact only without noise."""
+
     @functools.cached_property
     def p(self) -> GroupRates:
         return GroupRates(**self.description.values)

@@ -18,15 +18,14 @@ from ..._checks.validation import (
     square_matrix,
 )
 from ..._core import multigroup_seir
-from ..._core.equations import Equations
 from ..._core.mixing import Mixing
 from ..._system.description import Description
 from ..._system.flow import Flow
 from ..._system.groups import Groups
 from ..._system.hand_kernel import HandKernel
-from ..._system.parameter import Parameter, Values, read_values
+from ..._system.parameter import Parameter, Values
 from ..._system.schedule import Schedule, curve_of
-from ..._system.statement import Statement, state_flows
+from ..._system.statement import Statement, read_flows
 from ..common.scales import largest, population_scale
 
 
@@ -43,7 +42,7 @@ def _flows_with(*, tracks_recovered: bool, has_population: bool) -> Statement:
     ]
     if tracks_recovered:
         flows.append(Flow("R", None, "death_r*R"))
-    return state_flows(
+    return read_flows(
         flows,
         infected=["E", "I"],
         noise={"S": "noise_s*S", "E": "noise_e*E", "I": "noise_i*I"},
@@ -74,7 +73,10 @@ def describe(given: Values, labels: Any = None) -> Description:
         "death_r": optional,
         "population": dataclasses.replace(optional, may_be_scheduled=False),
     }
-    values = read_values(parameters, {**given, "transmission": matrix})
+    values = {
+        name: matrix if name == "transmission" else parameters[name].checked(name, value)
+        for name, value in given.items()
+    }
     if not closed_groups(values).any():
         parameters["population"] = dataclasses.replace(
             parameters["population"], may_be_varied=False
@@ -123,8 +125,8 @@ def _read_matrix(name: str, value: Any, groups: int | None = None) -> Any:
     return matrix
 
 
-def _build_kernel(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> Equations:
-    return multigroup_seir.Kernel(mixings["transmission"])
+def _kernel_arguments(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> tuple[Any, ...]:
+    return (mixings["transmission"],)
 
 
 def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
@@ -139,7 +141,8 @@ def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
 
 
 _HAND_KERNEL = HandKernel(
-    build=_build_kernel,
+    kernel_class=multigroup_seir.Kernel,
+    arguments=_kernel_arguments,
     fastest_rate=_fastest_rate,
-    names_in_flows={"transmission_factor": "transmission"},
+    rate_aliases={"transmission_factor": "transmission"},
 )

@@ -32,9 +32,14 @@ def _parts(p: GroupRates) -> tuple[list[GroupRates], float]:
 
 
 def _restricted(p: GroupRates, groups: NDArray[np.intp]) -> GroupRates:
-    p = dataclasses.replace(p, transmission=p.links[:, groups], death_r=None)
-    values = fields_of(p)
-    return dataclasses.replace(p, **{k: v[groups] for k, v in values.items() if v is not None})
+    by_group = fields_of(p)
+    del by_group["transmission"], by_group["death_r"]
+    return dataclasses.replace(
+        p,
+        **{name: value[groups] for name, value in by_group.items() if value is not None},
+        transmission=p.links[np.ix_(groups, groups)],
+        death_r=None,
+    )
 
 
 def _jacobian(p: GroupRates) -> Floats:

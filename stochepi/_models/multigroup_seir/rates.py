@@ -11,12 +11,14 @@ from ..._checks.errors import UndefinedError
 from ..._checks.records import fields_of
 from ..._checks.validation import Floats, as_floats
 from ..._system.networks import spectral_radius
-from ..common.closed_forms import undefined_rest
+from ..common.closed_forms import grows_for_ever, not_unique
 from .flows import closed_groups
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupRates:
+    """The parameters of MultiGroupSEIR, as arrays by group, for its formulas to use."""
+
     recruitment: Floats
     transmission: Any
     death_s: Floats
@@ -61,11 +63,9 @@ class GroupRates:
 
     def disease_free_state(self) -> Floats:
         if self.recruitment[self.death_s == 0].any():
-            raise undefined_rest("death_s", True)
+            raise grows_for_ever("death_s")
         if self.closed.any() and self.population is None:
-            raise UndefinedError(
-                f"{undefined_rest('death_s', False)}, or give the model population="
-            )
+            raise UndefinedError(f"{not_unique('disease-free')}, or give the model population=")
         state = np.zeros((3 if self.death_r is None else 4, len(self.recruitment)))
         state[0] = 0.0 if self.population is None else self.population
         with np.errstate(over="ignore"):

@@ -1,6 +1,5 @@
 """The invasion rate of NonlinearSIRS."""
 
-import dataclasses
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,9 +16,8 @@ from .theorems import (
 )
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
 class NonlinearTheory(WaningImmunity):
-    moment: float = 2.0  # the one in the theorem on moment stability
+    """Saturation leaves a rare infection alone, so the rate is that of mass action."""
 
     def susceptible_law(self) -> InverseGamma:
         return InverseGamma(self.p.recruitment, self.p.death, 0.0)
@@ -31,9 +29,9 @@ class NonlinearTheory(WaningImmunity):
         spread = p.noise * mean
         return p.transmission * mean - self.removal_of(p) - spread * spread / 2
 
-    def check_theorems(self) -> dict[str, Theorem]:
+    def check_theorems(self, moment: float = 2.0) -> dict[str, Theorem]:
         return {
-            "moment_stability": moment_stability(self, self.moment),
+            "moment_stability": moment_stability(self, moment),
             "almost_sure_stability": almost_sure_stability(self),
             "extinction": extinction(self),
             "endemic_oscillation": endemic_oscillation(self),

@@ -1,6 +1,5 @@
 """The parameters, flows and kernel of NonlinearSIRS."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 
@@ -8,17 +7,15 @@ from ..._analysis.theorem import Theorem
 from ..._analysis.theory import theorems_of
 from ..._checks.validation import Floats, real
 from ..._core import nonlinear_sirs
-from ..._core.equations import Equations
-from ..._core.mixing import Mixing
 from ..._system.flow import Flow
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import POSITIVE, Parameter
-from ..._system.statement import state_flows
+from ..._system.statement import read_flows
 from ..common.scales import largest, population_scale
 from ..published import Paper, PublishedModel
 from .closed_forms import NonlinearTheory
 
-FLOWS = state_flows(
+FLOWS = read_flows(
     [
         Flow(None, "S", "recruitment"),
         Flow("S", "I", "transmission*g", noise="noise_intensity*g"),
@@ -31,10 +28,6 @@ FLOWS = state_flows(
     infected=["I"],
     definitions={"g": "S*I/(1 + saturation*I**exponent)"},
 )
-
-
-def _build_kernel(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> Equations:
-    return nonlinear_sirs.Kernel()
 
 
 def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
@@ -94,9 +87,8 @@ class NonlinearSIRS(PublishedModel):
         # CustomModel has an argument called noise, so the flows use another name.
         parameters={"exponent": POSITIVE, "noise": Parameter(names_in_flows=("noise_intensity",))},
         hand_kernel=HandKernel(
-            build=_build_kernel,
+            kernel_class=nonlinear_sirs.Kernel,
             fastest_rate=_fastest_rate,
-            names_in_flows={"noise": "noise_intensity"},
         ),
         theory=NonlinearTheory,
     )
@@ -110,4 +102,4 @@ class NonlinearSIRS(PublishedModel):
             The moment in ``moment_stability``, at least 2.
         """
         self._description.require_constant("theorems")
-        return theorems_of(NonlinearTheory(self._description, moment=real("p", p, low=2.0)))
+        return theorems_of(self._theory, moment=real("p", p, low=2.0))

@@ -14,6 +14,8 @@ from .theorems import ergodicity, extinction
 
 
 class SIRSTheory(WaningImmunity):
+    """Noise on transmission brings the second moment of S into the rate."""
+
     death_name = "death_s"
 
     @staticmethod

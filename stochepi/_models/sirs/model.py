@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from ..._checks.validation import LARGEST, Floats, real_array
 from ..._core import sirs
-from ..._core.equations import Equations
 from ..._core.mixing import Mixing
 from ..._system.flow import Flow
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import Parameter, Shape, Values
 from ..._system.schedule import Schedule, curve_of
-from ..._system.statement import Statement, state_flows
+from ..._system.statement import Statement, read_flows
 from ..common.scales import largest, population_scale
 from ..published import Paper, PublishedModel
 from .closed_forms import SIRSTheory
@@ -30,7 +29,7 @@ def _flows_with(noises: int) -> Statement:
     def noise(row: int, size: str) -> dict[str, str]:
         return {f"B{j}": f"noise_{row}_{j}*{size}" for j in range(noises)}
 
-    return state_flows(
+    return read_flows(
         [
             Flow(None, "S", "recruitment"),
             Flow("S", "I", "transmission*S*I", noise=noise(0, "S*I")),
@@ -70,12 +69,12 @@ def _entry_names(shape: Shape) -> tuple[str, ...]:
 
 
 _NOISE = Parameter(
-    read=_read_noise, low=-LARGEST, fit_schedule=_as_matrices, names_in_flows=_entry_names
+    read=_read_noise, low=-LARGEST, reshape_schedule=_as_matrices, names_in_flows=_entry_names
 )
 
 
-def _build_kernel(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> Equations:
-    return sirs.Kernel(p.noise.shape[1])
+def _kernel_arguments(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> tuple[Any, ...]:
+    return (p.noise.shape[1],)
 
 
 def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
@@ -144,11 +143,16 @@ class SIRS(PublishedModel):
     waning: float
     noise: Any = (0.0, 0.0, 0.0, 0.0)
 
+    # The incidence is mass action, in the terms of the other two SIRS models.
+    saturation = 0.0
+    exponent = 1.0
+
     _paper = Paper(
         flows=_flows,
         parameters={"noise": _NOISE},
         hand_kernel=HandKernel(
-            build=_build_kernel,
+            kernel_class=sirs.Kernel,
+            arguments=_kernel_arguments,
             fastest_rate=_fastest_rate,
             check_scheme=_check_scheme,
             weak_order=_weak_order,

@@ -9,13 +9,15 @@ from ..._analysis.inverse_gamma import InverseGamma
 from ..._analysis.theorem import Theorem
 from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
-from ..common.closed_forms import undefined_rest
+from ..common.closed_forms import not_unique
 from ..common.one_population import OnePopulation
 from ..common.scales import largest
 from .theorems import disease_free_oscillation, ergodicity
 
 
 class SISVTheory(OnePopulation):
+    """The rate is linear in S, so only the mean of S counts, and noise leaves that alone."""
+
     @classmethod
     def removal_of(cls, p: SimpleNamespace) -> Any:
         return p.death + p.recovery + p.disease_death
@@ -47,7 +49,7 @@ class SISVTheory(OnePopulation):
         elif p.recruitment:
             return None  # the population grows for ever
         else:
-            raise undefined_rest("death", False, "the endemic state")
+            raise not_unique("endemic")
         if not infectious > 0:
             return None
         vaccinated = into_v / leaving_v if into_v else 0.0

@@ -1,26 +1,22 @@
 """The parameters, flows and kernel of SISV."""
 
-import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..._checks.validation import Floats, real, real_array
+from ..._checks.validation import Floats, real_array
 from ..._core import sisv
-from ..._core.equations import Equations
-from ..._core.mixing import Mixing
 from ..._system.flow import Flow
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import Parameter
-from ..._system.statement import state_flows
+from ..._system.statement import read_flows
 from ..common.scales import largest, population_scale
 from ..published import Paper, PublishedModel
 from .closed_forms import SISVTheory
 
-FLOWS = state_flows(
+FLOWS = read_flows(
     [
         Flow(None, "S", "(1 - vaccinated_at_birth)*recruitment"),
         Flow("S", "I", "transmission*S*I"),
@@ -43,10 +39,6 @@ def _read_noise(name: str, value: Any) -> Floats:
         got = len(noise) if noise.ndim == 1 else f"shape {noise.shape}"
         raise ValueError(f"{name} must have 3 values (S, I, V); got {got}")
     return np.broadcast_to(noise, 3)
-
-
-def _build_kernel(p: SimpleNamespace, mixings: Mapping[str, Mixing]) -> Equations:
-    return sisv.Kernel()
 
 
 def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
@@ -107,9 +99,9 @@ class SISV(PublishedModel):
     _paper = Paper(
         flows=FLOWS,
         parameters={
-            "vaccinated_at_birth": Parameter(read=functools.partial(real, high=1.0), high=1.0),
+            "vaccinated_at_birth": Parameter(high=1.0),
             "noise": Parameter(read=_read_noise, names_in_flows=("noise_s", "noise_i", "noise_v")),
         },
-        hand_kernel=HandKernel(build=_build_kernel, fastest_rate=_fastest_rate),
+        hand_kernel=HandKernel(kernel_class=sisv.Kernel, fastest_rate=_fastest_rate),
         theory=SISVTheory,
     )
