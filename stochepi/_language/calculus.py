@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from .graph import ONE, ZERO, Expr, apply, fold, in_order, power, state
+from .graph import ONE, ZERO, Expr, apply, fold, in_order, number, power, state
+
+# Below this base, 1 − base^exponent is taken as written and not through a logarithm.
+TINY_BASE = 1e-300
 
 
 def derivatives(roots: Iterable[Expr], of_leaf: Callable[[Expr], Expr | None]) -> list[Expr]:
@@ -80,8 +83,10 @@ def quotient(expression: Expr, factor: Expr) -> tuple[Expr | None, list[Expr]]:
             return qa * b if qa else a * (qb or ZERO)
         if node.op in ("add", "sub", "neg", "min", "max") and qa and qb:
             return apply(node.op, *(q for q in quotients if q))
-        if node.op == "if_negative" and qb:
-            # Only 1 − base^exponent has this form, and its first branch is far from 0.
+        if node.op == "if_negative" and quotients[1] and qb:
+            return apply(node.op, a, quotients[1], qb)
+        if node.op == "if_negative" and qb and a.args[-1:] == (number(TINY_BASE),):
+            # This is 1 − base^exponent, whose first branch is far from 0.
             return apply(node.op, a, node.args[1] / apply("nonzero", factor), qb)
         if node.op == "min":
             return apply("min", qa or qb or ZERO, (b if qa else a) / apply("nonzero", factor))
@@ -111,6 +116,8 @@ def never_negative(expression: Expr) -> list[Expr] | None:
             return {}
         if node.op in ("pow", "log1p", "expm1", "mix", "whole"):
             return parts[0]
+        if node.op == "if_negative" and None not in parts[1:]:
+            return (parts[1] or {}) | (parts[2] or {})
         if node.op == "max":
             return next((part for part in parts if part is not None), None)
         if node.op in ("add", "mul", "div", "min") and None not in parts:
@@ -130,6 +137,8 @@ def degree(roots: Iterable[Expr]) -> float:
         if node.op in ("add", "sub", "neg", "mix", "delayed") or (
             node.op == "div" and not degrees[1]
         ):
+            return max(degrees)
+        if node.op == "if_negative" and not degrees[0]:
             return max(degrees)
         return sum(degrees) if node.op == "mul" else math.inf
 

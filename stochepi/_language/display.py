@@ -10,19 +10,31 @@ _GREEK = re.compile(
     "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega"
 )
 # How tightly an expression binds. One that binds less than its place needs gets brackets.
-SUM, PRODUCT, POWER, ATOM = range(4)
+CHOICE, EITHER, BOTH, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(8)
+_RELATIONS = {
+    ast.Lt: r"\lt", ast.LtE: r"\le", ast.Gt: r"\gt", ast.GtE: r"\ge", ast.Eq: "=", ast.NotEq: r"\ne"
+}  # fmt: skip
 
 
-def plain_text(text: str, least: int = SUM) -> str:
+def plain_text(text: str, least: int = CHOICE) -> str:
     source, tree = parse(text, "")
     return f"({source.text})" if _binding(tree) < least else source.text
 
 
-def latex(text: str, least: int = SUM) -> str:
+def latex(text: str, least: int = CHOICE) -> str:
     return _latex(parse(text, "")[1], least)
 
 
 def _binding(node: ast.expr) -> int:
+    match node:
+        case ast.IfExp():
+            return CHOICE
+        case ast.BoolOp(op=ast.Or()):
+            return EITHER
+        case ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+            return BOTH
+        case ast.Compare():
+            return COMPARISON
     if isinstance(node, ast.BinOp):
         return {ast.Add: SUM, ast.Sub: SUM, ast.Pow: POWER}.get(type(node.op), PRODUCT)
     if isinstance(node, ast.Constant) and "e" in repr(node.value):
@@ -30,13 +42,27 @@ def _binding(node: ast.expr) -> int:
     return SUM if isinstance(node, ast.UnaryOp) else ATOM
 
 
-def _latex(node: ast.expr, least: int = SUM) -> str:
+def _latex(node: ast.expr, least: int = CHOICE) -> str:
     match node:
         case ast.Name(id=name):
             text = symbol(name)
         case ast.Constant(value=value):
             digits, _, exponent = repr(value).partition("e")
             text = rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
+        case ast.IfExp(test=test, body=body, orelse=otherwise):
+            text = (
+                rf"{_latex(body, SUM)} \text{{ if }} {_latex(test, EITHER)} "
+                rf"\text{{ else }} {_latex(otherwise)}"
+            )
+        case ast.BoolOp(op=joining, values=values):
+            word = r" \text{ and } " if isinstance(joining, ast.And) else r" \text{ or } "
+            text = word.join(_latex(value, COMPARISON) for value in values)
+        case ast.Compare(left=first, ops=relations, comparators=others):
+            text = _latex(first, SUM)
+            for relation, other in zip(relations, others, strict=True):
+                text += f" {_RELATIONS[type(relation)]} {_latex(other, SUM)}"
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            text = rf"\text{{not }} {_latex(operand, COMPARISON)}"
         case ast.UnaryOp(op=sign, operand=operand):
             text = _latex(operand, PRODUCT)
             if isinstance(sign, ast.USub):
@@ -46,7 +72,9 @@ def _latex(node: ast.expr, least: int = SUM) -> str:
         case ast.BinOp(left=a, op=ast.Pow(), right=b):
             text = f"{{{_latex(a, ATOM)}}}^{{{_latex(b)}}}"
         case ast.BinOp(left=a, op=ast.Add() | ast.Sub() as op, right=b):
-            text = f"{_latex(a)} {'+' if isinstance(op, ast.Add) else '-'} {_latex(b, PRODUCT)}"
+            text = (
+                f"{_latex(a, SUM)} {'+' if isinstance(op, ast.Add) else '-'} {_latex(b, PRODUCT)}"
+            )
         case ast.BinOp(left=a, op=ast.MatMult(), right=b):
             text = rf"{_latex(a, PRODUCT)} \cdot {_latex(b, PRODUCT)}"
         case ast.BinOp(left=a, right=b):
@@ -55,6 +83,8 @@ def _latex(node: ast.expr, least: int = SUM) -> str:
             text = _latex(a, PRODUCT) + between + second
         case ast.Call(func=ast.Name(id="sqrt"), args=[operand]):
             text = rf"\sqrt{{{_latex(operand)}}}"
+        case ast.Call(func=ast.Name(id="abs"), args=[operand]):
+            text = rf"\left|{_latex(operand)}\right|"
         case ast.Call(func=ast.Name(id="delay"), args=[ast.Name(id=name), delay]):
             text = rf"{symbol(name)}(t - {_latex(delay, PRODUCT)})"
         case ast.Call(func=ast.Name(id=name), args=args):

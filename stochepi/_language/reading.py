@@ -2,11 +2,15 @@
 
 import ast
 import functools
+import itertools
 import math
+import operator
 import unicodedata
 from collections.abc import Collection, Mapping
 
 from .._checks.validation import suggestion
+from .calculus import TINY_BASE
+from .conditions import absolute, chosen, compared, hyperbolic_tangent
 from .graph import (
     ONE,
     TIME,
@@ -71,6 +75,8 @@ class Reader:
         match node:
             case ast.Constant(value=int() | float() as constant):
                 return number(constant)
+            case ast.Compare() | ast.BoolOp() | ast.IfExp() | ast.UnaryOp(op=ast.Not()):
+                return self._conditional(source, node)
             case ast.UnaryOp(op=sign, operand=operand):
                 return apply(
                     "add" if isinstance(sign, ast.UAdd) else "sub",
@@ -93,10 +99,26 @@ class Reader:
             case ast.Call(func=ast.Name(id=name), args=args):
                 values = [self._value(source, arg) for arg in args]
                 if len(values) == 1:
-                    return _logarithm(values[0]) if name == "log" else apply(name, values[0])
+                    return _function(name, values[0])
                 return functools.reduce(functools.partial(apply, name), values)
         assert isinstance(node, ast.Name)
         return self._named(source, node)
+
+    def _conditional(self, source: Source, node: ast.expr) -> Expr:
+        read = functools.partial(self._value, source)
+        match node:
+            case ast.Compare(left=left, ops=ops, comparators=others):
+                pairs = itertools.pairwise(map(read, [left, *others]))
+                holding = (compared(op, a, b) for op, (a, b) in zip(ops, pairs, strict=True))
+                return functools.reduce(operator.mul, holding)
+            case ast.BoolOp(op=ast.And(), values=values):
+                return functools.reduce(lambda a, b: chosen(a, b, ZERO), map(read, values))
+            case ast.BoolOp(values=values):
+                return functools.reduce(lambda a, b: chosen(a, a, b), map(read, values))
+            case ast.IfExp(test=test, body=body, orelse=otherwise):
+                return chosen(read(test), read(body), read(otherwise))
+        assert isinstance(node, ast.UnaryOp)
+        return chosen(read(node.operand), ZERO, ONE)
 
     def _near_one(self, source: Source, node: ast.expr) -> tuple[Expr, Expr | None]:
         """Return the value, and any better way to take 1 from it.
@@ -112,7 +134,7 @@ class Reader:
         if not (exponent.fast or _beyond_one(base)):
             return value, None
         precise = apply("expm1", exponent * _logarithm(base))
-        return value, apply("if_negative", base - 1e-300, value - 1, precise)
+        return value, apply("if_negative", base - TINY_BASE, value - 1, precise)
 
     def _named(self, source: Source, node: ast.Name) -> Expr:
         if node.id in self.matrices:
@@ -178,6 +200,11 @@ class Reader:
             case ast.Call(args=[_, _, ast.Name(id=name)]) if name in self.kernels:
                 return f"kernel {self.kernels[name]}"
         raise source.error("this must be the name of a parameter that holds a kernel", call.args[2])
+
+
+def _function(name: str, x: Expr) -> Expr:
+    composed = {"log": _logarithm, "abs": absolute, "tanh": hyperbolic_tangent}
+    return composed[name](x) if name in composed else apply(name, x)
 
 
 def _logarithm(x: Expr) -> Expr:

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from dataclasses import dataclass
 
 from .._checks.validation import LARGEST, suggestion
@@ -12,7 +11,7 @@ MOST_DEPTH = 100
 
 # By name, the fewest and the most arguments.
 FUNCTIONS = {
-    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos"), (1, 1)),
+    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs"), (1, 1)),
     **dict.fromkeys(("min", "max"), (2, MOST_DEPTH)),
     "delay": (2, 2),
     "average": (2, 3),
@@ -21,8 +20,13 @@ OPERATORS = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow",
     ast.MatMult: "mix",
 }  # fmt: skip
-_STRAY = re.compile(r"[^\w +\-*/().,@]")
-_ALLOWED = f"numbers, names, + - * / ** @, brackets, and {', '.join(FUNCTIONS)}"
+COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
+_STRAY = re.compile(r"[^\w +\-*/().,@<>=!]")
+# Python only warns of a number that runs into a keyword, and catching that is not thread-safe.
+_RUN_ON = re.compile(r"(?<!\w)\d[\w.]*?(?=and|else|for|if|in|is|not|or)")
+_ALLOWED = "numbers, names, + - * / ** @, brackets, comparisons, 'a if c else b', and " + ", ".join(
+    FUNCTIONS
+)
 
 
 @dataclass(frozen=True)
@@ -55,10 +59,11 @@ def parse(text: str, where: str) -> tuple[Source, ast.expr]:
     if stray := _STRAY.search(source.text):
         hint = "write a power as **" if stray[0] == "^" else f"use only {_ALLOWED}"
         raise source.error(f"{stray[0]!r} is not allowed; {hint}", stray.start())
+    if run_on := _RUN_ON.search(source.text):
+        problem = "this is not an expression; put a space or * after a number"
+        raise source.error(problem, run_on.end())
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            tree = ast.parse(source.text, mode="eval").body
+        tree = ast.parse(source.text, mode="eval").body
     except (RecursionError, MemoryError):
         raise _too_deep(source) from None
     except SyntaxError as error:
@@ -71,6 +76,10 @@ def parse(text: str, where: str) -> tuple[Source, ast.expr]:
 
 
 def _hint(text: str) -> str:
+    if re.search(r"(?<![<>=!])=(?!=)", text):
+        return "; a comparison is one of < <= > >= == !=, and names are set in definitions="
+    if re.search(r"\bif\b", text) and not re.search(r"\belse\b", text):
+        return "; write a condition as 'a if c else b'"
     if re.search(r"\blambda\b", text):
         return "; lambda is reserved, so call it lambda_"
     return "; write every product with *" if re.search(r"[\w)] \w|\b\d+[^\W\de]", text) else ""
@@ -89,8 +98,14 @@ def _check(source: Source, node: ast.expr, depth: int) -> None:
     children: list[ast.expr] = []
     if isinstance(node, ast.BinOp) and type(node.op) in OPERATORS:
         children = [node.left, node.right]
-    elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd | ast.USub):
+    elif isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.UAdd | ast.USub | ast.Not):
         children = [node.operand]
+    elif isinstance(node, ast.Compare) and all(isinstance(op, COMPARISONS) for op in node.ops):
+        children = [node.left, *node.comparators]
+    elif isinstance(node, ast.BoolOp):
+        children = node.values
+    elif isinstance(node, ast.IfExp):
+        children = [node.test, node.body, node.orelse]
     elif isinstance(node, ast.Call):
         _check_call(source, node)
         children = node.args
