@@ -30,6 +30,7 @@ cpdef enum Op:
     GROW           # a·exp(b), kept finite
     ODDS           # the factor on b/a in an `exchange` from a to b, with kick c and variance d
     SHRINK         # and its `shrinkage`, for the odds factor c
+    BOUNDED        # a `bounded_step` from a, with the normal b and variance c
     WATCH          # raise the alarm if a is negative or not finite
     COUNT          # the lanes in which a is negative
     CHECK_RATE     # fault number b if a is negative or not finite

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint64_t
 
 from . cimport functions
+from .bounded cimport bounded_step
 from .maths cimport at_most, beyond_near_zero, bits_of, cos, exp, exp_near_zero, sin
 from .rows cimport LANES, ROW, OwnRows, copy_row, fill_row
 from .saturation cimport all_simple, is_simple, simple_power
@@ -110,6 +111,9 @@ cdef void function(
     elif op == SHRINK:
         for i in range(width):
             out[i] = shrinkage(a[i], b[i], c[i])
+    elif op == BOUNDED:
+        for i in range(width):
+            out[i] = bounded_step(a[i], b[i], c[i])
 
 
 cdef inline uint64_t flaw(double x, bint any_sign) noexcept nogil:

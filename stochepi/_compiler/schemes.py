@@ -1,12 +1,14 @@
 """Each scheme's steps for a system, as programs for the core."""
 
 import functools
+from collections.abc import Iterable
 
 from .._core.machine import Op, Space
-from .._language.calculus import along, never_negative
+from .._language.calculus import along, never_negative, quotient
 from .._language.graph import ONE, STEP, ZERO, Expr, apply, parameter, state, substitute, total
 from .._system.system import System, Term
 from .assembler import Check, Code, assemble, operand
+from .bounding import bounded, rough_moves_of
 from .horner import rearranged, whole
 from .shaking import increment, moves_of, shaken
 
@@ -46,8 +48,10 @@ def programs(system: System, scheme: str) -> dict[str, Code]:
     if scheme == "positive":
         steps = _flowing(system, drift)
         after, cases, checks = shaken(moves_of(diffusion, len(drift) + 1))
-        steps["noise"] = [after.get(name, state(name)) for name in system.compartments], checks
-        steps["noise_cases"] = [cases], []
+        after, rough_cases, rough_checks = bounded(rough_moves_of(diffusion, len(drift) + 1), after)
+        stepped = [after.get(name, state(name)) for name in system.compartments]
+        steps["noise"] = stepped, checks + rough_checks
+        steps["noise_cases"] = [cases + rough_cases], []
     else:
         steps = _textbook(system, drift, diffusion, scheme == "milstein")
     steps["operands"] = rearranged(_lowered(system, [mix.args[0] for mix in system.mixes])), []
@@ -57,12 +61,33 @@ def programs(system: System, scheme: str) -> dict[str, Code]:
 
 def weak_order(system: System) -> int:
     """Give the positive scheme's weak order, which is 2 where its noise step is known to be."""
+    if rough_moves_of(system.diffusion, 1):
+        return 1
     moves = moves_of(system.diffusion, 1)
     constant = not any(x.fast for move in moves for x in move.intensities.values())
     ends = [end for move in moves for end in move.ends]
     noises = [noise for move in moves for noise in move.intensities]
     apart = len(set(ends)) == len(ends) and len(set(noises)) == len(noises)
     return 2 if constant and (apart or not any(move.source for move in moves)) else 1
+
+
+def outlasting_flows(drift: Iterable[Term]) -> list[Term]:
+    """Find the flows that are not known to shrink with their source."""
+    return [
+        term
+        for term in drift
+        if term.source and quotient(term.amount, state(term.source))[0] is None
+    ]
+
+
+@functools.lru_cache(maxsize=64)
+def infection_can_end(system: System) -> bool:
+    """Say whether noise or a flow can truly empty an infected compartment, without underflow."""
+    ends = [term.source for term in outlasting_flows(system.drift)]
+    ends += [
+        end for move in rough_moves_of(system.diffusion, 1) for end in (move.source, move.target)
+    ]
+    return not set(ends).isdisjoint(system.infected)
 
 
 def _inputs(system: System) -> dict[Expr, int]:
@@ -146,12 +171,19 @@ def _flowing(system: System, drift: list[Term]) -> Steps:
     for x, rest, uncapped in zip(held, left, quick, strict=True):
         capped = apply("max", rest, 0) + total(f.amount for f in moved if f.target == x.label)
         careful.append(apply("if_negative", lowest, capped, apply("max", uncapped, 0)))
+    # A flow such as a fixed number of doses empties its source at any step, and takes what there
+    # is. Only the others can show that the step is too coarse.
+    outlasting = outlasting_flows(drift)
+    shrinking = [flow for flow, term in zip(flows, drift, strict=True) if term not in outlasting]
+    asked_of = [total(f.amount for f in shrinking if f.source == x.label) for x in held]
+    overdrawn = rearranged((-outflow for outflow in asked_of), held)
+    overdrawn = [rest for rest, outflow in zip(overdrawn, asked_of, strict=True) if outflow != ZERO]
     return {
         "step": (quick, [Check(Op.WATCH, value) for value in doubts + drained]),
         "careful_step": (
             careful,
             [Check(Op.CHECK_RATE, rate, fault) for fault, rate in enumerate(rates, 1)]
-            + [Check(Op.COUNT, rest) for rest in drained],
+            + [Check(Op.COUNT, rest) for rest in overdrawn],
         ),
         "flow_cases": ([total(f.amount for f in moved if f.infects) * 0.5], []),
     }

@@ -1,4 +1,4 @@
-"""The positive scheme's noise step for any model whose noise vanishes with what it drains.
+"""The positive scheme's noise step for noise that shrinks in proportion to what it drains.
 
 The terms that act on one compartment, or between two, make a move. Each move is solved so that it
 keeps its compartments positive: geometrically, or in the log-odds of the pair. The moves are made
@@ -15,15 +15,6 @@ from .._language.graph import STEP, ZERO, Expr, apply, state, substitute, total
 from .._system.system import Term
 from .assembler import Check
 from .horner import rearranged
-
-
-class UnsafeNoiseError(ValueError):
-    def __init__(self, term: Term, compartment: str) -> None:
-        super().__init__(
-            f"scheme='positive' cannot take {term.where}, {term.text!r}: it does not shrink in "
-            f"proportion to {compartment}, so it can take {compartment} below zero. Give it a "
-            f"factor {compartment}, or use scheme='euler'"
-        )
 
 
 class Move(NamedTuple):
@@ -53,24 +44,32 @@ def increment(noise: int) -> Expr:
     return Expr("increment", label=noise)
 
 
-def intensity_of(term: Term) -> tuple[Expr, list[tuple[Expr, str]]]:
-    """Divide a term by both its ends. Also list the exponents that must be >= 1, by end."""
-    intensity, exponents = term.amount, []
+def intensity_of(term: Term) -> tuple[Expr, Expr] | None:
+    """Divide a term by both its ends, or return None if it does not shrink with them.
+
+    The second result is a margin: where it is negative, a power in the term is below 1, and the
+    term does not shrink fast enough after all.
+    """
+    intensity, margin = term.amount, ZERO
     for end in filter(None, (term.source, term.target)):
-        reduced, needed = quotient(intensity, state(end))
-        if reduced is None:
-            raise UnsafeNoiseError(term, end)
+        reduced, exponents = quotient(intensity, state(end))
+        if reduced is None or any(x.op == "number" and x.label < 1 for x in exponents):
+            return None
         intensity = reduced
-        exponents += [(exponent, end) for exponent in needed]
-    return intensity, exponents
+        for exponent in exponents:
+            if exponent.op != "number":
+                margin = apply("min", margin, exponent - 1)
+    return intensity, margin
 
 
 def moves_of(terms: Iterable[Term], first_fault: int) -> list[Move]:
     moves: dict[tuple[str | None, str, int], Move] = {}
     for fault, term in enumerate(terms, first_fault):
-        if term.amount == ZERO or term.noise is None:
+        if term.amount == ZERO or term.noise is None or (found := intensity_of(term)) is None:
             continue
-        intensity = intensity_of(term)[0]
+        intensity, margin = found
+        if margin != ZERO:
+            intensity = apply("if_negative", margin, 0, intensity)
         source, target = term.source, term.target
         if target is None:
             source, target, intensity = None, str(source), -intensity

@@ -6,17 +6,22 @@ import numpy as np
 
 from .._language.graph import ZERO, Expr, in_order, labels
 from .._system.dynamics import Dynamics
-from .shaking import UnsafeNoiseError, intensity_of
+from .._system.system import Term
+from .shaking import intensity_of
 
 _WAY_OUT = "so the step would need Levy areas. Use scheme='positive' or 'euler'"
 
 
-def check_positive(dynamics: Dynamics) -> None:
+def rough_noise(dynamics: Dynamics) -> list[Term]:
+    """Find the noise terms that, with these numbers, do not shrink in proportion to their ends."""
+    rough = []
     for term in dynamics.system.diffusion:
-        if term.amount != ZERO:
-            for exponent, compartment in intensity_of(term)[1]:
-                if np.any(dynamics.evaluate([exponent])[0] < 1):
-                    raise UnsafeNoiseError(term, compartment)
+        found = intensity_of(term)
+        if found is None or np.any(dynamics.evaluate([found[1]])[0] < 0):
+            probes = dynamics.generic().swapaxes(0, 1)[..., None]
+            if np.any(dynamics.evaluate([term.amount], probes)[0]):
+                rough.append(term)
+    return rough
 
 
 def check_milstein(dynamics: Dynamics) -> None:
