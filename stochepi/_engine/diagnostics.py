@@ -1,24 +1,73 @@
 """Warnings about a run whose numbers may mislead."""
 
+import numpy as np
+
 from .._checks.errors import warn
+from .._system.curve import Curve
 from .grid import COARSE_STEP, fine_step, round_down
 from .plan import Plan
 
 # Strong noise throws up a rare spike at any step; only a steady share of capped steps biases a run.
 _CAPPED_SHARE = 1e-3
+# A function is sampled twice a step, so an event shorter than this many steps is misjudged.
+_EVENT = 4
 
 
-def warn_if_coarse(plan: Plan) -> bool:
-    """Judge the step by the model's rates, before the run. Return whether it warned."""
+def warn_before(plan: Plan) -> bool:
+    """Warn of what can be seen before the run. Return whether the step was called too coarse."""
+    if plan.survey.noise_opens_population:
+        warn(
+            "no flow enters or leaves this population, but the noise on its compartments adds and "
+            "removes people, so its size wanders. For a fixed size, put the noise on a flow, in a "
+            "CustomModel"
+        )
+    for variant in plan.setup.sweep.variants:
+        for name, curve in variant.curves.items():
+            _warn_if_unreached(name, curve, plan.setup.grid.t_end)
+    return _warn_if_events_are_missed(plan) or _warn_if_coarse(plan)
+
+
+def _warn_if_unreached(name: str, curve: Curve, t_end: float) -> None:
+    if curve.period or curve.until is not None:
+        return
+    values = curve.values.reshape(len(curve.times), -1)
+    if not (changes := np.flatnonzero((values[1:] != values[:-1]).any(axis=1))).size:
+        return
+    first = curve.times[changes[0] + 1 if curve.joining == "steps" else changes[0]]
+    last = curve.times[changes[-1] + 1]
+    if first > t_end or last < 0:
+        warn(
+            f"the schedule of {name} changes only between the times {first:g} and {last:g}, so it "
+            f"is constant over this run, from 0 to {t_end:g}. Give its times on the run's clock"
+        )
+
+
+def _warn_if_events_are_missed(plan: Plan) -> bool:
     dt = plan.setup.grid.dt
-    if plan.setup.scheme != "positive" or dt * plan.fastest_rate <= COARSE_STEP:
+    missed = {name: swing for name, swing in plan.function_swings.items() if swing < _EVENT * dt}
+    for name, swing in missed.items():
+        step = fine_step(max(2 / swing, plan.survey.fastest_rate), 100 * dt)
+        warn(
+            f"dt={dt:.6g} is too coarse for {name}, a function that rises and falls within "
+            f"{swing:.3g}. Try dt={step:g}, or write it as Schedule.steps, whose jumps need no "
+            "small step."
+        )
+    return bool(missed)
+
+
+def _warn_if_coarse(plan: Plan) -> bool:
+    dt, fastest = plan.setup.grid.dt, plan.survey.fastest_rate
+    if plan.setup.scheme != "positive" or dt * fastest <= COARSE_STEP:
         return False
     warn(
-        f"dt={dt:.6g} is too coarse for a model whose fastest rate is {plan.fastest_rate:.3g}: "
+        f"dt={dt:.6g} is too coarse for a model whose fastest rate is {fastest:.3g}: "
         "the paths stay non-negative but are not accurate. "
-        f"Try dt={fine_step(plan.fastest_rate, 100 * dt):g}."
+        f"Try dt={fine_step(fastest, 100 * dt):g}."
     )
     return True
+
+
+warn_if_coarse = warn_before  # TEMP
 
 
 def warn_of_outcome(plan: Plan, *, failed: int, overdrawn: int) -> None:
@@ -27,8 +76,8 @@ def warn_of_outcome(plan: Plan, *, failed: int, overdrawn: int) -> None:
     if failed:
         warn(
             f"{failed} of {paths} paths went negative or non-finite under "
-            f"scheme={plan.setup.scheme!r} with dt={dt:.6g}. Use scheme='positive', or a smaller "
-            "dt."
+            f"scheme={plan.setup.scheme!r} with dt={dt:.6g}. Statistics that leave them out are "
+            "biased. Use scheme='positive', or a smaller dt."
         )
     if overdrawn > _CAPPED_SHARE * paths * plan.setup.grid.steps:
         warn(

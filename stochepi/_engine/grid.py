@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._checks.validation import LARGEST, Floats, check_range, real_array
 
 _MOST_STEPS = 2**53
 _DEFAULT_POINTS = 1000
+# To land on the times asked for, a run may take this many steps, or ten times what it needs.
+_MOST_STEPS_TO_LAND = 20_000
 # Step × fastest rate. At the first, the positive scheme's error is a few parts in a thousand at
 # worst; past the second, a compartment can be asked for more than it holds.
 _FINE_STEP = 0.1
@@ -36,6 +39,27 @@ def fine_step(fastest_rate: float, t_end: float) -> float:
     """Return a round step that resolves the rate, and gives a slow model a hundred steps."""
     step = round_down(1 / min(max(fastest_rate / _FINE_STEP, 100 / t_end), 1e300))
     return _dividing(np.array([t_end]), step, tries=3) or step
+
+
+def default_step(fastest_rate: float, t_end: float, times: Any) -> float:
+    """Choose a step that resolves the rate and, if an affordable one can, lands on the times."""
+    step = fine_step(fastest_rate, t_end)
+    if times is None:
+        return step
+    grid = Grid.covering(t_end, step)
+    wanted = grid.checked(times)
+    if not _off_grid(wanted / grid.dt).any():
+        return step
+    if (rounder := _dividing(np.append(wanted, t_end), step, tries=3)) is not None:
+        return rounder
+    most = max(_MOST_STEPS_TO_LAND, 10 * grid.steps)
+    parts = 1  # the fewest equal parts of the run that have every time at an end
+    while parts <= most and (missed := _off_grid(wanted / t_end * parts)).any():
+        share = wanted[np.argmax(missed)] / t_end * parts
+        if (split := Fraction(share).limit_denominator(most // parts).denominator) == 1:
+            return step
+        parts *= split
+    return t_end / (parts * math.ceil(grid.steps / parts)) if parts <= most else step
 
 
 def _dividing(times: Floats, step: float, tries: int) -> float | None:
@@ -81,7 +105,7 @@ class Grid:
             kept, t = _default_times(self)
             return kept, t.copy()
 
-        wanted = self._checked(times)
+        wanted = self.checked(times)
         position = wanted / self.dt
         kept = np.minimum(np.rint(position).astype(np.int64), self.steps)
         moved = _off_grid(position)
@@ -98,7 +122,7 @@ class Grid:
         )
         return kept, actual
 
-    def _checked(self, times: Any) -> Floats:
+    def checked(self, times: Any) -> Floats:
         wanted = np.atleast_1d(real_array("times", times, -LARGEST))
         if wanted.ndim != 1 or wanted.size == 0:
             raise ValueError(f"times must be a list of at least one time; got shape {wanted.shape}")

@@ -12,19 +12,21 @@ from .._checks.validation import Floats, integer
 from .._results.result import Origin
 from .._system.curve import Curve
 from .._system.description import Described, Description
+from .._system.events import narrowest_swing
 from .._system.schedule import Schedule
 from .batch import Inputs, Paths, Setup
 from .delay import delays_on_grid, mean_history
-from .grid import Grid, fine_step
+from .grid import Grid, default_step
 from .meters import read_measures
 from .request import MOST_PATHS, Ensemble, Recording, Start, Stepping
 from .seeds import resolve_seed
-from .survey import survey
+from .survey import Survey, survey
 from .variation import Draws, Sweep
 from .wiring import Wiring
 
-# A function of time is first sampled this coarsely, to choose the step.
-_ROUGH_INTERVALS = 1000
+# A function of time is searched for events at this many equal intervals; or at fewer, down to the
+# second number, if its values are so large that they would come to more numbers than the third.
+_SEARCH_INTERVALS, _FEWEST_SEARCH_INTERVALS, _MOST_SEARCHED = 20_000, 1000, 2**22
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Plan:
     first_path: int
     shared_noise: bool
     seed: int | None
-    fastest_rate: float
+    survey: Survey
+    function_swings: dict[str, float]  # the shortest event found in each function of time
 
     @property
     def total(self) -> int:
@@ -99,14 +102,19 @@ def make_plan(
     integer("first_path", ensemble.first_path, 0, streams - paths)
 
     t_end, dt = recording.t_end, _given_step(stepping, recording.t_end)
+    function_swings: dict[str, float] = {}
     if any(variant.has_functions for variant in (description, *sweep.variants)):
-        # A function is sampled twice a step, so the step comes first.
+        # A function is sampled twice a step, so it is searched for events before there is a step.
+        _, searched = _sampled(description, sweep, t_end, None)
+        function_swings = _swings_of_functions(sweep, searched)
         if dt is None:
-            _, rough = _sampled(description, sweep, t_end, _ROUGH_INTERVALS)
-            dt = fine_step(survey(rough, draws, stepping.scheme, start.initial, t_end), t_end)
+            rate = survey(searched, draws, stepping.scheme, start.initial, t_end).fastest_rate
+            dt = default_step(rate, t_end, recording.times)
         description, sweep = _sampled(description, sweep, t_end, 2 * Grid.covering(t_end, dt).steps)
-    fastest_rate = _survey_or_recall(wiring, sweep, draws, stepping.scheme, start.initial, t_end)
-    grid = Grid.covering(t_end, fine_step(fastest_rate, t_end) if dt is None else dt)
+    found = _survey_or_recall(wiring, sweep, draws, stepping.scheme, start.initial, t_end)
+    if dt is None:
+        dt = default_step(found.fastest_rate, t_end, recording.times)
+    grid = Grid.covering(t_end, dt)
     _check_schedules(sweep, grid)
 
     kept, t = grid.keep(recording.times)
@@ -135,7 +143,8 @@ def make_plan(
         first_path=ensemble.first_path,
         shared_noise=ensemble.shared_noise,
         seed=seed.recorded if seed else None,
-        fastest_rate=fastest_rate,
+        survey=found,
+        function_swings=function_swings,
     )
 
 
@@ -155,12 +164,13 @@ def _given_step(stepping: Stepping, t_end: float) -> float | None:
 
 def _survey_or_recall(
     wiring: Wiring, sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float
-) -> float:
+) -> Survey:
     varied = sweep.labels or draws.given or draws.distributions or state.shape[2] > 1
     if varied or sweep.variants[0] is not wiring.description:
         return survey(sweep, draws, scheme, state, t_end)
     question = scheme, t_end, state.tobytes()
-    if (answer := wiring.last_survey.get(question)) is None:
+    answer: Survey | None = wiring.last_survey.get(question)
+    if answer is None:
         answer = survey(sweep, draws, scheme, state, t_end)
         wiring.last_survey.clear()
         wiring.last_survey[question] = answer
@@ -168,13 +178,17 @@ def _survey_or_recall(
 
 
 def _sampled(
-    description: Description, sweep: Sweep, t_end: float, intervals: int
+    description: Description, sweep: Sweep, t_end: float, intervals: int | None
 ) -> tuple[Description, Sweep]:
-    """Replace every function of time by a table, sampling each only once."""
+    """Replace every function of time by a table, sampling each only once.
+
+    Without ``intervals``, the table is the one in which to search for events.
+    """
 
     @functools.cache
     def table(name: str, curve: Curve) -> Schedule:
-        return Schedule(curve.sampled(name, t_end, intervals))
+        affordable = max(_MOST_SEARCHED // curve.values.size, _FEWEST_SEARCH_INTERVALS)
+        return Schedule(curve.sampled(name, t_end, intervals or min(_SEARCH_INTERVALS, affordable)))
 
     @functools.cache
     def tabulated(variant: Description) -> Description:
@@ -183,6 +197,16 @@ def _sampled(
 
     variants = tuple(map(tabulated, sweep.variants))
     return tabulated(description), dataclasses.replace(sweep, variants=variants)
+
+
+def _swings_of_functions(given: Sweep, searched: Sweep) -> dict[str, float]:
+    swings: dict[str, float] = {}
+    for variant, table in zip(given.variants, searched.variants, strict=True):
+        for name, curve in variant.curves.items():
+            if curve.function is not None:
+                swing = narrowest_swing(table.curves[name])
+                swings[name] = min(swing, swings.get(name, swing))
+    return swings
 
 
 def _check_schedules(sweep: Sweep, grid: Grid) -> None:

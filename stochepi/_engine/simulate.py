@@ -13,7 +13,7 @@ from .._results.run import Run, make_run
 from .._system.description import Described
 from .._system.measures import shape_of
 from .batch import Gauges, Output, Tick, step_paths
-from .diagnostics import warn_if_coarse, warn_of_outcome
+from .diagnostics import warn_before, warn_of_outcome
 from .plan import Plan
 from .progress import Progress
 from .workers import all_together
@@ -31,7 +31,7 @@ def simulate(
     The model is only put in the result.
     """
     require_output_memory(plan)
-    already_warned = warn_if_coarse(plan)
+    already_warned = warn_before(plan)
     with Progress(plan.total, progress) as tick:
         output, overdrawn = keep_paths(plan, workers, tick)
     shape, setup = (*plan.setup.sweep.shape, plan.paths), plan.setup

@@ -1,14 +1,14 @@
 """Before a run: can the scheme take every scenario, and how fast does the fastest move?"""
 
 import dataclasses
-import itertools
 from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks.validation import Floats
 from .._compiler import soundness
-from .._system import time_scales
+from .._system import events, time_scales
 from .._system.columns import Columns, dynamics_of, shared_columns, varied_columns
 from .._system.description import Description
 from .._system.dynamics import Dynamics
@@ -16,22 +16,31 @@ from .variation import Draws, Sweep
 
 # Evaluating the flows with NumPy is slow enough that it looks at no more scenarios than this.
 _MOST_SURVEYED = 2048
+# A rise and fall counts as a rate of this over its length: the default step is a twentieth of it.
+_SWING_AS_RATE = 2.0
 
 
-def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float) -> float:
-    """Check the scheme against every scenario, and return the fastest rate in any."""
+class Survey(NamedTuple):
+    fastest_rate: float  # short events count as fast rates
+    # Whether noise changes the size of a population that no flow enters or leaves.
+    noise_opens_population: bool
+
+
+def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float) -> Survey:
+    """Check the scheme against every scenario, and find the fastest rate in any."""
     variants, changes = sweep.locate(np.arange(sweep.size))
-    fastest = 0.0
+    fastest, opens = 0.0, False
     for number, variant in enumerate(sweep.variants):
         own = [(setting, values[..., variants == number]) for setting, values in changes]
-        for snapshot, corner in itertools.product(variant.snapshots, draws.corners()):
-            columns = varied_columns(snapshot, own + corner)
-            _check_scheme(snapshot, columns, scheme)
-            fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
+        for corner in draws.corners():
+            extremes = [(s, varied_columns(s, own + corner)) for s in variant.snapshots]
+            for snapshot, columns in extremes:
+                _check_scheme(snapshot, columns, scheme)
+                fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
+            opens = opens or _noise_opens_population(extremes)
         for curve in variant.curves.values():
-            # The default step is then a twentieth of any swing.
-            fastest = max(fastest, 2 / curve.narrowest_swing)
-    return fastest
+            fastest = max(fastest, _SWING_AS_RATE / events.narrowest_swing(curve))
+    return Survey(fastest, opens)
 
 
 def fastest_rate(description: Description, state: Floats, t_end: float) -> float:
@@ -45,15 +54,46 @@ def fastest_rate(description: Description, state: Floats, t_end: float) -> float
 def _fastest_rate(snapshot: Description, columns: Columns, state: Floats, t_end: float) -> float:
     if snapshot.hand_kernel:
         return snapshot.hand_kernel.fastest_rate(_as_attributes(snapshot, columns), state, t_end)
-    return time_scales.fastest_rate(_thinned(dynamics_of(snapshot, columns)), state, t_end)
+    dynamics = dynamics_of(snapshot, columns)
+    peaks, swing = events.events_of(dynamics, t_end)
+    return max(
+        time_scales.fastest_rate(_thinned(dynamics), state, t_end, peaks), _SWING_AS_RATE / swing
+    )
+
+
+def _noise_opens_population(extremes: list[tuple[Description, Columns]]) -> bool:
+    system = extremes[0][0].system
+    kicks = [term for term in system.diffusion if not (term.source and term.target)]
+    if not kicks:
+        return False
+    crossings = [term.amount for term in system.drift if not (term.source and term.target)]
+    everywhere = [time_scales.over_time(dynamics_of(*extreme)) for extreme in extremes]
+    # A state at which nothing is zero by coincidence.
+    x = (1 + np.arange(len(system.compartments)) / 7)[:, None, None, None]
+    for crossing in crossings:
+        if any(np.all(dynamics.evaluate([crossing], x)[0]) for dynamics in everywhere):
+            return False  # the usual case, found at the first birth
+    closed, opened = np.ones((1, 1), bool), np.zeros((1, 1), bool)
+    for dynamics in everywhere:
+        for amount in dynamics.evaluate(crossings, x):
+            closed = closed & ~_ever(amount)
+        for field in system.noise_fields:
+            changes = dynamics.evaluate(field.values(), x)
+            # Noise that moves people between compartments cancels, but for round-off.
+            opened = opened | _ever(np.abs(sum(changes)) > 1e-12 * sum(map(np.abs, changes)))
+    return bool((closed.all(axis=0) & opened.any(axis=0)).any())
+
+
+def _ever(values: Any) -> Any:
+    """Say, by group and column, whether a value is other than zero at any time."""
+    values = np.atleast_2d(values)
+    return values.reshape(-1, *values.shape[-2:]).any(axis=0)
 
 
 def _check_scheme(snapshot: Description, columns: Columns, scheme: str) -> None:
     if snapshot.hand_kernel:
         if snapshot.hand_kernel.check_scheme:
             snapshot.hand_kernel.check_scheme(_as_attributes(snapshot, columns), scheme)
-    elif scheme == "positive":
-        soundness.check_positive(dynamics_of(snapshot, columns))
     elif scheme == "milstein":
         soundness.check_milstein(time_scales.over_time(_thinned(dynamics_of(snapshot, columns))))
 

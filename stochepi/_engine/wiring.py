@@ -49,7 +49,7 @@ class Wiring:
 
     description: Description
     # A loop over seeds, or over parts of an ensemble, asks for the same survey again and again.
-    last_survey: dict[Any, float] = field(default_factory=dict)
+    last_survey: dict[Any, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Wiring, (self.description,)
@@ -80,7 +80,10 @@ class Wiring:
 
     @functools.cached_property
     def infected_rows(self) -> NDArray[np.intp]:
+        """The compartments in which a fall to exactly zero can only be an underflow."""
         names = self.description.compartments
+        if not self.description.hand_kernel and schemes.infection_can_end(self.description.system):
+            return np.empty(0, np.intp)
         return np.array([names.index(name) for name in self.description.infected], np.intp)
 
     @functools.cached_property

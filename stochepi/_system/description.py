@@ -14,6 +14,7 @@ from .._checks.validation import is_sparse, real
 from .curve import Curve
 from .delay_kernels import DelayKernel, needs_table, tabulate_kernel
 from .dynamics import Dynamics
+from .events import extreme_times
 from .groups import Groups
 from .hand_kernel import HandKernel
 from .parameter import Parameter, Shape, Values, read_values
@@ -160,6 +161,10 @@ class Description(Rebuilt):
     @functools.cached_property
     def _at_telling_times(self) -> tuple["Description", ...]:
         times = dict.fromkeys(t for curve in self.curves.values() for t in curve.telling_times)
+        for name, curve in self.curves.items():
+            # Each group may have its peak at another time. A matrix has too many entries for that.
+            if curve.values.ndim > 1 and name not in self.matrices:
+                times |= dict.fromkeys(extreme_times(curve).tolist())
         return tuple(
             self.with_values(**{name: curve.at_or_last(t) for name, curve in self.curves.items()})
             for t in times

@@ -1,7 +1,7 @@
 """A system with numbers for its parameters, evaluated by NumPy."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,14 @@ _FUNCTIONS: dict[str, Any] = {
     "nonzero": lambda a: np.where(a == 0, 1e-300, a),
     "delayed": lambda value, delay: value,
 }  # fmt: skip
+
+
+# At a limit, zero stays exactly zero, and a factor of zero outweighs an infinite slope beside it.
+_AT_LIMIT: dict[str, Callable[..., Any]] = _FUNCTIONS | {
+    "nonzero": lambda a: a,
+    "mul": lambda a, b: np.where((a == 0) | (b == 0), 0.0, np.multiply(a, b)),
+    "div": lambda a, b: np.where(a == 0, 0.0, np.divide(a, b)),
+}
 
 
 @functools.lru_cache(maxsize=256)
@@ -55,6 +63,8 @@ class Dynamics:
     parameters: Mapping[str, Any]  # for a matrix, the factor on it
     matrices: Mapping[str, Any]
     time: Any = 0.0
+    time_weights: Floats | None = None  # for the average; equal by default
+    at_limit: bool = False  # for slopes where a compartment is exactly empty
 
     def evaluate(self, expressions: Iterable[Expr], x: Any = (), tangent: Any = ()) -> list[Any]:
         """Evaluate with NumPy. ``x`` and ``tangent`` have a first axis of compartments."""
@@ -65,13 +75,15 @@ class Dynamics:
             "time": {None: self.time},
         }
 
+        functions = _AT_LIMIT if self.at_limit else _FUNCTIONS
+
         def rule(node: Expr, args: list[Any]) -> Any:
             if not args:
                 return node.label if node.op == "number" else leaves[node.op][node.label]
             if node.op == "mix":
                 operand = args[0] + np.zeros((self.system.groups, 1))
                 return _mixed(self.matrices[node.label], operand)
-            return _FUNCTIONS[node.op](*args)
+            return functions[node.op](*args)
 
         with np.errstate(all="ignore"):
             return fold(expressions, rule)
@@ -111,5 +123,8 @@ class Dynamics:
     def _stacked(self, found: list[Any], points: int, columns: int) -> Floats:
         out = np.empty((points, len(found), self.system.groups, columns))
         for k, value in enumerate(found):
-            out[:, k] = value.mean(axis=0) if np.ndim(value) == 4 else value
+            if np.ndim(value) == 4:
+                weights = self.time_weights if len(value) > 1 else None
+                value = np.average(value, axis=0, weights=weights)
+            out[:, k] = value
         return out

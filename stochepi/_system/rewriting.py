@@ -5,12 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from .._language.graph import labels
+from .._language.graph import TIME, in_order, labels
+from .columns import dynamics_of
 from .curve import Curve
 from .description import Description
 from .flow import FrozenDict
 from .parameter import Shape
 from .schedule import Schedule
+
+
+def has_noise(description: Description) -> bool:
+    """Say whether any noise is ever other than zero."""
+    amounts = [term.amount for term in description.system.diffusion]
+    for snapshot in description.snapshots:
+        dynamics = dynamics_of(snapshot)
+        # A noise that holds t may be on only for a moment.
+        if TIME in in_order(amounts) or dynamics.values(amounts, dynamics.generic()).any():
+            return True
+    return False
 
 
 def without_noise(description: Description) -> Description:

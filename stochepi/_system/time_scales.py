@@ -7,48 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.validation import LARGEST, Floats
-from .._language.calculus import derivatives, own_slope
-from .._language.graph import ONE, TIME, ZERO, Expr, in_order, labels, substitute, total
-from .curve import Curve
+from .._checks.validation import Floats
+from .._language.calculus import own_slope
+from .._language.graph import ZERO, Expr, labels, total
 from .dynamics import Dynamics
+from .events import waves
 from .networks import strong_components
 from .system import System
 
-_CURVE_POINTS = 2**14 + 1
+# The rates are probed at no more of the curves' peaks than this at once, to bound the memory.
+_PEAKS_AT_ONCE = 16
 _TIMES = (np.arange(24) * 0.6180339887498949 % 1)[:, None, None, None]
-
-
-@functools.lru_cache(maxsize=64)
-def _waves(system: System) -> tuple[list[Expr], bool]:
-    """Find the frequency of each sine or cosine of a·t + b, and whether t enters no other way."""
-    frequencies: dict[Expr, Expr] = {}
-
-    def pace(node: Expr) -> Expr | None:
-        return ZERO if node in frequencies else (ONE if node == TIME else None)
-
-    for node in system.nodes:
-        if node.op in ("sin", "cos") and TIME in in_order([node]):
-            (frequency,) = derivatives(node.args, pace)
-            if not frequency.fast and TIME not in in_order([frequency]):
-                frequencies[node] = frequency
-    rest = substitute(
-        (term.amount for term in system.drift + system.diffusion),
-        lambda node: Expr("wave", label=node.key) if node in frequencies else None,
-    )
-    return list(frequencies.values()), TIME not in in_order(rest)
 
 
 def periods(dynamics: Dynamics) -> list[float | None]:
     """List the period of everything in which ``t`` appears, with None if it may not repeat."""
-    frequencies, nothing_else = _waves(dynamics.system)
-    found = {abs(w) for each in dynamics.evaluate(frequencies) for w in np.ravel(each).tolist()}
-    known = nothing_else and all(map(math.isfinite, found))
-    return [2 * math.pi / w for w in sorted(found) if w] if known else [None]
+    found, nothing_else = waves(dynamics.system)
+    frequencies = list(found.values())
+    paces = {abs(w) for each in dynamics.evaluate(frequencies) for w in np.ravel(each).tolist()}
+    known = nothing_else and all(map(math.isfinite, paces))
+    return [2 * math.pi / w for w in sorted(paces) if w] if known else [None]
 
 
 def frequency_parameters(system: System) -> set[str]:
-    return set(labels(_waves(system)[0], "parameter"))
+    return set(labels(waves(system)[0].values(), "parameter"))
 
 
 def over_time(dynamics: Dynamics) -> Dynamics:
@@ -56,28 +38,6 @@ def over_time(dynamics: Dynamics) -> Dynamics:
     if not dynamics.system.uses_time:
         return dynamics
     return dataclasses.replace(dynamics, time=_TIMES * 100.0)
-
-
-@functools.lru_cache(maxsize=64)
-def _curves(system: System) -> list[Expr]:
-    """Return the largest parts that depend on the time and not on the state."""
-    parts = [term.amount for term in system.drift + system.diffusion]
-    parts += [arg for node in system.nodes if node.fast for arg in node.args]
-    return [part for part in dict.fromkeys(parts) if not part.fast and TIME in in_order([part])]
-
-
-def _at_telling_times(dynamics: Dynamics, t_end: float) -> tuple[Dynamics, float]:
-    """Add the times at which the curves peak, and find the narrowest swing of any."""
-    if not dynamics.system.uses_time:
-        return dynamics, math.inf
-    times = np.linspace(0, t_end, _CURVE_POINTS)
-    first = {name: np.ravel(value)[0] for name, value in dynamics.parameters.items()}
-    values = Dynamics(dynamics.system, first, {}, times).evaluate(_curves(dynamics.system))
-    values = [np.nan_to_num(value).clip(-LARGEST, LARGEST) for value in values]
-    curves = [Curve(joining="linear", times=times, values=value) for value in values]
-    peaks = np.reshape([t for curve in curves for t in curve.telling_times], (-1, 1, 1, 1))
-    telling = dataclasses.replace(dynamics, time=np.concatenate([_TIMES * t_end, peaks]))
-    return telling, min(curve.narrowest_swing for curve in curves)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,10 +77,23 @@ def _paces(system: System) -> _Paces:
     return _Paces(populations, births, deaths, [rate for rate in rates if rate != ZERO])
 
 
-def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
-    """Find the fastest rate, allowing that any compartment may hold its whole population."""
+def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float, peaks: Floats) -> float:
+    """Find the fastest rate, allowing that any compartment may hold its whole population.
+
+    It looks at times spread over the run, and at these peaks.
+    """
+    if not dynamics.system.uses_time:
+        return _fastest_rate(dynamics, initial, t_end)
+    fastest = 0.0
+    for part in np.array_split(peaks, len(peaks) // _PEAKS_AT_ONCE + 1):
+        times = np.concatenate([_TIMES * t_end, part.reshape(-1, 1, 1, 1)])
+        timed = dataclasses.replace(dynamics, time=times)
+        fastest = max(fastest, _fastest_rate(timed, initial, t_end))
+    return fastest
+
+
+def _fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
     paces = _paces(dynamics.system)
-    dynamics, swing = _at_telling_times(dynamics, t_end)
     start = initial.max(axis=2, keepdims=True)
     sizes = first = [start[population].sum(axis=0) for population in paces.populations]
     for _ in paces.populations[:3]:  # one population can feed another
@@ -131,7 +104,7 @@ def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
             )
             for size, births, deaths in zip(first, paces.births, paces.deaths, strict=True)
         ]
-    found = dynamics.evaluate(_waves(dynamics.system)[0])
+    found = dynamics.evaluate(waves(dynamics.system)[0].values())
     few, rare, vanishing = (
         dynamics.evaluate(paces.rates, _probes(paces.populations, sizes, share))
         for share in (1e-3, 1e-15, 1e-40)
@@ -140,7 +113,14 @@ def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
     found += few + [
         np.where(np.abs(b) < 2 * np.abs(a), a, 0) for a, b in zip(rare, vanishing, strict=True)
     ]
-    return max(float(_largest(found).max()), 2 / swing)
+    return float(_largest(found).max())
+
+
+def fastest_at(dynamics: Dynamics, state: Floats) -> float:
+    """Find the fastest inflow, outflow or noise variance per head in one state, at any time."""
+    return float(
+        _largest(dynamics.evaluate(_paces(dynamics.system).rates, state[:, None, :, None])).max()
+    )
 
 
 def _probes(populations: list[list[int]], sizes: list[Any], least_share: float) -> Floats:
