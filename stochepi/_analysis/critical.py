@@ -236,7 +236,7 @@ def _refine(
 ) -> tuple[float, float]:
     """Solve a parabola through three independent estimates, with the delta method's error."""
     width, rate_tol = 0.05, None
-    for _ in range(12):
+    for _ in range(16):
         step = width * root
         centre = min(root, highest - step)
         below, middle, above = estimates = [rate(centre + k * step, rate_tol) for k in (-1, 0, 1)]
@@ -260,6 +260,11 @@ def _refine(
         influence = np.array([u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2])
         root = centre + u * step
         stderr = float(step * np.linalg.norm(influence * errors) / abs(slope + bend * u))
+        # A precise rate leaves the parabola as the larger error, which a narrower one removes.
+        misfit = step * abs(u * (1 - u * u)) * (abs(bend / slope) + width) ** 2
+        if misfit > 0.3 * stderr and abs(slope) > 600 * errors.max():
+            width /= 10
+            continue
         if tol is None or stderr <= tol:
             return root, stderr
         rate_tol = 0.9 * tol * abs(slope) / step

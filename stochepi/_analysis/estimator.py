@@ -7,6 +7,7 @@ import numpy as np
 from .._checks.errors import UndefinedError
 from .._checks.validation import Floats
 from .._engine.grid import round_down
+from .._system import events
 from .growth import GrowthSampler, Timing
 
 # Work is counted in rows of one path for one step, each about a nanosecond. Counting it instead
@@ -19,6 +20,7 @@ _BATCH_PATHS = 8192
 _DEFAULT_ERROR = 1e-4
 # The bias aimed for, as a share of the Monte Carlo error.
 _BIAS_SHARE = 0.4
+_MOST_HALVINGS = 5
 
 
 def estimate_rate(sampler: GrowthSampler, tol: float | None, work: float) -> tuple[float, float]:
@@ -50,18 +52,38 @@ class _Tuner:
         rare = sampler.rare
         # Halving the step divides a second-order bias by 4 in the limit, and by 3 well before.
         self.gain = 3.0 if sampler.wiring.weak_order == 2 else 2.0
+        if events.has_jumps(rare.description.system):
+            self.gain = 2.0
         self.goal = 0.9 * tol if tol else _DEFAULT_ERROR * rare.fastest_rate
 
         self.timing = _first_timing(sampler, tol, work)
         self.step_bias = math.inf
         self._pilot(_FEWEST_PATHS)
+        # Two steps that both cap outflows can agree with each other, and both be wrong.
+        for _ in range(_MOST_HALVINGS):
+            if not sampler.overdrew:
+                break
+            self.timing, self.step_bias = self.timing.finer(), math.inf
+            self._pilot(_FEWEST_PATHS)
+        if sampler.overdrew:
+            raise UndefinedError(
+                "the invasion rate cannot be simulated: at times some rate is far faster than usual"
+            )
+        # Without noise the error is all bias, and where the rates jump between steps that is
+        # erratic. So two steps that agree are not enough.
+        for _ in range(0 if sampler.is_random else 2):
+            self.timing, self.step_bias = self.timing.finer(), self.step_bias / self.gain
+            self._pilot(_FEWEST_PATHS)
 
     def _pilot(self, paths: int) -> None:
         plain, coarse, brief = self.sampler.pilot(self.timing, paths)
         self.spread = float(plain.std(ddof=1))
         change, noise = abs((coarse - plain).mean()), _stderr(coarse - plain)
         least, most = (change - 2 * noise) / (self.gain - 1), (change + noise) / (self.gain - 1)
-        self.step_bias = float(min(max(self.step_bias, least), most))
+        if self.sampler.is_random or self.step_bias == math.inf:
+            self.step_bias = float(min(max(self.step_bias, least), most))
+        else:
+            self.step_bias = float(max(self.step_bias, most))
         # A start-up that fades only as t^-1/2 leaves ten times what halving the burn-in changes.
         self.start_bias = 10 * math.hypot((brief - plain).mean(), _stderr(brief - plain))
 
@@ -89,6 +111,8 @@ class _Tuner:
     def improve(self) -> bool:
         """Refine whichever is worse, unless that is not needed or not affordable."""
         error = max(self.spread / math.sqrt(self.paths), 10 * self.round_off)
+        if not self.sampler.is_random:
+            error = max(error, self.goal / 100)
         path_work = self.sampler.work(self.timing)
         budget = max(self.work, self.paths * path_work if self.tol else 0)
         required = self.tol is not None and self.bias > _BIAS_SHARE * self.tol
@@ -111,7 +135,7 @@ class _Tuner:
 
 def _first_timing(sampler: GrowthSampler, tol: float | None, work: float) -> Timing:
     rare = sampler.rare
-    dt = round_down(0.45 / max(rare.fastest_rate, 1e-40))
+    dt = round_down(min(0.45 / max(rare.fastest_rate, 1e-40), rare.shortest_event / 8))
     if whole := rare.period or rare.delay:
         dt = whole / (4 * max(math.ceil(whole / (4 * dt)), 4 if rare.period else 1))
     affordable = work / (3 * _FEWEST_PATHS * sampler.work(Timing(dt, 4)))

@@ -1,5 +1,6 @@
 """The invasion rate: exact where it can be, otherwise simulated to a known error."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.workers import worker_count
 from .estimator import DEFAULT_WORK, estimate_rate
 from .growth import GrowthSampler
-from .periodic import Cycle, period_of
+from .periodic import Cycle, period_of, shortest_event
 from .rare_infection import RareInfection
 from .theory import Theory
 
@@ -31,7 +32,7 @@ class InvasionRate:
     exact : bool
         Whether the value comes from a closed form.
     seed : int or None
-        If simulated, pass it as ``rng`` to repeat the estimate.
+        If simulated, pass it as ``rng`` to repeat the estimate. None after quadrature.
     """
 
     value: float
@@ -45,7 +46,8 @@ class InvasionRate:
     def __str__(self) -> str:
         if self.exact:
             return f"{self.value:.6g} (exact)"
-        return f"{with_error(self.value, self.stderr)} (simulated)"
+        method = "by quadrature" if self.seed is None else "simulated"
+        return f"{with_error(self.value, self.stderr)} ({method})"
 
 
 def with_error(value: float, stderr: float) -> str:
@@ -68,11 +70,13 @@ def invasion_rate(
     tol = None if tol is None else positive("tol", tol)
     seed, workers = resolve_seed(rng), worker_count(workers)
     period = period_of(theory.description)
-    cycle = Cycle.over(period, theory.description.curves.values()) if period else None
+    cycle = Cycle.over(period, theory.description) if period else None
     if method == "auto":
         exact = theory.exact_periodic_rate(cycle) if cycle else theory.exact_rate()
         if exact is not None:
             return InvasionRate(float(exact))
+        if not cycle and (integrated := theory.integrated_rate()):
+            return InvasionRate(*integrated, exact=False)
 
     generator = np.random.default_rng(seed.key)
 
@@ -84,7 +88,7 @@ def invasion_rate(
 
     # A reducible infection grows as its fastest part does. The winner of a noisy race is
     # flattered, so it is measured again.
-    parts = [theory.periodic_infection(cycle)] if cycle else theory.rare_infections()
+    parts = [_periodic_infection(theory, cycle)] if cycle else theory.rare_infections()
     simulated = sum(isinstance(part, RareInfection) for part in parts)
     if simulated > 1:
         heats = [estimate(part, tol, work / simulated) for part in parts]
@@ -103,3 +107,8 @@ def invasion_rate(
             "its bias falls too slowly"
         )
     return best
+
+
+def _periodic_infection(theory: Theory, cycle: Cycle) -> RareInfection | float:
+    shortest = shortest_event(theory.description, cycle.period)
+    return dataclasses.replace(theory.periodic_infection(cycle), shortest_event=shortest)

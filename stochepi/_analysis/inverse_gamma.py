@@ -36,6 +36,17 @@ class InverseGamma:
             )
         return stats.invgamma(self.shape, scale=self.scale)
 
+    def quantile(self, levels: float) -> Any:
+        from scipy.special import gammainccinv
+
+        law = self._with_some_noise()
+        return law.scale / gammainccinv(law.shape, levels)
+
+    def _with_some_noise(self) -> "InverseGamma":
+        # Noise too small to matter stands in for none.
+        noise = np.maximum(self.noise, 1e-20 * np.sqrt(self.death))
+        return InverseGamma(*np.atleast_1d(self.births, self.death, noise))
+
     def light_tailed(self) -> Any:
         """Say whether S has a fourth moment, without which its sample variance is unreliable."""
         return 2 * self.death > 4 * self.noise**2
@@ -46,9 +57,7 @@ class InverseGamma:
         A rate that grows as the root of a heavy-tailed S has a mean that plain draws usually fall
         short of. So on half the paths one such group is drawn from a law that is heavier still.
         """
-        # Noise too small to matter stands in for none.
-        noise = np.maximum(self.noise, 1e-20 * np.sqrt(self.death))
-        law = InverseGamma(*np.atleast_1d(self.births, self.death, noise))
+        law = self._with_some_noise()
         shapes, weights = np.tile(law.shape, (paths, 1)), np.ones(paths)
         if (heavy := np.flatnonzero(~law.light_tailed())).size:
             tilted = np.flatnonzero(generator.random(paths) < 0.5)

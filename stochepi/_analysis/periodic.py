@@ -1,7 +1,6 @@
 """The period that several rates share, and means over it."""
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -9,14 +8,17 @@ import numpy as np
 
 from .._checks.errors import UndefinedError
 from .._checks.validation import Floats
-from .._system import time_scales
+from .._system import events, time_scales
 from .._system.columns import dynamics_of
 from .._system.curve import Curve
 from .._system.description import Description
+from .._system.dynamics import Dynamics
 from .._system.rewriting import parameters_behind
 
 _MOST_REPEATS = 1000
-_PIECES = 256
+_PIECES, _ROUGH_PIECES = 256, 16
+# A piece is halved while that changes its integral by more than this share of the whole.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-4
 
 
 def period_of(description: Description) -> float | None:
@@ -61,18 +63,24 @@ def _common_period(periods: dict[str, float | None]) -> float | None:
 
 
 class Cycle(NamedTuple):
-    """One period, with a Gauss–Legendre rule on pieces that no schedule has a corner in."""
+    """One period, with a Gauss–Legendre rule on pieces within which every rate is smooth."""
 
     period: float
     times: Floats
     weights: Floats
 
     @classmethod
-    def over(cls, period: float, curves: Iterable[Curve]) -> "Cycle":
-        cuts = [np.linspace(0, period, _PIECES + 1)]
-        for curve in curves:
-            own = curve.period or period
-            cuts.append(np.add.outer(own * np.arange(round(period / own)), curve.times % own))
+    def over(cls, period: float, description: Description, *, rough: bool = False) -> "Cycle":
+        """Fit the rule to a description's rates. A rough one is for a guide, with fewer times."""
+        cuts = [np.linspace(0, period, (_ROUGH_PIECES if rough else _PIECES) + 1)]
+        if not rough:
+            for curve in description.curves.values():
+                own = curve.period or period
+                cuts.append(np.add.outer(own * np.arange(round(period / own)), curve.times % own))
+        if description.system.uses_time:
+            tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
+            for snapshot in description.snapshots:
+                cuts += _cuts_for_expressions(dynamics_of(snapshot), cuts[0], tolerance)
         edges = np.unique(np.concatenate([np.ravel(cut) for cut in cuts]))
         nodes, weights = np.polynomial.legendre.leggauss(3)
         halves = np.diff(edges)[:, None] / 2
@@ -89,3 +97,46 @@ class Cycle(NamedTuple):
             name: self.mean(curve.at(self.times)) for name, curve in description.curves.items()
         }
         return description.with_values(**means)
+
+
+def shortest_event(description: Description, period: float) -> float:
+    """Find the least time that any rate takes to rise and fall."""
+    swings = [events.narrowest_swing(curve) for curve in description.curves.values()]
+    for snapshot in description.snapshots:
+        # Two periods show an event that straddles the start of one.
+        swings.append(events.events_of(dynamics_of(snapshot), 2 * period).narrowest_swing)
+    return min(swings)
+
+
+def _cuts_for_expressions(dynamics: Dynamics, edges: Floats, tolerance: float) -> list[Floats]:
+    """Cut at every turn of a curve, so that no event is missed, and then close in on each."""
+    cuts, period = [], edges[-1]
+    tables = events.closely_sampled(dynamics, period)
+    for case, table in zip(events.cases_of(dynamics), tables, strict=True):
+        sizes = np.abs(table.values)
+        whole = np.diff(table.times) @ (sizes[1:] + sizes[:-1]) / 2
+        own = np.union1d(edges, _turning_times(table))
+        starts, ends = own[:-1], own[1:]
+        cuts.append(own)
+        # Fifty halvings bring a piece with a jump in it down to the rounding of the time.
+        for _ in range(50):
+            if not 0 < len(starts) < 2**16:
+                break
+            times = np.linspace(starts, ends, 5)
+            values = events.curves_at(case, times.ravel()).reshape(*times.shape, -1)
+            # This is what halving changes in Simpson's rule, which unlike Gauss's sees the ends.
+            change = np.tensordot([1, -4, 6, -4, 1], values, axes=1) * (ends - starts)[:, None] / 12
+            rough = (np.abs(change) > tolerance * whole).any(axis=1)
+            middles = times[2, rough]
+            cuts.append(middles)
+            starts, ends = np.append(starts[rough], middles), np.append(middles, ends[rough])
+    return cuts
+
+
+def _turning_times(table: Curve) -> Floats:
+    turns = [np.empty(0, np.intp)]
+    for values in table.values.T:
+        changes = np.diff(values)
+        moving = np.flatnonzero(np.abs(changes) > 1e-9 * np.abs(values).max())
+        turns.append(moving[1:][np.diff(np.sign(changes[moving])) != 0])
+    return table.times[np.concatenate(turns)]

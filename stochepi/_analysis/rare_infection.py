@@ -1,16 +1,27 @@
 """What the simulated invasion rate needs to know of a model."""
 
+import dataclasses
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks.validation import Floats
 from .._language.calculus import own_slope
 from .._system.columns import dynamics_of
 from .._system.description import Description
 from .._system.networks import leading_mode, strong_components
-from .inverse_gamma import InverseGamma
+
+
+class Law(Protocol):
+    """The stationary law of one compartment without infection."""
+
+    def draw(self, generator: np.random.Generator, paths: int) -> tuple[Floats, Floats]: ...
+
+    def quantile(self, levels: float) -> Any: ...
 
 
 class Kick(NamedTuple):
@@ -26,24 +37,28 @@ class Kick(NamedTuple):
 class RareInfection:
     """An irreducible infection near the disease-free state. Arrays are shaped (compartment, group).
 
-    Only ``description``, ``rest`` and ``law`` decide the estimate's mean; the others its cost.
+    Only ``description``, ``laws``, ``means`` and ``offset`` decide the estimate's mean.
+    The others decide its cost.
     """
 
     description: Description
     rest: Floats  # the disease-free state
-    law: InverseGamma | None  # of S; without it, paths start at rest and must forget that too
+    laws: Mapping[int, Law]  # by compartment; without them, paths start at rest and must forget it
     noise_free: Description | None  # without noise, its known rate cancels most of the step's bias
     noise_free_rate: float
     direction: Floats  # of the infection, without noise
     value: Floats  # of each infected compartment to the infection's future, without noise
-    sensitivity: Floats  # of the rate to each uninfected compartment whose mean is `rest`
+    sensitivity: Floats  # of the rate to each uninfected compartment whose mean is known
+    means: Floats  # of those compartments
     kicks: list[Kick]
     fastest_rate: float
     memory: float  # about how long the starting direction is remembered
     delay: float = 0.0
     period: float = 0.0
     settling: float = 0.0  # how long the uninfected remember starting at `rest`, if that matters
-    law_compartment: int = 0
+    cycling: NDArray[np.bool_] | None = None  # the uninfected that follow the seasons
+    offset: float = 0.0  # what was left out of the description adds this to the rate
+    shortest_event: float = math.inf
 
 
 def kicks_at(description: Description, rest: Floats, shares: Floats | float = 1.0) -> list[Kick]:
@@ -51,7 +66,8 @@ def kicks_at(description: Description, rest: Floats, shares: Floats | float = 1.
 
     Under a delay, only a share of the infection is in each compartment to feel it.
     """
-    system, dynamics = description.system, dynamics_of(description)
+    system = description.system
+    dynamics = dataclasses.replace(dynamics_of(description), at_limit=True)
     shares = np.broadcast_to(shares, rest.shape)
     kicks = []
     for number, field in enumerate(system.noise_fields):

@@ -164,7 +164,12 @@ def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers
     elif proved := from_theorems(theorems):
         verdict = proved
     elif lasting_rate:
-        verdict = from_rate(lasting_rate, lasting.snapshots()[0].rate_round_off())
+        verdict = from_rate(
+            lasting_rate, lasting.snapshots()[0].rate_round_off() if lasting_rate.exact else 0.0
+        )
+        if verdict.verdict == "persists" and not lasting.invasion_lasts():
+            reason = f"{verdict.reason}, but it may use up the population that it entered"
+            verdict = Verdict("undetermined", "none", reason)
     else:
         verdict = Verdict("undetermined", "none", "the invasion rate is undefined")
 

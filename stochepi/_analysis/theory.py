@@ -1,5 +1,6 @@
 """What the analysis asks of a model. The answers come from its flows, or from its paper."""
 
+import dataclasses
 import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ class Theory(ABC):
 
     def of(self: Self, description: Description) -> Self:
         """Apply the same theory to the same flows with other numbers."""
-        return type(self)(description)
+        return dataclasses.replace(self, description=description)
 
     def with_values(self: Self, /, **changes: Any) -> Self:
         return self.of(self.description.with_values(**changes))
@@ -68,6 +69,10 @@ class Theory(ABC):
     def exact_rate(self) -> float | None:
         """Give the invasion rate, or None if it must be simulated."""
 
+    def integrated_rate(self) -> tuple[float, float] | None:
+        """Give the invasion rate by quadrature, with its error, or None if that cannot be done."""
+        return None
+
     @abstractmethod
     def rare_infections(self) -> list[RareInfection | float]:
         """Split a rare infection into irreducible parts, giving the rate of any that is known."""
@@ -95,6 +100,10 @@ class Theory(ABC):
     @abstractmethod
     def after_outbreaks(self) -> "Theory | None":
         """Take away the susceptibles that nothing replaces. Return None if that is all of them."""
+
+    def invasion_lasts(self) -> bool:
+        """Say whether an infection that can invade will persist."""
+        return True
 
     def as_started(self, initial: Floats) -> list["Theory"]:
         """List theories whose fates cover those of runs from these states."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._analysis.critical import Threshold, critical
+from .._analysis.from_flows.theory import entering
 from .._analysis.invasion import InvasionRate, invasion_rate
 from .._analysis.invasion_map import InvasionMap, invasion_map
 from .._analysis.report import Report, analyze
@@ -402,6 +403,7 @@ class Model(Described, Rebuilt):
         rng: RNGLike = None,
         tol: float | None = None,
         method: str = "auto",
+        state: StateLike | None = None,
         workers: int | None = None,
     ) -> InvasionRate:
         """The almost-sure exponential growth rate of a rare infection.
@@ -418,8 +420,15 @@ class Model(Described, Rebuilt):
             The standard error to reach. By default, what about half a second of work gives.
         method : {"auto", "simulate"}
             ``"simulate"`` does so even where there is a closed form.
+        state : mapping or array_like, optional
+            The population that the infection enters, where the model does not fix one: a closed
+            population, or one with a resident strain. Compartments left out of a mapping are
+            empty. The invader is made of the infected compartments that are empty and would stay
+            so. If the state is not steady, the rate is that where it settles, with a warning.
         """
-        return invasion_rate(self._theory, rng=rng, tol=tol, method=method, workers=workers)
+        return invasion_rate(
+            self._entering(state), rng=rng, tol=tol, method=method, workers=workers
+        )
 
     def invasion_map(
         self,
@@ -447,6 +456,7 @@ class Model(Described, Rebuilt):
         self,
         parameter: str | Sequence[str],
         *,
+        state: StateLike | None = None,
         rng: RNGLike = None,
         tol: float | None = None,
         workers: int | None = None,
@@ -463,13 +473,17 @@ class Model(Described, Rebuilt):
             As in :meth:`simulate`, for a rate that has no closed form.
         tol : float, optional
             The standard error to reach in the result.
+        state : mapping or array_like, optional
+            As in :meth:`invasion_rate`.
 
         Returns
         -------
         Threshold
             Its ``value`` is None if there is no crossing.
         """
-        threshold, crossing = critical(self._theory, parameter, rng=rng, tol=tol, workers=workers)
+        threshold, crossing = critical(
+            self._entering(state), parameter, rng=rng, tol=tol, workers=workers
+        )
         if crossing is None:
             return threshold
         return dataclasses.replace(threshold, model=self._described_by(crossing))
@@ -480,16 +494,21 @@ class Model(Described, Rebuilt):
         return theorems_of(self._theory)
 
     def analyze(
-        self, *, rng: RNGLike = None, tol: float | None = None, workers: int | None = None
+        self,
+        *,
+        state: StateLike | None = None,
+        rng: RNGLike = None,
+        tol: float | None = None,
+        workers: int | None = None,
     ) -> Report:
         """Say whether the disease dies out, and what that rests on.
 
         Parameters
         ----------
-        rng, tol, workers
+        state, rng, tol, workers
             As in :meth:`invasion_rate`.
         """
-        return analyze(self._theory, self, rng=rng, tol=tol, workers=workers)
+        return analyze(self._entering(state), self, rng=rng, tol=tol, workers=workers)
 
     # Being a value
 
@@ -522,6 +541,19 @@ class Model(Described, Rebuilt):
 
     def _read_start(self, initial: Any, history: Any) -> Start:
         return Start.read(self._description, self._read_state("initial", initial), history)
+
+    def _entering(self, state: Any) -> Theory:
+        """Give the theory of an infection that enters this population."""
+        if state is None:
+            return self._theory
+        if hasattr(state, "keys") and not hasattr(state, "columns"):
+            state = dict.fromkeys(self.compartments, 0.0) | {k: state[k] for k in state.keys()}  # noqa: SIM118
+        states = self._read_state("state", state)
+        if states.shape[2] > 1:
+            raise ValueError(
+                f"state must be one population; got one for each of {states.shape[2]} paths"
+            )
+        return entering(self._description, states[..., 0])
 
     def _with_values(self: Self, values: Values) -> Self:
         """Make a model like this one, with these values for some of its parameters."""

@@ -14,12 +14,14 @@ from ..._core.growth import RARE_SIZE
 from ..._language.calculus import degree
 from ..._language.graph import TIME, ZERO, Expr, in_order, labels, substitute
 from ..._system.dynamics import Dynamics
-from ..._system.networks import downstream
+from ..._system.networks import downstream, strong_components
+from ..._system.system import Term
+from .entering import settled_from
 from .roots import Balance, Root, find_roots
 
 Mask: TypeAlias = NDArray[np.bool_]
 _SIZES = 10.0 ** np.arange(-3, 10, 3)
-_USE_A_STATE = "Use reproduction_number(state) in place of r0"
+_USE_A_STATE = "Use reproduction_number(state) in place of r0, and state= for the invasion rate"
 
 
 class Endemic(NamedTuple):
@@ -30,12 +32,13 @@ class Endemic(NamedTuple):
 class Equilibria:
     """The disease-free and the endemic states of some flows, each found when first asked for."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: Dynamics, start: Floats | None = None) -> None:
+        self.start = start  # if given, the disease-free state is where this one settles
         self.dynamics, self.system = dynamics, dynamics.system
         self.balance = Balance(dynamics)
         self.drift = list(self.system.net(self.system.drift).values())
         self.generic = dynamics.generic()
-        self.infected = self._mask_of(self.system.infected)
+        self.infected = self.mask_of(self.system.infected)
 
     def jacobian(self, expressions: Iterable[Expr], state: Floats) -> Floats:
         return self.dynamics.jacobian(expressions, state[None]).reshape(-1, state.size)
@@ -65,8 +68,11 @@ class Equilibria:
         Susceptibles that anything might replace are never held: whether an infection then lasts
         depends on how many survive it, which their starting size does not say.
         """
+        if self.start is not None:
+            occupied = self.disease_free > 0
+            return occupied & ~self.balance.flows(self.generic * occupied).any(axis=(0, 2))
         susceptible = {term.source for term in self.system.drift if term.target}
-        stated = self._mask_of(set(self.system.disease_free) - (susceptible & self._refilled))
+        stated = self.mask_of(set(self.system.disease_free) - (susceptible & self._refilled))
         if not stated.any():
             return stated
         return stated & self._fed((self.matters | stated) & ~self.infected)[1]
@@ -95,6 +101,8 @@ class Equilibria:
     @functools.cached_property
     def held_sizes(self) -> Floats:
         """The stated sizes where they are held, and 0 elsewhere."""
+        if self.start is not None:
+            return np.where(self.held, self.disease_free, 0.0)
         sizes = np.zeros(self.held.shape)
         for name in self.names(self.held):
             (size,) = self.dynamics.evaluate([self.system.disease_free[name]])
@@ -103,7 +111,7 @@ class Equilibria:
             sizes[self.system.compartments.index(name)] = np.ravel(size)
         return np.where(self.held, sizes, 0.0)
 
-    def _mask_of(self, names: Collection[str]) -> Mask:
+    def mask_of(self, names: Collection[str]) -> Mask:
         listed = np.array([name in names for name in self.system.compartments])
         return np.repeat(listed[:, None], self.system.groups, axis=1)
 
@@ -119,7 +127,7 @@ class Equilibria:
             allowed, idle = allowed & ~starved, idle | (starved & ~drained)
 
     def check_infection_can_be_absent(self) -> None:
-        terms = [t for t in self.system.drift + self.system.diffusion if self._touches(t)]
+        terms = [t for t in self.system.drift + self.system.diffusion if self.touches_infection(t)]
         amounts = self.dynamics.values([t.amount for t in terms], self.generic * ~self.infected)
         for term, amount in zip(terms, amounts.swapaxes(0, 1), strict=True):
             if amount[np.isfinite(amount)].any():  # a large probe may overflow
@@ -140,12 +148,14 @@ class Equilibria:
                 problem = "negative" if np.isfinite(rate).all() else "not finite"
                 raise UndefinedError(f"{term.where}, {term.text!r}, is {problem} at equilibrium")
 
-    def _touches(self, term: Any) -> bool:
+    def touches_infection(self, term: Term) -> bool:
         return term.source in self.system.infected or term.target in self.system.infected
 
     @functools.cached_property
     def disease_free(self) -> Floats:
         self.check_infection_can_be_absent()
+        if self.start is not None:
+            return self._settled(self.start)
         occupied, idle = self._fed(self.matters & ~self.infected)
         if (open_ended := idle & ~self.held).any():
             raise self._not_unique("disease-free", self.names(open_ended))
@@ -164,6 +174,24 @@ class Equilibria:
         if growing := self._growing(state):
             raise UndefinedError(f"there is no disease-free state: {growing[0]} grows for ever")
         return state
+
+    def _settled(self, start: Floats) -> Floats:
+        state = settled_from(self.dynamics, start, self.matters & ~self.infected)
+        self.check_rates(state, self.dynamics)
+        among = (self.matters & (state > 0)).ravel()
+        slopes = self.jacobian(self.drift, state)[np.ix_(among, among)]
+        if among.any() and np.linalg.eigvals(slopes).real.max() > 1e-9 * np.abs(slopes).max():
+            raise UndefinedError(
+                "the population in state= is an equilibrium, but an unstable one: without the "
+                "infection it would leave it, and may cycle"
+            )
+        return state
+
+    def keeps_its_people(self) -> bool:
+        """Say whether everyone stays in the population, and can come round to any compartment."""
+        leads = self._leads()[0]
+        used = np.flatnonzero(leads.any(axis=0) | leads.any(axis=1))
+        return 0 not in used and len(strong_components(leads[np.ix_(used, used)])) == 1
 
     def is_linear(self, changes: list[Expr], occupied: Mask) -> bool:
         own = [x for x, row in zip(changes, occupied, strict=True) if row.any()]
@@ -261,14 +289,20 @@ class Equilibria:
             imbalance = self.balance.at(halved[None])[0][0, root.state.ravel() > 0]
         return bool(root.state[self.infected].any() and np.abs(imbalance).max() > 1e-12)
 
-    def burns_out(self) -> bool:
-        """Say whether nothing replaces those who can be infected, and every infection ends."""
+    def _leads(self) -> tuple[Mask, list[Term]]:
+        """Say which compartments lead to which, with outside first; and list the flows in use."""
         names = [None, *self.system.compartments]
         active: Any = self.dynamics.values(self.balance.rates, self.generic).any(axis=(0, 2))
         flows = [term for term, on in zip(self.system.drift, active, strict=True) if on]
         leads = np.zeros((len(names), len(names)), bool)
         for term in flows:
             leads[names.index(term.target), names.index(term.source)] = True
+        return leads, flows
+
+    def burns_out(self) -> bool:
+        """Say whether nothing replaces those who can be infected, and every infection ends."""
+        names = [None, *self.system.compartments]
+        leads, flows = self._leads()
         infected = [names.index(name) for name in self.system.infected]
         ends = all(set(downstream(leads, np.array([k]))) - set(infected) for k in infected)
         reached = downstream(leads, np.array([0, *infected]))

@@ -15,32 +15,26 @@ from ..._language.graph import in_order, labels
 from ..._system.networks import spectral_radius
 from ..._system.system import Term
 from .equilibria import Equilibria
+from .limits import PerCase, per_case
 
 
-def rare_rates(equilibria: Equilibria, state: Floats) -> Floats:
+def rare_rates(equilibria: Equilibria, state: Floats) -> PerCase:
     """Return each flow per rare infection in the state's uninfected, as (flow, group, infected)."""
-    system, infected = equilibria.system, equilibria.infected
-    healthy = (state * ~infected)[None]
-    slopes: Floats = equilibria.dynamics.jacobian(equilibria.balance.rates, healthy)[0]
-    slopes = slopes[..., infected.ravel()]
+    system = equilibria.system
+    touching = [k for k, term in enumerate(system.drift) if equilibria.touches_infection(term)]
+    slopes = np.zeros((len(system.drift), system.groups, int(equilibria.infected.sum())))
+    slopes[touching], trace = per_case(equilibria, [system.drift[k] for k in touching], state)
     for term, own in zip(system.drift, slopes, strict=True):
-        if not (term.source in system.infected or term.target in system.infected):
-            own[...] = 0.0
-        elif not (np.abs(own) < 1e60).all():
-            raise UndefinedError(
-                f"{term.where}, {term.text!r}, has no finite limit per case as the infection "
-                "becomes rare, so R0 and the invasion rate are undefined"
-            )
-        elif (own < 0).any():
+        if (own < 0).any():
             raise UndefinedError(f"{term.where}, {term.text!r}, is negative for a rare infection")
-        elif term.source in system.infected and _drained_by_others(equilibria, term, own):
+        if term.source in system.infected and _drained_by_others(equilibria, term, own):
             raise UndefinedError(
                 f"{term.where}, {term.text!r}, is not in proportion to the present {term.source}, "
                 "so the next-generation matrix and the invasion rate are undefined. If "
                 f"{term.source} only holds those who are not yet infectious, leave it out of "
                 "infected"
             )
-    return slopes
+    return PerCase(slopes, trace)
 
 
 def _drained_by_others(equilibria: Equilibria, term: Term, slopes: Floats) -> bool:
@@ -59,7 +53,7 @@ def infection_matrix(equilibria: Equilibria, rates: Floats) -> Floats:
 
 def reproduction_number(equilibria: Equilibria, state: Floats) -> float:
     equilibria.check_infection_can_be_absent()
-    rates = rare_rates(equilibria, state)
+    rates = rare_rates(equilibria, state).slopes
     # An infection that is not rare slows or speeds its own flows.
     if (expected := rates @ state[equilibria.infected]).any():
         actual = equilibria.dynamics.values(equilibria.balance.rates, state[None])[0]

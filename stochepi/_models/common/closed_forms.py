@@ -4,8 +4,7 @@ import dataclasses
 import functools
 from abc import abstractmethod
 
-import numpy as np
-
+from ..._analysis.from_flows.theory import FlowTheory
 from ..._analysis.periodic import Cycle
 from ..._analysis.rare_infection import RareInfection
 from ..._analysis.theory import Theory
@@ -20,10 +19,6 @@ class ClosedForms(Theory):
     def whole_infection(self) -> RareInfection:
         """Describe a rare infection without splitting it into irreducible parts."""
 
-    @abstractmethod
-    def demography_time(self) -> float:
-        """Say about how long the disease-free population remembers its start."""
-
     def demographic_names(self) -> set[str]:
         """List the parameters, as the flows name them, that a rare infection feels through S."""
         system = self.description.system
@@ -36,22 +31,17 @@ class ClosedForms(Theory):
 
     def periodic_infection(self, cycle: Cycle) -> RareInfection:
         """Take the model with its rates averaged as the guide."""
-        mean = self.of(cycle.averaged(self.description))
-        guide = mean.whole_infection()
+        if self.demography_changes:
+            # The paper's formulas say nothing of hosts that follow the seasons.
+            return FlowTheory(self.description).periodic_infection(cycle)
+        guide = self.of(cycle.averaged(self.description)).whole_infection()
         extremes = [snapshot.whole_infection() for snapshot in self.snapshots()]
-        periodic = dataclasses.replace(
+        return dataclasses.replace(
             guide,
             description=self.description,
             noise_free=None,
             fastest_rate=max(each.fastest_rate for each in (guide, *extremes)),
             period=cycle.period,
-        )
-        settling = mean.demography_time() if self.demography_changes else 0.0
-        if not settling:
-            return periodic
-        # S then has no known law or mean, and must settle into its cycle by itself.
-        return dataclasses.replace(
-            periodic, law=None, sensitivity=np.zeros_like(guide.sensitivity), settling=settling
         )
 
 
@@ -65,5 +55,6 @@ def grows_for_ever(death_name: str) -> UndefinedError:
 def not_unique(kind: str) -> UndefinedError:
     return UndefinedError(
         f"the {kind} state is not unique: without births or deaths, it depends on the "
-        "population's size. Use reproduction_number(state) in place of r0"
+        "population's size. Use reproduction_number(state) in place of r0, and state= for the "
+        "invasion rate"
     )

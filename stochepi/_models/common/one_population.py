@@ -128,9 +128,6 @@ class OnePopulation(ClosedForms):
         rates = self.growth_at(SimpleNamespace(**columns), mean)
         return float(cycle.mean(np.broadcast_to(rates, len(cycle.times))))
 
-    def demography_time(self) -> float:
-        return 1 / self.death
-
     def rare_infections(self) -> list[RareInfection | float]:
         return [self.whole_infection()]
 
@@ -153,7 +150,8 @@ class OnePopulation(ClosedForms):
         return RareInfection(
             description=linear,
             rest=rest,
-            law=law,
+            laws={0: law} if law else {},
+            means=rest,
             noise_free=without_noise(linear),
             noise_free_rate=noise_free_rate,
             direction=infected,

@@ -97,9 +97,6 @@ class GroupTheory(ClosedForms):
     def whole_infection(self) -> RareInfection:
         return whole_infection(self.p)
 
-    def demography_time(self) -> float:
-        return 1 / float(self.p.death_s[self.p.death_s > 0].min(initial=np.inf))
-
     def rate_round_off(self) -> float:
         return 1e-13 * largest(self.p.death_e + self.p.progression, self.p.removal)
 

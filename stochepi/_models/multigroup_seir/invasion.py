@@ -86,7 +86,8 @@ def _rare_infection(p: GroupRates) -> RareInfection:
     return RareInfection(
         description=description,
         rest=rest,
-        law=law,
+        laws={0: law},
+        means=rest,
         noise_free=without_noise(description),
         noise_free_rate=rate,
         direction=direction,

@@ -1,0 +1,58 @@
+"""The cycle that the uninfected settle into under periodic rates, found without waiting for it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks.errors import UndefinedError
+from .._checks.validation import Floats
+from .._engine.plan import make_plan
+from .._engine.request import Ensemble, Recording, Start, Stepping
+from .._engine.simulate import keep_paths
+from .._engine.wiring import Wiring
+
+_NUDGE = 1e-6
+_MOST_ITERATIONS = 60
+
+
+def periodic_state(
+    quiet: Wiring, guess: Floats, cycling: NDArray[np.bool_], period: float, dt: float
+) -> Floats:
+    """Find the state at time 0 that one period of steps of this size brings back.
+
+    This is Newton's method on the map over a period, whose slopes come from nudged paths. A
+    population that lives eighty years would otherwise have to be followed for centuries.
+    """
+    state, count = guess.copy(), int(cycling.sum())
+    for _ in range(_MOST_ITERATIONS):
+        sizes = np.maximum(state[cycling], 1e-6 * guess[cycling])
+        starts = np.repeat(state[..., None], count + 1, axis=2)
+        starts[cycling, 1:] += np.diag(_NUDGE * sizes)
+        ends = _after_a_period(quiet, starts, period, dt)[cycling]
+        slopes = (ends[:, 1:] - ends[:, :1]) / (_NUDGE * sizes[:, None])
+        gap = (ends[:, 0] - state[cycling]) / sizes
+        if np.abs(np.linalg.eigvals(slopes)).max() >= 1:
+            # Newton's method would be drawn to an unstable cycle, such as an empty population.
+            state[cycling] = ends[:, 0]
+            continue
+        change = np.linalg.solve(np.eye(count) - slopes, gap)
+        state[cycling] = np.clip(state[cycling] + change * sizes, state[cycling] / 4, 4 * sizes)
+        # The last change is applied, and leaves an error that is far smaller again.
+        if np.abs(change).max() < 1e-8:
+            return state
+    raise UndefinedError(
+        "the invasion rate is not known: without infection, the population does not settle into "
+        "a cycle with the period of its rates"
+    )
+
+
+def _after_a_period(quiet: Wiring, starts: Floats, period: float, dt: float) -> Floats:
+    description = quiet.description
+    plan = make_plan(
+        quiet,
+        Start.read(description, starts, None),
+        Stepping.read(description, scheme="positive", dt=dt),
+        Ensemble.read(description, paths=1, rng=0),
+        Recording.read(period, times=[period]),
+    )
+    output, _ = keep_paths(plan, workers=1)
+    return output.values[:, :, 0]
