@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks.errors import warn
 from .._checks.validation import Floats, square_matrix
 from .._core.cofactors import cofactors
+from .._system.alignment import as_square, is_labelled
 
 
 def laplacian_cofactors(weights: ArrayLike, *, log: bool = False) -> Floats:
@@ -21,7 +22,8 @@ def laplacian_cofactors(weights: ArrayLike, *, log: bool = False) -> Floats:
     Parameters
     ----------
     weights : array_like, shape (n, n)
-        The non-negative matrix :math:`A`. Its diagonal has no effect.
+        The non-negative matrix :math:`A`. Its diagonal has no effect. Labelled columns are put in
+        the order of the rows, which the result follows.
     log : bool
         Return natural logarithms, which neither overflow nor underflow.
 
@@ -41,6 +43,8 @@ def laplacian_cofactors(weights: ArrayLike, *, log: bool = False) -> Floats:
     >>> se.laplacian_cofactors([[0, 2], [3, 0]])
     array([3., 2.])
     """
+    if is_labelled(weights):
+        weights, _ = as_square("weights", weights)
     matrix = square_matrix("weights", weights, high=sys.float_info.max)
     mantissas, exponents = np.zeros((2, len(matrix)))
     cofactors(matrix, mantissas, exponents)

@@ -11,6 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import LARGEST, Floats, is_sparse, real, real_array, shown
+from .._language.reading import as_parsed
+from .._system.alignment import (
+    Axis,
+    Table,
+    check_same_paths,
+    groups_last,
+    is_labelled,
+    names_groups,
+    table_of,
+)
 from .._system.columns import Changes
 from .._system.description import Description
 from .._system.settings import Setting
@@ -18,10 +28,14 @@ from .._system.settings import Setting
 MOST_SCENARIOS = 2**22
 
 
+def _bare(key: Any) -> str:
+    return as_parsed(str(key)).replace(" ", "")
+
+
 def _as_mapping(name: str, value: Any) -> Mapping[Any, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise TypeError(f"{name} must map parameter names to values; got {shown(value)}")
-    if len({str(key).replace(" ", "") for key in value or ()}) < len(value or ()):
+    if len(set(map(_bare, value or ()))) < len(value or ()):
         raise ValueError(f"{name} must name each parameter once; got {shown(value)}")
     return value or {}
 
@@ -43,11 +57,15 @@ class Sweep:
         if sweep is None:
             return cls({}, {}, (description,))
         labels, tables, structural = {}, {}, {}
+        axes = {}
         for key, given in _as_mapping("sweep", sweep).items():
             setting = Setting.parse("sweep", description, key)
-            labels[key], values = _read_axis(key, given)
-            if math.prod(map(len, labels.values())) > MOST_SCENARIOS:
-                raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
+            axes[setting] = _scenarios_first(description, setting, given)
+        # The lengths come first, since listing a huge range would take all the memory.
+        if math.prod(_length(s.key, given) for s, given in axes.items()) > MOST_SCENARIOS:
+            raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
+        for setting, given in axes.items():
+            labels[setting.key], values = _read_axis(setting.key, given)
             if setting.is_structural(description) or any(map(callable, values)):
                 structural[setting] = values
             else:
@@ -89,13 +107,61 @@ def _with_settings(description: Description, changes: Iterable[tuple[Setting, An
     return description
 
 
-def _read_axis(key: str, given: Any) -> tuple[NDArray[Any], list[Any]]:
-    named = isinstance(given, Mapping)
-    listed = named or isinstance(given, Sequence) or (np.ndim(given) > 0 and not is_sparse(given))
-    if isinstance(given, str) or not listed or len(given) == 0:
+def _scenarios_first(description: Description, setting: Setting, given: Any) -> Any:
+    """Turn a labelled table into a list of values, each of which keeps its labels."""
+    if isinstance(given, Mapping | Sequence) or not is_labelled(given) or np.ndim(given) == 0:
+        return given
+    name, parameter = f"sweep[{setting.key!r}]", description.parameters[setting.name]
+    if np.ndim(given) == 1 and np.asarray(given).dtype.kind not in "fiu":
+        return given  # such as schedules or kernels, which are read one by one
+    if parameter.kind == "matrix" and not setting.order and np.ndim(given) > 1:
+        table = table_of(name, given)
+        if len(table.axes) != 3:
+            raise ValueError(f"{name} must be a list of matrices; got shape {table.values.shape}")
+        groups = description.groups
+        others = [k for k, axis in enumerate(table.axes) if not names_groups(axis, groups)]
+        if len(others) != 1 and table.axes[0].has_text and len(table.values) == groups.size:
+            raise ValueError(
+                f"the labels of {name} leave it open which of its axes has the scenarios. Pass a "
+                "list of matrices"
+            )
+        return table.moved(others[0] if len(others) == 1 else 0, 0).rows()
+    return _first_axis_free(description, setting, name, given, "scenario").values
+
+
+def _first_axis_free(
+    description: Description, setting: Setting, name: str, given: Any, each: str
+) -> Table:
+    """Order a labelled table that has a value for each path, or for each scenario."""
+    table, parameter = table_of(name, given), description.parameters[setting.name]
+    groups = parameter.groups or description.groups
+    if len(table.axes) == 1 and (names_groups(table.axes[0], groups) or table.axes[0].is_mapping):
+        raise ValueError(
+            f"{name} must have a value for each {each}; got one for each of "
+            f"{shown(table.axes[0].labels)}. Put it in a list, or use replace() to set it by label"
+        )
+    if len(table.axes) < 2 or groups.count is None:
+        return table
+    if parameter.labels_rows_only and len(table.axes) == 3:
+        return groups_last(name, table, groups, usual=1).moved(-1, 1)
+    return groups_last(name, table, groups)
+
+
+def _length(key: str, given: Any) -> int:
+    listed = isinstance(given, Mapping | Sequence) or (np.ndim(given) > 0 and not is_sparse(given))
+    try:
+        length = len(given) if listed and not isinstance(given, str) else 0
+    except OverflowError:  # a range too long for len()
+        return MOST_SCENARIOS + 1
+    if length == 0:
         raise ValueError(
             f"sweep[{key!r}] must be a list of values, or map labels to values; got {shown(given)}"
         )
+    return length
+
+
+def _read_axis(key: str, given: Any) -> tuple[NDArray[Any], list[Any]]:
+    named = isinstance(given, Mapping)
     values = list(given.values() if named else given)
     if named or all(value is None or isinstance(value, str) for value in values):
         return np.array([str(label) for label in given]), values
@@ -138,9 +204,10 @@ class Draws:
         if draws is None:
             return _NO_DRAWS
         given, distributions = {}, {}
+        paths: dict[str, Axis] = {}
         for key, source in _as_mapping("draws", draws).items():
             setting, name = Setting.parse("draws", description, key), f"draws[{key!r}]"
-            if key.replace(" ", "") in (label.replace(" ", "") for label in sweep.labels):
+            if _bare(key) in map(_bare, sweep.labels):
                 raise ValueError(f"{key} must be in sweep or in draws; got it in both")
             if setting.is_structural(description):
                 remedy = "Put it in sweep"
@@ -152,6 +219,9 @@ class Draws:
                 _check_extremes(description, setting, quantiles(name, source, _LIKELY), name)
                 continue
             parameter = description.parameters[setting.name]
+            if is_labelled(source):
+                table = _first_axis_free(description, setting, name, source, "path")
+                source, paths[key] = table.values, table.axes[0] if table.axes else Axis()
             values = real_array(name, source, parameter.low, parameter.high)
             shape = () if setting.order else description.shape_of(setting.name)
             if values.ndim == 0 or values.size == 0 or values.shape[1:] not in ((), shape):
@@ -162,6 +232,7 @@ class Draws:
             if values.ndim == 1:
                 _check_extremes(description, setting, values, name)
             given[setting] = np.moveaxis(values, 0, -1)
+        check_same_paths("draws", paths)
         return cls(given, distributions)
 
     def check_tails(self, description: Description, paths: int) -> None:
@@ -229,7 +300,7 @@ def drawn(
     setting: Setting, distribution: Any, key: tuple[int, int], numbers: NDArray[np.uint64]
 ) -> Floats:
     """Draw for each path a value that depends only on the seed, the parameter and its number."""
-    digest = hashlib.sha256(f"{key} {setting.key}".encode()).digest()
+    digest = hashlib.sha256(f"{key} {setting.own_key}".encode()).digest()
     start, offset = np.frombuffer(digest[:16], "<u8")
     word = numbers * np.uint64(0x9E3779B97F4A7C15) + start
     for _ in range(2):  # SplitMix64's output function, as in the core's seeding

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.errors import warn
 from .._checks.records import fields_of
-from .._checks.validation import compressed_parts, is_sparse, suggestion
+from .._checks.validation import compressed_parts, is_sparse, shown, suggestion
+from .._system.groups import Groups
 
 
 def check_names(cls: Any, by_position: tuple[Any, ...], by_name: Mapping[str, Any]) -> None:
@@ -27,6 +29,15 @@ def check_names(cls: Any, by_position: tuple[Any, ...], by_name: Mapping[str, An
 @functools.cache
 def _required_by_name(cls: Any) -> dict[str, bool]:
     return {f.name: f.default is dataclasses.MISSING for f in dataclasses.fields(cls)}
+
+
+def warn_if_labels_are_new(before: Groups, labels: tuple[str, ...] | None) -> None:
+    """Say so if a replaced parameter has given its labels to groups that had none."""
+    if labels and before.count and not before.labels:
+        warn(
+            f"the model had no labels, so its groups took the labels {shown(labels)} by position, "
+            "in that order. Give the model's groups labels first, or pass a plain array"
+        )
 
 
 def comparable(value: Any) -> Any:

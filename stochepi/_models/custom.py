@@ -25,13 +25,14 @@ from .._checks.validation import (
 )
 from .._language.reading import as_parsed
 from .._system import display
+from .._system.alignment import Table, is_labelled, respelled, table_of
 from .._system.description import Description
 from .._system.flow import Flow, FrozenDict, read_mapping, read_name
 from .._system.groups import Groups
 from .._system.parameter import DELAY_KERNEL, Parameter, Shape, Values, read_values
-from .._system.schedule import Schedule, as_schedule, curve_of
+from .._system.schedule import Schedule, as_schedule, curve_of, labels_among
 from .._system.statement import Statement, check_size, kernel_names, read_flows
-from .arguments import brief
+from .arguments import brief, warn_if_labels_are_new
 from .model import Model
 
 # `replace` refuses these if a parameter has the same name. Any other name goes to the parameter,
@@ -65,7 +66,9 @@ class CustomModel(Model):
         Expressions by name, such as ``{"N": "S + I + R"}``. Each may use those before it.
     groups : int or sequence of str, optional
         Their number or their labels. Every compartment and flow is repeated in each. By default
-        there are groups only if a parameter is an array.
+        there are groups only if a parameter is an array. Labelled values, such as a Series, are
+        matched with the labels, which by default are those of the first labelled matrix, or else
+        of the first labelled parameter.
     disease_free : mapping, optional
         By compartment, its size without infection, as an expression in the parameters. It counts
         only where the flows leave that size open, as in a closed SIR population, and never for
@@ -115,7 +118,7 @@ class CustomModel(Model):
             infected=statement.infected,
             noise=statement.noise or None,
             definitions=statement.definitions or None,
-            groups=None if self.groups is None else groups.labels or groups.count,
+            groups=groups.labels or (None if self.groups is None else groups.count),
             disease_free=statement.disease_free or None,
             keep_sparse=keep_sparse,
             _description=description,
@@ -124,7 +127,7 @@ class CustomModel(Model):
 
     @property
     def labels(self) -> tuple[str, ...] | None:
-        """The groups' names, if ``groups`` gave any."""
+        """The groups' names, if ``groups`` or a parameter gave any."""
         return self._description.groups.labels
 
     @property
@@ -142,7 +145,7 @@ class CustomModel(Model):
         """A copy with some of ``parameters``, or some arguments of the class, changed."""
         arguments, values = fields_of(self), {}
         names = [*arguments, *self.parameters]
-        for name, value in changes.items():
+        for name, value in respelled("replace", changes, names).items():
             one_of("a name to replace", name, names)
             if name in _AMBIGUOUS_NAMES and name in self.parameters:
                 raise ValueError(
@@ -154,7 +157,10 @@ class CustomModel(Model):
             else:
                 arguments[name] = value
         arguments["parameters"] = {**read_mapping("parameters", arguments["parameters"]), **values}
-        return CustomModel(**arguments)
+        model = CustomModel(**arguments)
+        if not changes.keys() & {"groups", "parameters"}:
+            warn_if_labels_are_new(self._description.groups, model.labels)
+        return model
 
     def at(self, t: float) -> "CustomModel":
         """The model with every rate held at its value at time ``t``, which becomes a parameter."""
@@ -208,10 +214,14 @@ def _describe(statement: Statement, parameters: Any, groups: Any, keep_sparse: b
     # What a parameter is shows in how the text uses it, and in its shape.
     kernels = kernel_names(statement)
     numeric = {
-        k: _read_numbers(k, v, keep_sparse) for k, v in given.items() if as_parsed(k) not in kernels
+        k: table_of(k, v) if is_labelled(v) else _read_numbers(k, v, keep_sparse)
+        for k, v in given.items()
+        if as_parsed(k) not in kernels
     }
     shapes = {name: _shape(value) for name, value in numeric.items()}
     groups = _read_groups(groups, shapes)
+    if groups.labels is None and (own := labels_among(numeric)) and len(own) == groups.count:
+        groups = Groups(groups.count, own)
     kinds = {
         name: _numeric_parameter(shapes[name], groups, keep_sparse)
         if name in numeric
@@ -237,7 +247,9 @@ def _read_numbers(name: str, value: Any, keep_sparse: bool = False) -> Any:
 
 
 def _shape(value: Any) -> Shape:
-    return curve_of(value).shape if isinstance(value, Schedule) else np.shape(value)
+    if isinstance(value, Schedule):
+        return curve_of(value).shape
+    return np.shape(value.values if isinstance(value, Table) else value)
 
 
 def _read_groups(groups: Any, shapes: Mapping[str, Shape]) -> Groups:
@@ -262,8 +274,9 @@ def _read_groups(groups: Any, shapes: Mapping[str, Shape]) -> Groups:
 def _numeric_parameter(shape: Shape, groups: Groups, keep_sparse: bool) -> Parameter:
     if len(shape) == 2:
         read = functools.partial(_read_matrix, shape=shape, keep_sparse=keep_sparse)
-        return Parameter(kind="matrix", read=read)
-    return Parameter(read=functools.partial(_read_by_group, count=groups.count), low=-LARGEST)
+        return Parameter(kind="matrix", read=read, groups=groups)
+    read_by_group = functools.partial(_read_by_group, count=groups.count)
+    return Parameter(read=read_by_group, low=-LARGEST, groups=groups)
 
 
 def _read_matrix(name: str, value: Any, shape: Shape, keep_sparse: bool) -> Any:

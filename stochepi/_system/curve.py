@@ -14,6 +14,8 @@ from .._checks.memory import require_memory
 from .._checks.records import set_checked
 from .._checks.sampling import sample
 from .._checks.validation import LARGEST, Floats, one_of, positive, real_array, shown
+from .alignment import Axis, InOrder, Labels, order_of, permuted
+from .groups import Groups
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +30,7 @@ class Curve:
     until: float | None = None  # how far a function was sampled
     function: Callable[[float], Any] | None = None  # not yet sampled, beyond time 0
     entry: int | None = None  # if only one of the function's values is wanted, its flat index
+    labels: Labels = None  # of the groups, on every axis of the value; a function's keep this order
 
     def __post_init__(self) -> None:
         one_of("joining", self.joining, ("steps", "linear", "cosine"))
@@ -56,7 +59,26 @@ class Curve:
                 f"a factor on a schedule must fit its values of shape {values.shape[1:]}; got "
                 f"shape {scale.shape}"
             ) from None
-        set_checked(self, times=times, values=values, scale=scale, period=period)
+        labels = None if self.labels is None else tuple(self.labels)
+        set_checked(self, times=times, values=values, scale=scale, period=period, labels=labels)
+
+    @property
+    def group_labels(self) -> Labels:
+        """The labels of the value at one time. A single entry of a function's value has none."""
+        return self.labels if self.entry is None else None
+
+    def in_order_of(self, name: str, groups: Groups) -> "Curve":
+        """Put labelled values in the groups' order. Only a function has any more use for labels."""
+        labels = self.group_labels
+        if labels is None or groups.count is None:
+            return self
+        order = order_of(name, Axis(labels), groups) or tuple(range(len(labels)))
+        return dataclasses.replace(
+            self,
+            values=permuted(self.values, order, first_axis=1),
+            scale=permuted(self.scale, order),
+            labels=None if self.function is None else tuple(labels[k] for k in order),
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -114,11 +136,11 @@ class Curve:
         times = np.arange(intervals + 1) * t_end / intervals
         values = self._called(name, self.function, times)
         return dataclasses.replace(
-            self, times=times, values=values, until=t_end, function=None, entry=None
+            self, times=times, values=values, until=t_end, function=None, entry=None, labels=None
         )
 
     def _called(self, name: str, function: Callable[[float], Any], times: Floats) -> Floats:
-        values = sample(name, function, times, -LARGEST)
+        values = sample(name, InOrder(name, function, self.labels), times, -LARGEST)
         return values if self.entry is None else values.reshape(len(times), -1)[:, self.entry]
 
     @functools.cached_property

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks.records import set_checked
 from .._checks.validation import Floats, read_labels, real_array, square_matrix
+from .alignment import relabelled, with_own_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,10 +16,15 @@ class Labelled:
     labels: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        values = self._checked()
-        set_checked(self, values=values, labels=read_labels(self.labels, len(values)))
+        name = type(self).__name__.lower()
+        values, own = with_own_labels(name, self.values)
+        values = self._checked(values)
+        labels = read_labels(own if self.labels is None else self.labels, len(values))
+        values = relabelled(name, values, own, labels)
+        values.flags.writeable = False
+        set_checked(self, values=values, labels=labels)
 
-    def _checked(self) -> Floats:
+    def _checked(self, values: Any) -> Floats:
         raise NotImplementedError
 
     @property
@@ -51,8 +57,8 @@ class Contacts(Labelled):
         The groups' names, if they are known.
     """
 
-    def _checked(self) -> Floats:
-        return square_matrix("contacts", self.values)
+    def _checked(self, values: Any) -> Floats:
+        return square_matrix("contacts", values)
 
     @property
     def T(self) -> "Contacts":
@@ -71,8 +77,8 @@ class Population(Labelled):
         The groups' names, if they are known.
     """
 
-    def _checked(self) -> Floats:
-        sizes = real_array("population", self.values)
+    def _checked(self, values: Any) -> Floats:
+        sizes = real_array("population", values)
         if sizes.ndim != 1:
             raise ValueError(f"population must be a list of sizes; got shape {sizes.shape}")
         return sizes

@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 
 from .._checks.errors import warn
-from .._checks.validation import Floats, as_floats, read_labels, real_array, shown, square_matrix
-from .ages import FEWEST_YEARS, Band, are_counters, band_of, bands_of, by_age, order_of_columns
+from .._checks.validation import Floats, read_labels, real_array, shown, square_matrix
+from .ages import FEWEST_YEARS, Band, are_counters, band_of, bands_of, by_age
+from .alignment import (
+    Labels,
+    Table,
+    as_square,
+    by_group,
+    check_in_step,
+    match,
+    relabelled,
+    table_of,
+)
+from .groups import Groups
 from .labelled import Labelled
-
-Labels = tuple[str, ...] | None
 
 
 def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats, Labels]:
@@ -20,9 +29,21 @@ def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         square_matrix("contacts", matrix)
     names = read_labels(own if labels is None else labels, len(matrix))
-    sizes, size_names = _sizes_of(population)
+    if labels is not None:
+        matrix = relabelled("contacts", matrix, own, names)
+    elif own and are_counters(own) and not isinstance(contacts, Labelled):
+        names = None
+    given = _table_of_sizes(population)
+    sizes, size_names = _sizes_of(population, given)
+    keys, wanted = given.axes[0].labels if sizes.ndim == 1 else None, names or own
     if sizes.ndim == 0:
         sizes = np.full(len(matrix), sizes)
+    elif wanted and sizes.ndim == 1 and size_names is None:
+        # Labels that only number the groups still say which is which.
+        if keys and (order := match(keys, wanted)) is not None:
+            sizes = given.values[list(order)]
+        elif given.axes[0].is_default and len(sizes) == len(matrix):
+            sizes = by_group("population", given, Groups(len(matrix), wanted))
     sizes = _in_groups(sizes, size_names, names, len(matrix))
     # A survey has nothing to say of a group with nobody in it.
     unknowable = np.isnan(matrix) & ((sizes == 0) | (sizes == 0)[:, None])
@@ -40,25 +61,13 @@ def _telling(index: Any, fewest_counters: float = math.inf) -> Labels:
 def _matrix_of(contacts: Any) -> tuple[Floats, Labels]:
     if isinstance(contacts, Labelled):
         return contacts.values, contacts.labels
-    if not hasattr(contacts, "iloc") or contacts.ndim != 2:
-        return as_floats("contacts", contacts), None
-    if contacts.shape[1] == contacts.shape[0] + 1 and contacts.dtypes.iloc[0].kind not in "f":
-        contacts = contacts.set_index(contacts.columns[0])
-    matrix = as_floats("contacts", contacts.to_numpy())
-    down, across = _telling(contacts.index), _telling(contacts.columns)
-    if down and across and len(down) == len(across):
-        if (order := order_of_columns(down, across)) is None:
-            raise ValueError(
-                f"contacts must have the same groups on both axes; got {shown(down)} and "
-                f"{shown(across)}"
-            )
-        matrix = matrix[:, order]
-    return matrix, down or across
+    if hasattr(contacts, "iloc") and contacts.ndim == 2:
+        if contacts.shape[1] == contacts.shape[0] + 1 and contacts.dtypes.iloc[0].kind not in "f":
+            contacts = contacts.set_index(contacts.columns[0])
+    return as_square("contacts", contacts)
 
 
-def _sizes_of(population: Any) -> tuple[Floats, Labels]:
-    if isinstance(population, Labelled):
-        return real_array("population", population), population.labels
+def _table_of_sizes(population: Any) -> Table:
     if hasattr(population, "iloc") and population.ndim == 2:
         if population.shape[1] == 2:
             population = population.set_index(population.columns[0])
@@ -67,13 +76,19 @@ def _sizes_of(population: Any) -> tuple[Floats, Labels]:
                 f"population must have one column of sizes; got {shown(list(population.columns))}"
             )
         population = population.iloc[:, 0]
-    if hasattr(population, "keys"):
-        pairs = list(population.items())
-        if labels := _telling((label for label, _ in pairs), FEWEST_YEARS):
-            pairs = [pairs[k] for k in by_age(labels)]
-            labels = _telling((label for label, _ in pairs), FEWEST_YEARS)
-        return real_array("population", [size for _, size in pairs]), labels
-    return real_array("population", population), None
+    return table_of("population", population)
+
+
+def _sizes_of(population: Any, table: Table) -> tuple[Floats, Labels]:
+    sizes = real_array("population", table.values)
+    if isinstance(population, Labelled):
+        return sizes, population.labels
+    if sizes.ndim != 1 or table.axes[0].keys is None:
+        return sizes, None
+    if labels := _telling(table.axes[0].keys, FEWEST_YEARS):
+        order = by_age(labels)
+        return sizes[order], _telling((labels[k] for k in order), FEWEST_YEARS)
+    return sizes, None
 
 
 def _in_groups(sizes: Floats, size_names: Labels, names: Labels, groups: int) -> Floats:
@@ -84,13 +99,16 @@ def _in_groups(sizes: Floats, size_names: Labels, names: Labels, groups: int) ->
         bands_of(size_names),
     )
     if names and size_names:
-        folded, size_folded = ([label.casefold() for label in each] for each in (names, size_names))
-        if sorted(folded) == sorted(size_folded) and len(set(folded)) == groups:
-            return sizes[[size_folded.index(label) for label in folded]]
+        order = match(size_names, names)
+        # Bands that are spelled differently are summed, which checks that they follow on.
+        same_words = {x.casefold() for x in names} == {x.casefold() for x in size_names}
+        if order is not None and (same_words or not (bands and size_bands)):
+            return sizes[list(order)]
         if bands and size_bands:
             return _summed(sizes, size_names, size_bands, names, bands)
     if len(sizes) == groups:
         if names and size_names and not (are_counters(names) or are_counters(size_names)):
+            check_in_step("population", size_names, names)
             warn(
                 f"the groups of contacts, {shown(names)}, and of population, {shown(size_names)}, "
                 "have different labels, and were matched by position"

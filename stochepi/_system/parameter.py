@@ -7,7 +7,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .._checks.validation import LARGEST, check_range, positive, real
+from .alignment import by_group, by_row
 from .delay_kernels import read_kernel
+from .groups import Groups
 from .schedule import Schedule, as_schedule, curve_of
 
 Values: TypeAlias = Mapping[str, Any]
@@ -32,12 +34,24 @@ class Parameter:
     # Where the flows do not use the parameter's own name: a name for each entry, or a function
     # that gives those for a shape.
     names_in_flows: tuple[str, ...] | Callable[[Shape], tuple[str, ...]] | None = None
+    # What a labelled value is matched with: the model's groups, or the names of the entries.
+    groups: Groups | None = None
+    # True for a matrix of which only the rows have those labels.
+    labels_rows_only: bool = False
+
+    def in_order(self, name: str, value: Any) -> Any:
+        """Put a labelled constant in order, and drop its labels."""
+        if self.groups is None:
+            return value
+        return (by_row if self.labels_rows_only else by_group)(name, value, self.groups)
 
     def checked(self, name: str, value: Any) -> Any:
         """Return the value in its standard form, or raise an error that names it."""
         if not (callable(value) and self.may_be_scheduled):
-            return self._constant(name, value)
+            return self._constant(name, self.in_order(name, value))
         schedule = as_schedule(name, value)
+        if self.groups and curve_of(schedule).labels:
+            schedule = Schedule(curve_of(schedule).in_order_of(name, self.groups))
         if self.reshape_schedule:
             schedule = self.reshape_schedule(schedule)
         for ends in curve_of(schedule).extremes:

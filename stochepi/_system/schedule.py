@@ -10,7 +10,17 @@ from numpy.typing import ArrayLike
 
 from .._checks.records import fields_of, set_checked
 from .._checks.sampling import sample
-from .._checks.validation import LARGEST, positive, real, real_array, shown
+from .._checks.validation import (
+    LARGEST,
+    Floats,
+    as_floats,
+    is_sparse,
+    positive,
+    real,
+    real_array,
+    shown,
+)
+from .alignment import InOrder, Labels, adopted, by_time, is_labelled, joined, with_own_labels
 from .curve import Curve
 
 # Straight lines through this many points follow a sine wave to 3e-7 of its height.
@@ -23,7 +33,8 @@ class Schedule:
 
     Make one with :meth:`steps`, :meth:`linear`, :meth:`seasonal` or :meth:`periodic`; a plain
     Python function of time works as a rate too. Values may be arrays, for a parameter that is one.
-    A schedule can be multiplied by a number or an array, and called with times.
+    A schedule can be multiplied by a number or an array, and called with times. Values and
+    factors may be labelled by group, and a model then puts them in the order of its own groups.
 
     Examples
     --------
@@ -37,6 +48,8 @@ class Schedule:
 
     # Lets `array * schedule` reach __rmul__.
     __array_ufunc__ = None
+    # And `series * schedule`, with its labels: this is above the priority of a DataFrame.
+    __pandas_priority__ = 5000
 
     @classmethod
     def steps(
@@ -46,10 +59,11 @@ class Schedule:
 
         Parameters
         ----------
-        times : array_like or mapping
-            Increasing times, starting at 0 or before; or a mapping from them to the values.
+        times : array_like, mapping, Series, DataFrame or DataArray
+            Increasing times, starting at 0 or before; or a mapping from them to the values; or a
+            table whose rows are times, and whose columns are groups.
         values : array_like, optional
-            One for each time.
+            One for each time. If they have an index, it must agree with the times.
         period : float, optional
             Repeat the pattern with this period. The times may then start anywhere.
         """
@@ -76,14 +90,19 @@ class Schedule:
         cls, mean: ArrayLike, amplitude: ArrayLike, *, period: float, peak: float = 0.0
     ) -> "Schedule":
         """``mean * (1 + amplitude * cos(2π(t - peak) / period))``, with amplitude from 0 to 1."""
-        swing = real_array("amplitude", amplitude, high=1.0)
+        level, labels = with_own_labels("mean", mean)
+        level = real_array("mean", level, -LARGEST)
+        swing, own = with_own_labels("amplitude", amplitude)
+        swing, labels = joined("amplitude", swing, own, [level], labels)
+        swing = real_array("amplitude", swing, high=1.0)
         period, peak = positive("period", period), real("peak", peak, -LARGEST)
         curve = Curve(
             joining="cosine",
             times=np.array([0, period / 2]) + peak % period,
             values=np.array([1 + swing, 1 - swing]),
             period=period,
-            scale=real_array("mean", mean, -LARGEST),
+            scale=level,
+            labels=labels,
         )
         return cls(curve)
 
@@ -93,21 +112,32 @@ class Schedule:
         if not callable(function):
             raise TypeError(f"function must be a function of time; got {shown(function)}")
         times = np.linspace(0, positive("period", period), _POINTS_PER_PERIOD, endpoint=False)
-        return cls.linear(times, sample("function", function, times, -LARGEST), period=period)
+        ordered = InOrder("function", function, learn=True)
+        values = sample("function", ordered, times, -LARGEST)
+        return cls(
+            Curve(
+                joining="linear", times=times, values=values, period=period, labels=ordered.labels
+            )
+        )
 
     def __call__(self, t: ArrayLike) -> Any:
         """The value at a time, or at each of some times."""
         return self._curve.at(t)
 
     def __mul__(self, factor: ArrayLike) -> "Schedule":
-        scale = self._curve.scale * real_array("a factor on a schedule", factor, -LARGEST)
-        return type(self)(dataclasses.replace(self._curve, scale=scale))
+        name = "a factor on a schedule"
+        factors, labels = with_own_labels(name, factor)
+        return type(self)(_scaled(self._curve, real_array(name, factors, -LARGEST), labels))
 
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: ArrayLike) -> "Schedule":
+        name = "a divisor of a schedule"
+        divisors, labels = with_own_labels(name, divisor)
         with np.errstate(divide="ignore"):
-            return self * (1 / real_array("a divisor of a schedule", divisor, -LARGEST))
+            factors = 1 / real_array(name, divisors, -LARGEST)
+        factors = real_array("a factor on a schedule", factors, -LARGEST)
+        return type(self)(_scaled(self._curve, factors, labels))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Schedule) and _identity(self._curve) == _identity(other._curve)
@@ -118,8 +148,9 @@ class Schedule:
     def __getstate__(self) -> dict[str, Any]:
         # Saved files and pickles spell these names with an underscore.
         state = {f"_{name}": value for name, value in fields_of(self._curve).items()}
-        if self._curve.entry is None:
-            del state["_entry"]  # a checkpoint from 0.1.0 knows the schedule without it
+        for name in ("_entry", "_labels"):
+            if state[name] is None:
+                del state[name]  # a checkpoint from 0.1.0 knows the schedule without it
         return state
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
@@ -137,6 +168,8 @@ class Schedule:
             what = f"{curve.joining} through {len(curve.times)} values"
         if curve.period:
             what += f", period {curve.period:g}"
+        if curve.group_labels:
+            what += f", for {shown(curve.group_labels)}"
         return f"<Schedule: {what}>"
 
 
@@ -148,8 +181,45 @@ def as_schedule(name: str, value: Any) -> Schedule:
     """Accept a plain function of time in place of a schedule."""
     if isinstance(value, Schedule):
         return value
-    first = sample(name, value, np.zeros(1), -LARGEST)
-    return Schedule(Curve(joining="linear", times=np.zeros(1), values=first, function=value))
+    ordered = InOrder(name, value, learn=True)
+    first = sample(name, ordered, np.zeros(1), -LARGEST)
+    return Schedule(
+        Curve(
+            joining="linear", times=np.zeros(1), values=first, function=value, labels=ordered.labels
+        )
+    )
+
+
+def labels_among(parameters: Mapping[str, Any]) -> Labels:
+    """Find the labels that a model takes from its parameters, whose functions are schedules."""
+    schedules = {k: curve_of(v) for k, v in parameters.items() if isinstance(v, Schedule)}
+    if not any(map(is_labelled, parameters.values())):
+        if not any(curve.group_labels for curve in schedules.values()):
+            return None
+    given = {}
+    for name, value in parameters.items():
+        if name in schedules:
+            given[name] = schedules[name].extremes[1], schedules[name].group_labels
+        elif is_sparse(value) and len(value.shape) == 2:
+            given[name] = value.diagonal(), None
+        elif value is not None:
+            values, labels = with_own_labels(name, value)
+            given[name] = as_floats(name, values), labels
+    return adopted(given)
+
+
+def _scaled(curve: Curve, factors: Floats, own: Labels) -> Curve:
+    if curve.function is not None and own and not curve.group_labels:
+        if curve.values.ndim > 1 or curve.entry is not None:
+            raise ValueError(
+                "a factor with labels needs a function that returns labels too; got "
+                f"{shown(own)} on the factor alone"
+            )
+    labels = curve.labels
+    if curve.entry is None:
+        others = [curve.scale, *curve.values] if own else []
+        factors, labels = joined("the factor", factors, own, others, labels)
+    return dataclasses.replace(curve, scale=curve.scale * factors, labels=labels)
 
 
 def saved_schedule(**state: Any) -> Schedule:
@@ -158,21 +228,20 @@ def saved_schedule(**state: Any) -> Schedule:
 
 
 def _saved_curve(state: Mapping[str, Any]) -> Curve:
-    state = {"_entry": None, **state}
+    state = {"_entry": None, "_labels": None, **state}
     return Curve(**{field.name: state[f"_{field.name}"] for field in dataclasses.fields(Curve)})
 
 
 def _curve_through(joining: str, times: Any, values: Any, period: Any) -> Curve:
-    if values is None:
-        if not hasattr(times, "items"):
-            raise TypeError(
-                f"give times and values, or a mapping from times to values; got {shown(times)}"
-            )
-        pairs = list(times.items())
-        times, values = [time for time, _ in pairs], [value for _, value in pairs]
-    return Curve(joining=joining, times=times, values=values, period=period)
+    if values is None and not (hasattr(times, "items") or hasattr(times, "dims")):
+        raise TypeError(
+            f"give times and values, or a mapping from times to values; got {shown(times)}"
+        )
+    times, values, labels = by_time(times, values)
+    return Curve(joining=joining, times=times, values=values, period=period, labels=labels)
 
 
 def _identity(curve: Curve) -> tuple[Any, ...]:
     arrays = [(array.shape, array.tobytes()) for array in (curve.times, curve.values, curve.scale)]
-    return (curve.joining, curve.period, curve.until, curve.function, curve.entry, *arrays)
+    form = curve.joining, curve.period, curve.until, curve.function, curve.entry, curve.labels
+    return (*form, *arrays)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks.validation import as_floats, real, shown, suggestion
+from .._language.reading import as_parsed
+from .alignment import own_spelling
 from .description import Description
 
 _ENTRY = re.compile(r"(\w+)\[\s*(\d{1,9})\s*(?:,\s*(\d{1,9})\s*)?\]")
@@ -24,22 +26,31 @@ class Setting(NamedTuple):
         numeric = description.tunable
         names = [*numeric, *(name for name in description.structural if name not in numeric)]
         if isinstance(key, str):
-            if key in names:
-                return cls(key, key)
-            if (name := key.removesuffix("_factor")) in numeric:
+            if (name := own_spelling(key, names)) in names:
+                return cls(key, name)
+            parsed = as_parsed(key)
+            if (name := own_spelling(parsed.removesuffix("_factor"), numeric)) in numeric:
                 return cls(key, name, is_factor=True)
-            if (found := _ENTRY.fullmatch(key)) and found[1] in numeric:
+            found = _ENTRY.fullmatch(parsed)
+            if found and (name := own_spelling(found[1], numeric)) in numeric:
                 entry = tuple(int(i) for i in found.groups()[1:] if i is not None)
-                shape = np.shape(numeric[found[1]])
+                shape = np.shape(numeric[name])
                 if len(entry) != len(shape) or any(
                     i >= n for i, n in zip(entry, shape, strict=True)
                 ):
-                    raise ValueError(f"{argument} names {key}, but {found[1]} has shape {shape}")
-                return cls(key, found[1], entry)
+                    raise ValueError(f"{argument} names {key}, but {name} has shape {shape}")
+                return cls(key, name, entry)
         raise ValueError(
             f"{argument} must name one of {', '.join(names)}; an entry such as 'name[0]'; or a "
             f"factor such as 'name_factor'; got {shown(key)}{suggestion(key, names)}"
         )
+
+    @property
+    def own_key(self) -> str:
+        """The key with the name as the model spells it, whichever form of mu it was given with."""
+        if self.entry:
+            return self.name + "[" + self.key.partition("[")[2]
+        return f"{self.name}_factor" if self.is_factor else self.name
 
     @property
     def order(self) -> int:

@@ -1,18 +1,36 @@
 """Reading a state given by compartment or as an array."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from .._checks.errors import warn
 from .._checks.validation import LARGEST, Floats, real_array, shown, suggestion
+from .alignment import (
+    Axis,
+    Table,
+    by_name,
+    check_same_paths,
+    groups_last,
+    is_labelled,
+    respelled,
+    table_of,
+)
 from .description import Description
+from .groups import Groups
 
 
 def read_state(name: str, value: Any, description: Description) -> Floats:
     """Return the state shaped (compartment, group, path), with one path if all share it."""
     compartments, groups = description.compartments, description.groups.count
-    if hasattr(value, "keys"):
-        return _from_mapping(name, value, compartments, groups)
+    if hasattr(value, "keys") and not hasattr(value, "iloc"):
+        return _from_mapping(name, value, compartments, description.groups)
+    if is_labelled(value):
+        table = table_of(name, value)
+        if (parts := by_name(name, table, compartments)) is not None:
+            return _from_mapping(name, parts, compartments, description.groups)
+        value = _as_array(name, table, compartments, description.groups)
     array = real_array(name, value)
     shape = (len(compartments),) if groups is None else (len(compartments), groups)
     if groups == 1 and array.shape == shape[:1]:
@@ -25,24 +43,64 @@ def read_state(name: str, value: Any, description: Description) -> Floats:
     return array.reshape(-1, len(compartments), groups or 1).transpose(1, 2, 0)
 
 
-def _from_mapping(
-    name: str, value: Any, compartments: tuple[str, ...], groups: int | None
-) -> Floats:
-    if (given := tuple(value.keys())) != compartments:
-        _check_keys(name, given, compartments)
+def _as_array(name: str, table: Table, compartments: tuple[str, ...], groups: Groups) -> Floats:
+    """Order a table that names no compartment, and so must have them by position."""
+    has_groups = groups.count is not None and len(table.axes) > 1
+    if has_groups:
+        table = groups_last(name, table, groups)
+    place = -2 if has_groups else -1
+    names = [axis.name for axis in table.axes]
+    if "compartment" in names:
+        table = table.moved(names.index("compartment"), place)
+    if table.axes and (labels := table.axes[place].labels):
+        _check_keys(name, labels, compartments)
+    return table.values
+
+
+def _from_mapping(name: str, value: Any, compartments: tuple[str, ...], groups: Groups) -> Floats:
+    if tuple(value.keys()) != compartments:
+        value = respelled(name, value, compartments)
+        _check_keys(name, tuple(value), compartments)
     values = [value[key] for key in compartments]
-    if not groups and all(type(x) in (float, int) and 0 <= x <= LARGEST for x in values):
+    if not groups.count and all(type(x) in (float, int) and 0 <= x <= LARGEST for x in values):
         return np.array([[[x + 0.0]] for x in values])  # the usual case, many times quicker
-    columns = [_by_group_and_path(f"{name}[{key!r}]", value[key], groups) for key in compartments]
+    columns, paths = [], {}
+    for key, given in zip(compartments, values, strict=True):
+        part = f"{name}[{key!r}]"
+        if is_labelled(given):
+            given, paths[key] = _in_order(part, given, groups)
+        columns.append(_by_group_and_path(part, given, groups.count))
+    if paths:
+        check_same_paths(name, paths)
     counts = {column.shape[1] for column in columns}
     if len(counts - {1}) > 1:
         raise ValueError(
             f"{name} must give every compartment the same number of paths; got {sorted(counts)}"
         )
-    state = np.empty((len(compartments), groups or 1, max(counts)))
+    state = np.empty((len(compartments), groups.size, max(counts)))
     for row, column in enumerate(columns):
         state[row] = column
     return state
+
+
+def _in_order(name: str, value: Any, groups: Groups) -> tuple[Floats, Axis]:
+    """Give one compartment's labelled values as a plain array, and their axis of paths."""
+    if groups.count:
+        table = groups_last(name, value, groups)
+        return table.values, table.axes[0] if len(table.axes) == 2 else Axis()
+    if isinstance(value, Mapping):
+        raise TypeError(
+            f"{name} must be a number, or one per path, in a model without groups; got "
+            f"{shown(value)}"
+        )
+    table = table_of(name, value)
+    paths = table.axes[0] if len(table.axes) == 1 else Axis()
+    if paths.has_text:
+        warn(
+            f"{name} has the labels {shown(paths.labels)} and the model has no groups, so its "
+            "values were taken by position, as one for each path. Pass a plain array if so meant"
+        )
+    return table.values, paths
 
 
 def _check_keys(name: str, given: tuple[Any, ...], compartments: tuple[str, ...]) -> None:

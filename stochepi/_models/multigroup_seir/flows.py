@@ -19,12 +19,13 @@ from ..._checks.validation import (
 )
 from ..._core import multigroup_seir
 from ..._core.mixing import Mixing
+from ..._system.alignment import is_labelled, table_of
 from ..._system.description import Description
 from ..._system.flow import Flow
 from ..._system.groups import Groups
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import Parameter, Values
-from ..._system.schedule import Schedule, curve_of
+from ..._system.schedule import Schedule, as_schedule, curve_of, labels_among
 from ..._system.statement import Statement, read_flows
 from ..common.scales import largest, population_scale
 
@@ -59,22 +60,32 @@ def _flows(values: Values) -> Statement:
 
 def describe(given: Values, labels: Any = None) -> Description:
     """Check the parameters, of which the matrix sets the number of groups."""
-    any_matrix = Parameter(kind="matrix", read=_read_matrix)
-    matrix = any_matrix.checked("transmission", given["transmission"])
+    given = {
+        name: as_schedule(name, value) if callable(value) and name != "population" else value
+        for name, value in given.items()
+    }
+    any_matrix, matrix = Parameter(kind="matrix", read=_read_matrix), given["transmission"]
+    if has_labels := is_labelled(matrix):
+        matrix = table_of("transmission", matrix).values
+    matrix = any_matrix.checked("transmission", matrix)
     count = any_matrix.shape_of("transmission", matrix)[0]
+    if labels is None and (own := labels_among(given)) and len(own) == count:
+        labels = own
     groups = Groups(count, read_labels(labels, count))
 
-    by_group = Parameter(read=functools.partial(per_group, groups=count))
-    optional = Parameter(read=functools.partial(_per_group_or_none, groups=count))
+    by_group = Parameter(read=functools.partial(per_group, groups=count), groups=groups)
+    optional = Parameter(read=functools.partial(_per_group_or_none, groups=count), groups=groups)
     parameters = dict.fromkeys(given, by_group) | {
         "transmission": Parameter(
-            kind="matrix", read=functools.partial(_read_matrix, groups=count)
+            kind="matrix", read=functools.partial(_read_matrix, groups=count), groups=groups
         ),
         "death_r": optional,
         "population": dataclasses.replace(optional, may_be_scheduled=False),
     }
+    # A plain matrix may be large, so it is not checked and copied again.
+    ready = {} if has_labels or isinstance(matrix, Schedule) else {"transmission": matrix}
     values = {
-        name: matrix if name == "transmission" else parameters[name].checked(name, value)
+        name: ready[name] if name in ready else parameters[name].checked(name, value)
         for name, value in given.items()
     }
     if not closed_groups(values).any():

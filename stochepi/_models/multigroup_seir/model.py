@@ -10,7 +10,11 @@ from numpy.typing import ArrayLike
 from ..._checks.errors import warn
 from ..._checks.records import fields_of, set_checked
 from ..._checks.validation import Floats, integer, real
+from ..._system.alignment import by_group
+from ..._system.groups import Groups
 from ..._system.matching import matched
+from ..._system.schedule import as_schedule, labels_among
+from ..arguments import warn_if_labels_are_new
 from ..published import PublishedModel
 from .closed_forms import GroupTheory
 from .flows import closed_groups, describe, per_group
@@ -45,7 +49,8 @@ class MultiGroupSEIR(PublishedModel):
         The disease-free S of groups without births or deaths. Other groups settle at
         :math:`\Lambda/d^S`, whatever is given here.
     labels : sequence of str, optional
-        The groups' names, for tables and plots.
+        The groups' names, for tables and plots. Labelled values, such as a Series, are matched with
+        them. By default they are those of ``transmission``, or of the first labelled parameter.
 
     References
     ----------
@@ -105,9 +110,9 @@ class MultiGroupSEIR(PublishedModel):
 
         Parameters
         ----------
-        contacts : Contacts, DataFrame or array_like, shape (n, n)
+        contacts : Contacts, DataFrame, DataArray or array_like, shape (n, n)
             Entry ``[k, j]`` is the daily contacts of one person in group k with group j.
-        population : Population, Series, mapping or array_like
+        population : Population, Series, DataArray, mapping or array_like
             The size of each group. If both have age bands as labels, a finer population is summed
             into the matrix's.
         r0 : float
@@ -118,6 +123,7 @@ class MultiGroupSEIR(PublishedModel):
             As for the class.
         labels : sequence, optional
             The groups' names, in place of the matrix's. Numbers are the ages at which bands start.
+            The matrix's own labels in another order put it in that order.
 
         Warns
         -----
@@ -133,7 +139,17 @@ class MultiGroupSEIR(PublishedModel):
         2.5
         """
         matrix, sizes, names = matched(contacts, population, labels)
-        deaths = per_group("death", death, len(matrix))
+        rates = {"death": death, "progression": progression, "recovery": recovery}
+        noises = {"noise_s": noise_s, "noise_e": noise_e, "noise_i": noise_i}
+        if names is None:
+            given = {k: as_schedule(k, v) if callable(v) else v for k, v in noises.items()}
+            own = labels_among({"contacts": matrix, **rates, **given})
+            names = own if own and len(own) == len(matrix) else None
+        groups = Groups(len(matrix), names)
+        deaths, progressions, recoveries = (
+            per_group(name, by_group(name, value, groups), len(matrix))
+            for name, value in rates.items()
+        )
         target = real("r0", r0)
         unscaled = cls(
             recruitment=deaths * sizes,
@@ -141,8 +157,8 @@ class MultiGroupSEIR(PublishedModel):
             death_s=deaths,
             death_e=deaths,
             death_i=deaths,
-            progression=per_group("progression", progression, len(matrix)),
-            recovery=per_group("recovery", recovery, len(matrix)),
+            progression=progressions,
+            recovery=recoveries,
             population=sizes,
             labels=names,
         )
@@ -157,16 +173,13 @@ class MultiGroupSEIR(PublishedModel):
                 f"infection to go on; got {target:g}"
             )
         factor = target / unscaled.r0 if target else 0.0
-        return unscaled.replace(
-            transmission=unscaled.transmission * factor,
-            noise_s=noise_s,
-            noise_e=noise_e,
-            noise_i=noise_i,
-        )
+        return unscaled.replace(transmission=unscaled.transmission * factor, **noises)
 
     def replace(self, **changes: Any) -> "MultiGroupSEIR":
         """A copy with some parameters changed, validated like a new model."""
         model = super().replace(**changes)
+        if "labels" not in changes:
+            warn_if_labels_are_new(self._description.groups, model.labels)
         if changes.get("population") is not None and not closed_groups(fields_of(model)).any():
             warn("population has no effect in groups with births or deaths; change recruitment")
         return model

@@ -13,6 +13,7 @@ from ..._checks.validation import LARGEST, Floats, real_array
 from ..._core import sirs
 from ..._core.mixing import Mixing
 from ..._system.flow import Flow
+from ..._system.groups import Groups
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import Parameter, Shape, Values
 from ..._system.schedule import Schedule, curve_of
@@ -69,7 +70,12 @@ def _entry_names(shape: Shape) -> tuple[str, ...]:
 
 
 _NOISE = Parameter(
-    read=_read_noise, low=-LARGEST, reshape_schedule=_as_matrices, names_in_flows=_entry_names
+    read=_read_noise,
+    low=-LARGEST,
+    reshape_schedule=_as_matrices,
+    names_in_flows=_entry_names,
+    groups=Groups(4, ("transmission", "death_s", "death_i", "death_r")),
+    labels_rows_only=True,
 )
 
 
@@ -119,7 +125,7 @@ class SIRS(PublishedModel):
         :math:`\lambda, \beta, d_S, d_I, d_R, v, \gamma`.
     noise : array_like, shape (4, N) or (4,)
         :math:`\sigma`, of any signs, with rows for transmission and the deaths of S, I and R. Four
-        numbers mean a diagonal matrix.
+        numbers mean a diagonal matrix. Labelled rows are matched by the names of those four rates.
 
     References
     ----------

@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks.validation import Floats, real_array
 from ..._core import sisv
 from ..._system.flow import Flow
+from ..._system.groups import Groups
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import Parameter
 from ..._system.statement import read_flows
@@ -70,7 +71,8 @@ class SISV(PublishedModel):
     transmission, death, vaccination, recovery, waning, disease_death : float
         :math:`\beta, \mu, p, \gamma, \varepsilon, \alpha`.
     noise : array_like, shape (3,)
-        :math:`\sigma_1, \sigma_2, \sigma_3`, on S, I and V. One number serves for all three.
+        :math:`\sigma_1, \sigma_2, \sigma_3`, on S, I and V. One number serves for all three. A
+        Series or a mapping is matched by those names.
 
     References
     ----------
@@ -100,7 +102,11 @@ class SISV(PublishedModel):
         flows=FLOWS,
         parameters={
             "vaccinated_at_birth": Parameter(high=1.0),
-            "noise": Parameter(read=_read_noise, names_in_flows=("noise_s", "noise_i", "noise_v")),
+            "noise": Parameter(
+                read=_read_noise,
+                names_in_flows=("noise_s", "noise_i", "noise_v"),
+                groups=Groups(3, ("S", "I", "V")),
+            ),
         },
         hand_kernel=HandKernel(kernel_class=sisv.Kernel, fastest_rate=_fastest_rate),
         theory=SISVTheory,
