@@ -308,11 +308,6 @@ def _by_lag(history: Floats, span: float) -> Floats:
     values = history[::-1]
     if len(values) == 1 or span == 0:
         return values[:1]
-    require_memory(
-        3 * 8 * span * values.shape[1],
-        f"the history of {values.shape[1]} paths over {span:.3g} steps",
-        "use a larger dt or fewer paths",
-    )
     position = np.minimum(np.arange(math.ceil(span) + 1) / span, 1) * (len(values) - 1)
     return _between_rows(values, position)
 

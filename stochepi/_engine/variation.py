@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.errors import warn
 from .._checks.validation import LARGEST, Floats, is_sparse, real, real_array, shown
 from .._language.reading import as_parsed
 from .._system.alignment import (
@@ -108,7 +109,7 @@ def _with_settings(description: Description, changes: Iterable[tuple[Setting, An
 
 
 def _scenarios_first(description: Description, setting: Setting, given: Any) -> Any:
-    """Turn a labelled table into a list of values, each of which keeps its labels."""
+    """Turn a labelled table into a list of values, or a mapping if its scenarios have names."""
     if isinstance(given, Mapping | Sequence) or not is_labelled(given) or np.ndim(given) == 0:
         return given
     name, parameter = f"sweep[{setting.key!r}]", description.parameters[setting.name]
@@ -126,7 +127,11 @@ def _scenarios_first(description: Description, setting: Setting, given: Any) -> 
                 "list of matrices"
             )
         return table.moved(others[0] if len(others) == 1 else 0, 0).rows()
-    return _first_axis_free(description, setting, name, given, "scenario").values
+    table = _first_axis_free(description, setting, name, given, "scenario")
+    names = table.axes[0].labels if table.axes[0].has_text else None
+    if names and len(set(names)) == len(names):
+        return dict(zip(names, table.values, strict=True))
+    return table.values
 
 
 def _first_axis_free(
@@ -139,6 +144,11 @@ def _first_axis_free(
         raise ValueError(
             f"{name} must have a value for each {each}; got one for each of "
             f"{shown(table.axes[0].labels)}. Put it in a list, or use replace() to set it by label"
+        )
+    if each == "path" and table.values.shape == (groups.count,) and table.axes[0].has_text:
+        warn(
+            f"{name} has the labels {shown(table.axes[0].labels)}, and was taken by position, as "
+            "one value for each path and not for each group. Pass a plain array if so meant"
         )
     if len(table.axes) < 2 or groups.count is None:
         return table

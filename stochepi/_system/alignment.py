@@ -308,11 +308,11 @@ def by_group(name: str, value: Any, groups: Groups) -> Any:
     if groups.count is None or (table.values.ndim > 1 and not _is_square(table.values)):
         return table.values  # the caller refuses its shape
     _check_not_nested(name, table)
-    if groups.labels is None and table.values.ndim == 2:
-        if any(axis.labels and not _are_numbers(axis.labels) for axis in table.axes):
-            matrix, labels = as_square(name, table)
-            order_of(name, Axis(labels), groups)  # warns
-            return matrix
+    has_words = any(axis.labels and not _are_numbers(axis.labels) for axis in table.axes)
+    if has_words and groups.labels is None and table.values.ndim == 2:
+        matrix, labels = as_square(name, table)
+        order_of(name, Axis(labels), groups)  # warns, once for both axes
+        return matrix
     return _reordered(name, table, [order_of(name, axis, groups) for axis in table.axes])
 
 
@@ -438,7 +438,7 @@ def permuted(values: Floats, order: Order, first_axis: int = 0) -> Floats:
 
 
 def relabelled(name: str, values: Floats, own: Labels, labels: Labels) -> Floats:
-    """Apply ``labels=`` to values with labels of their own: the same ones reorder, others rename."""
+    """Apply ``labels=`` to values that have their own: the same ones reorder, others rename."""
     if not (own and labels) or len(own) != len(labels):
         return values
     if (order := match(own, labels)) is not None:
@@ -460,12 +460,12 @@ def joined(
         return values if order is None else permuted(values, order), labels
     labels = own or labels
     bare = others if own else [values]
-    if labels and not _are_numbers(labels):
-        if any(_varies(part, k) for part in bare for k in range(part.ndim)):
-            warn(
-                f"only part of a schedule has labels, so the rest was taken by position, in the "
-                f"order {shown(labels)}. Give labels to {name} and to the rest, or to neither"
-            )
+    differs_by_group = any(_varies(part, k) for part in bare for k in range(part.ndim))
+    if labels and differs_by_group and not _are_numbers(labels):
+        warn(
+            "only part of a schedule has labels, so the rest was taken by position, in the "
+            f"order {shown(labels)}. Give labels to {name} and to the rest, or to neither"
+        )
     return values, labels
 
 

@@ -12,12 +12,12 @@ from .ages import FEWEST_YEARS, Band, are_counters, band_of, bands_of, by_age
 from .alignment import (
     Labels,
     Table,
-    as_square,
     by_group,
     check_in_step,
     match,
     relabelled,
     table_of,
+    with_own_labels,
 )
 from .groups import Groups
 from .labelled import Labelled
@@ -61,10 +61,14 @@ def _telling(index: Any, fewest_counters: float = math.inf) -> Labels:
 def _matrix_of(contacts: Any) -> tuple[Floats, Labels]:
     if isinstance(contacts, Labelled):
         return contacts.values, contacts.labels
-    if hasattr(contacts, "iloc") and contacts.ndim == 2:
-        if contacts.shape[1] == contacts.shape[0] + 1 and contacts.dtypes.iloc[0].kind not in "f":
-            contacts = contacts.set_index(contacts.columns[0])
-    return as_square("contacts", contacts)
+    is_frame = hasattr(contacts, "iloc") and contacts.ndim == 2
+    has_extra_column = is_frame and contacts.shape[1] == contacts.shape[0] + 1
+    if has_extra_column and contacts.dtypes.iloc[0].kind not in "f":
+        contacts = contacts.set_index(contacts.columns[0])
+    table = table_of("contacts", contacts)
+    if len(set(table.values.shape)) > 1:
+        return table.values, None  # the caller refuses its shape
+    return with_own_labels("contacts", table)
 
 
 def _table_of_sizes(population: Any) -> Table:

@@ -193,9 +193,9 @@ def as_schedule(name: str, value: Any) -> Schedule:
 def labels_among(parameters: Mapping[str, Any]) -> Labels:
     """Find the labels that a model takes from its parameters, whose functions are schedules."""
     schedules = {k: curve_of(v) for k, v in parameters.items() if isinstance(v, Schedule)}
-    if not any(map(is_labelled, parameters.values())):
-        if not any(curve.group_labels for curve in schedules.values()):
-            return None
+    in_schedules = any(curve.group_labels for curve in schedules.values())
+    if not (in_schedules or any(map(is_labelled, parameters.values()))):
+        return None
     given = {}
     for name, value in parameters.items():
         if name in schedules:
@@ -209,12 +209,15 @@ def labels_among(parameters: Mapping[str, Any]) -> Labels:
 
 
 def _scaled(curve: Curve, factors: Floats, own: Labels) -> Curve:
-    if curve.function is not None and own and not curve.group_labels:
-        if curve.values.ndim > 1 or curve.entry is not None:
-            raise ValueError(
-                "a factor with labels needs a function that returns labels too; got "
-                f"{shown(own)} on the factor alone"
-            )
+    # A function's plain values could not follow the factor into a model's order.
+    returns_array = curve.function is not None and (
+        curve.values.ndim > 1 or curve.entry is not None
+    )
+    if own and returns_array and not curve.group_labels:
+        raise ValueError(
+            "a factor with labels needs a function that returns labels too; got "
+            f"{shown(own)} on the factor alone"
+        )
     labels = curve.labels
     if curve.entry is None:
         others = [curve.scale, *curve.values] if own else []
