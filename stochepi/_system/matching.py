@@ -23,8 +23,8 @@ from .groups import Groups
 from .labelled import Labelled
 
 
-def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats, Labels]:
-    """Return the matrix, the size of each of its groups, and their labels."""
+def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats, Labels, bool]:
+    """Return the matrix, the size of each of its groups, their labels, and if the matrix had any."""
     matrix, own = _matrix_of(contacts)
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         square_matrix("contacts", matrix)
@@ -49,8 +49,9 @@ def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats
     unknowable = np.isnan(matrix) & ((sizes == 0) | (sizes == 0)[:, None])
     matrix = square_matrix("contacts", np.where(unknowable, 0.0, matrix))
     _warn_if_transposed(matrix, sizes)
+    was_labelled = names is not None
     names = names or (size_names if size_names and len(size_names) == len(matrix) else None)
-    return matrix, sizes, names
+    return matrix, sizes, names, was_labelled
 
 
 def _telling(index: Any, fewest_counters: float = math.inf) -> Labels:

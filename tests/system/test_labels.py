@@ -152,6 +152,8 @@ def test_a_model_without_labels_adopts_its_parameters():
     assert dict(zip(model.labels, model.noise_i, strict=True)) == FRAME["child"].to_dict()
     with pytest.warns(StochepiWarning, match="different orders, so recruitment"):
         seir(labels=None, transmission=FRAME, recovery=series(RATES), recruitment=[1, 2, 3])
+    with pytest.warns(StochepiWarning, match="different orders, so contacts"):
+        from_contacts(np.diag(RATES), series(SIZES), recovery=FRAME["child"])
 
 
 def test_a_model_with_no_labels_warns_that_it_goes_by_position():

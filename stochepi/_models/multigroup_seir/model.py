@@ -138,13 +138,15 @@ class MultiGroupSEIR(PublishedModel):
         >>> round(model.r0, 12)
         2.5
         """
-        matrix, sizes, names = matched(contacts, population, labels)
+        matrix, sizes, names, was_labelled = matched(contacts, population, labels)
         rates = {"death": death, "progression": progression, "recovery": recovery}
         noises = {"noise_s": noise_s, "noise_e": noise_e, "noise_i": noise_i}
-        if names is None:
+        if not was_labelled:
+            people = dict(zip(names, sizes, strict=True)) if names else sizes
             given = {k: as_schedule(k, v) if callable(v) else v for k, v in noises.items()}
-            own = labels_among({"contacts": matrix, **rates, **given})
-            names = own if own and len(own) == len(matrix) else None
+            own = labels_among({"contacts": matrix, "population": people, **rates, **given})
+            if names is None and own and len(own) == len(matrix):
+                names = own
         groups = Groups(len(matrix), names)
         deaths, progressions, recoveries = (
             per_group(name, by_group(name, value, groups), len(matrix))
