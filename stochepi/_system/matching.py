@@ -24,7 +24,7 @@ from .labelled import Labelled
 
 
 def matched(contacts: Any, population: Any, labels: Any) -> tuple[Floats, Floats, Labels, bool]:
-    """Return the matrix, the size of each of its groups, their labels, and if the matrix had any."""
+    """Return the matrix, its groups' sizes and labels, and whether the matrix had labels."""
     matrix, own = _matrix_of(contacts)
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         square_matrix("contacts", matrix)

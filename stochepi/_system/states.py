@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.errors import warn
-from .._checks.validation import LARGEST, Floats, real_array, shown, suggestion
+from .._checks.validation import LARGEST, Floats, real, real_array, shown, suggestion
 from .alignment import (
     Axis,
     Table,
@@ -113,6 +113,8 @@ def _check_keys(name: str, given: tuple[Any, ...], compartments: tuple[str, ...]
 
 
 def _by_group_and_path(name: str, value: Any, groups: int | None) -> Floats:
+    if type(value) in (float, int):
+        return np.array([[real(name, value)]])  # several times quicker
     array = real_array(name, value)
     if array.ndim == 0:
         return array.reshape(1, 1)
