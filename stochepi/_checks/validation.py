@@ -1,12 +1,14 @@
 """Checks on arguments. Every error names the argument, its value and what is allowed."""
 
 import difflib
+import itertools
 import math
 import numbers
 import operator
 import os
 import reprlib
-from collections.abc import Collection, Iterable
+import sys
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,6 +22,12 @@ Floats: TypeAlias = NDArray[np.float64]
 
 # Far beyond any population or rate, and small enough that products of a few stay finite.
 LARGEST = 1e50
+
+# NumPy reads a lazy sequence by making a Python object of each entry, and then two arrays.
+_LAZY_ENTRY_BYTES = 64
+# A label is a string, with a place in a tuple and in a set.
+_LABEL_BYTES = 160
+_MOST_AXES = 64
 
 
 def shown(value: Any) -> str:
@@ -37,8 +45,57 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsr")
 
 
+def _length(value: Any) -> int:
+    """Count the entries on the first axis, which is 0 for what NumPy takes as a single thing."""
+    try:
+        return 0 if isinstance(value, str | bytes) else len(value)
+    except OverflowError:
+        return sys.maxsize
+    except TypeError:
+        return 0
+
+
+def _extent(value: Any) -> tuple[int, int]:
+    """Return the entries that a value has as an array, and the bytes that reading each takes.
+
+    Only one row on each axis is followed, so this is quick however many entries there are.
+    """
+    count, entry_bytes = 1, 8
+    for _ in range(_MOST_AXES):  # a list can hold itself
+        if type(value) in (float, int):
+            break
+        if type(value) in (list, tuple) and value:
+            count *= len(value)
+            flat = isinstance(value[0], float | int | np.generic)
+            value = value[0] if flat else max(value, key=_length)
+        elif isinstance(shape := getattr(value, "shape", None), tuple):
+            return count * math.prod(n for n in shape if isinstance(n, int)), entry_bytes
+        elif isinstance(value, Mapping) or not (length := _length(value)):
+            break
+        else:
+            count, entry_bytes = count * length, _LAZY_ENTRY_BYTES
+            value = next(iter(value), None) if hasattr(value, "__getitem__") else None
+    return count, entry_bytes
+
+
+def _require_entries(name: str, count: int, entry_bytes: int) -> None:
+    if count > 10_000:  # saves a small call from wording a message
+        require_memory(count * entry_bytes, f"the {count:,} entries of {name}", "give fewer")
+
+
+def require_room(name: str, value: Any) -> None:
+    """Refuse a value that is too large to spell out, such as a huge range or broadcast view."""
+    _require_entries(name, *_extent(value))
+
+
 def as_floats(name: str, value: Any) -> Floats:
     """Convert to an array of doubles, copying only if needed. Text is never parsed."""
+    if isinstance(value, np.ndarray):
+        # Doubles that are really there need no more room, and may be mapped from a larger file.
+        if value.size > 10_000 and (value.dtype != np.float64 or 0 in value.strides):
+            require_room(name, value)
+    elif not is_sparse(value):
+        require_room(name, value)
     if hasattr(value, "filled") and np.ma.is_masked(value):
         raise ValueError(f"{name} must have no masked entries; got {value.mask.sum()}")
     if is_sparse(value):
@@ -79,7 +136,10 @@ def _allowed(value: float, low: float, high: float) -> str:
 
 def real_array(name: str, value: Any, low: float = 0.0, high: float = LARGEST) -> Floats:
     """Return a checked, read-only copy."""
-    array = np.array(as_floats(name, value), order="C")
+    array = as_floats(name, value)
+    # One number repeated, as a list of times might be, is soon copied several times more.
+    _require_entries(name, array.size, _LAZY_ENTRY_BYTES if array.strides == (0,) else 8)
+    array = np.array(array, order="C")
     check_range(name, array, low, high)
     array += 0.0  # -0.0 becomes 0.0
     array.flags.writeable = False
@@ -148,6 +208,9 @@ def sparse_matrix(name: str, value: Any) -> Any:
 
     if len(value.shape) != 2 or not 0 < value.shape[0] == value.shape[1]:
         raise ValueError(f"{name} must be a square matrix; got shape {value.shape}")
+    require_memory(
+        16 * value.shape[0], f"the {value.shape[0]:,} rows of {name}", "use fewer groups"
+    )
     entries = value.tocoo()
     weights = real_array(f"the stored entries of {name}", entries.data)
     matrix = csr_array((weights, (entries.row, entries.col)), shape=value.shape)
@@ -179,7 +242,9 @@ def read_labels(labels: Any, groups: int) -> tuple[str, ...] | None:
     if labels is None:
         return None
     listed = isinstance(labels, Iterable) and not isinstance(labels, str)
-    names = tuple(map(str, labels)) if listed else ()
+    require_memory(_LABEL_BYTES * groups, f"the labels of {groups:,} groups", "use fewer groups")
+    # One too many is enough to refuse them, and there may be no end to them.
+    names = tuple(map(str, itertools.islice(labels, groups + 1))) if listed else ()
     if not len(names) == len(set(names)) == groups:
         raise ValueError(f"labels must be {groups} different names; got {shown(labels)}")
     return names

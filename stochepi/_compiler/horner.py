@@ -12,6 +12,10 @@ from .._language.graph import ONE, ZERO, Expr, apply, fold
 
 Polynomial: TypeAlias = dict[tuple[Expr, ...], Expr]
 _MOST_FACTORS = 8
+# Each level of sums within products can add terms that every later level rearranges again, at a
+# cost that grows as the cube of the depth. Ordinary models, with their derivatives, come nowhere
+# near this depth. Past it, each sum is computed as one value.
+_DEEPEST = 32
 
 
 def whole(expression: Expr) -> Expr:
@@ -24,9 +28,19 @@ def rearranged(roots: Iterable[Expr], onto: Iterable[Expr] | None = None) -> lis
 
     With ``onto``, each is added to its entry there, so that a small change is rounded once.
     """
-    polynomials = fold(roots, _polynomial)
+    polynomials = [polynomial for polynomial, _ in fold(roots, _with_depth)]
     starts = [ZERO] * len(polynomials) if onto is None else onto
     return [_horner(terms, start) for terms, start in zip(polynomials, starts, strict=True)]
+
+
+def _with_depth(node: Expr, args: list[tuple[Polynomial, int]]) -> tuple[Polynomial, int]:
+    """Return the node's polynomial, and how deeply sums are nested in it."""
+    polynomials = [polynomial for polynomial, _ in args]
+    depth = max((depth for _, depth in args), default=0)
+    if node.op not in ("add", "sub", "neg") and any(len(terms) > 1 for terms in polynomials):
+        depth += 1
+    polynomial = _polynomial(node, polynomials)
+    return (_single(polynomial) if depth > _DEEPEST else polynomial), depth
 
 
 def _polynomial(node: Expr, args: list[Polynomial]) -> Polynomial:
@@ -74,7 +88,12 @@ def _horner(polynomial: Polynomial, start: Expr = ZERO) -> Expr:
     result = start + terms.pop((), ZERO)
     while terms:
         counts = collections.Counter(f for factors in terms for f in dict.fromkeys(factors))
-        ((shared, _),) = counts.most_common(1)
+        ((shared, count),) = counts.most_common(1)
+        if count == 1:
+            # Nothing is shared, so counting again for each term of a long sum would be wasted.
+            for factors, coefficient in terms.items():
+                result += factors[0] * _horner({factors[1:]: coefficient})
+            break
         inner = {}
         for factors in [factors for factors in terms if shared in factors]:
             at = factors.index(shared)

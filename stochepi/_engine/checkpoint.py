@@ -1,13 +1,15 @@
 """Saving a summary in the making, so that a killed run can resume to the same bits."""
 
+import contextlib
+import numbers
 import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks.validation import as_path
-from .._results.archive import fingerprint, read_archive, write_archive
+from .._checks.validation import Floats, as_path
+from .._results.archive import fingerprint, read_archive, require_regular, write_archive
 from .._system.description import Described
 from .._version import __version__
 from .job import Job
@@ -22,6 +24,7 @@ _SAME_BITS_AS = {"0.2.0": ("0.1.0",)}
 class Checkpoint:
     def __init__(self, path: Any) -> None:
         self.path = as_path("checkpoint", path)
+        require_regular("checkpoint", self.path)
         self.saved = None
         if self.path.exists():
             _, self.saved = read_archive(self.path, kinds=("Checkpoint",), types={})
@@ -64,15 +67,46 @@ class Checkpoint:
         self.due = now + max(_LEAST_SECONDS_BETWEEN, 20 * (now - start))
 
 
-def _marks(name: str, distribution: Any) -> list[Any]:
+def _marks(name: str, distribution: Any, paths: int) -> list[Any]:
     """Nearby discrete laws share most quantiles, so their own parameters count too."""
     given = [getattr(distribution, part, None) for part in ("args", "kwds")]
-    return [quantiles(name, distribution, np.linspace(1e-4, 1 - 1e-4, 1025)), repr(given)]
+    values = quantiles(name, distribution, np.linspace(1e-4, 1 - 1e-4, 1025))
+    if _is_known_by_its_arguments(distribution):
+        return [values, repr(given)]  # as in version 0.1.0, whose checkpoints must still resume
+    return [values, *_finer_marks(name, distribution, values, paths)]
+
+
+def _is_known_by_its_arguments(distribution: Any) -> bool:
+    """Recognise one of SciPy's named families, frozen with numbers that print in full."""
+    family = type(getattr(distribution, "dist", distribution))
+    named = family.__module__.startswith("scipy.stats.") and family.__name__.endswith("_gen")
+    given = (
+        [*getattr(distribution, "args", ()), *getattr(distribution, "kwds", {}).values()]
+        if named
+        else []
+    )
+    return named and all(isinstance(value, numbers.Real) for value in given)
+
+
+def _finer_marks(name: str, distribution: Any, values: Floats, paths: int) -> list[Floats]:
+    """Tell any other law by its tails, and by the exact chances on each side of its quantiles."""
+    tail = np.geomspace(min(max(0.01 / paths, 1e-15), 1e-4), 1e-4, 64)
+    tails = quantiles(name, distribution, np.concatenate([tail, 1 - tail]))
+    family = getattr(distribution, "dist", distribution)
+    # A law given as a table may have values too rare for any of these quantiles to meet.
+    marks = [tails, *(np.asarray(getattr(family, part, ()), float) for part in ("xk", "pk"))]
+    points = np.unique(np.concatenate([values, tails]))
+    # Some discrete laws have a distribution function only at whole numbers.
+    below = points - 1 if (points == np.floor(points)).all() else np.nextafter(points, -np.inf)
+    with contextlib.suppress(AttributeError, NotImplementedError, TypeError, ValueError):
+        return [*marks, np.asarray(distribution.cdf(np.concatenate([below, points])), float)]
+    # With no distribution function, only more quantiles can show where the law steps.
+    return [*marks, quantiles(name, distribution, (np.arange(2**16) + 0.5) / 2**16)]
 
 
 def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dict[str, str]:
     plan, setup, inputs, sweep = job.plan, job.plan.setup, job.plan.inputs, job.plan.setup.sweep
-    draws = {s.key: _marks(s.key, d) for s, d in setup.distributions.items()}
+    draws = {s.key: _marks(s.key, d, plan.paths) for s, d in setup.distributions.items()}
     parts = {
         "model": model,
         "initial": inputs.initial,

@@ -4,6 +4,7 @@ The chunks depend on the plan alone. That, and merging in order, makes the resul
 bit however and wherever they run.
 """
 
+import dataclasses
 import itertools
 import math
 from typing import Any
@@ -15,7 +16,9 @@ from .._checks.records import fields_of
 from .._core import reducers
 from .._core.rows import BLOCK_LANES
 from .._results.distribution import bin_count, choose_edges, search_edges
+from .batch import Paths
 from .plan import Plan
+from .progress import check_in
 from .reduction import Chunk, Rectangle, Reduced, Totals, cell_count
 from .simulate import WORK_PER_THREAD
 
@@ -24,6 +27,8 @@ _SAMPLE_PATHS = 4096
 # A chunk is at most a second or so of work, and its counts fit in 16 bits.
 _MOST_CHUNK_WORK = 2e9
 _MOST_CHUNK_PATHS = 2**15
+# Some distributions are slow, and a run cannot be cancelled while it draws from one.
+_DRAWS_AT_ONCE = 4096
 
 
 class Job:
@@ -31,6 +36,9 @@ class Job:
 
     def __init__(self, plan: Plan, quantiles: bool) -> None:
         self.plan, self.done = plan, 0
+        # Workers get numbers and never a distribution, since some of SciPy's do not pickle, and
+        # others lose their parameters on the way without a word.
+        self._shipped = dataclasses.replace(plan.setup, distributions={})
         self.scenarios, self.cells = plan.setup.sweep.size, cell_count(plan.setup)
         self.sampled = min(plan.paths, _SAMPLE_PATHS) if quantiles else 0
         self.bins = bin_count(self.sampled) if quantiles else 0
@@ -73,7 +81,21 @@ class Job:
         scenarios = np.repeat(np.array(part.scenarios, np.int64), len(indices))
         paths = self.plan.select(scenarios, np.tile(indices, len(part.scenarios)))
         edges = self.state["edges"][part.slices[0]] if "edges" in self.state else None
-        return Chunk(self.plan.setup, paths, len(part.scenarios), edges, "sample" in self.state)
+        keep = "sample" in self.state
+        return Chunk(self._shipped, self._with_draws(paths), len(part.scenarios), edges, keep)
+
+    def _with_draws(self, paths: Paths) -> Paths:
+        """Draw from the distributions, as if their values had been given for each path."""
+        setup = self.plan.setup
+        if not setup.distributions:
+            return paths
+        slabs = []
+        for start in range(0, len(paths), _DRAWS_AT_ONCE):
+            check_in()
+            slabs.append(dict(setup.drawn_for(paths.take(slice(start, start + _DRAWS_AT_ONCE)))))
+        drawn = {s: np.concatenate([slab[s] for slab in slabs]) for s in setup.distributions}
+        inputs = paths.inputs._replace(draws=paths.inputs.draws | drawn)
+        return dataclasses.replace(paths, inputs=inputs)
 
     def merge(self, part: Rectangle, reduced: Reduced) -> None:
         scenarios, positions = part.slices
@@ -90,6 +112,7 @@ class Job:
         edges = np.empty((*sample.shape[:2], self.bins - 1))
         counts = np.zeros((*sample.shape[:2], self.bins), np.uint16)
         for start in range(0, sample.shape[1], 256):  # in slabs, so that Ctrl-C gets a turn
+            check_in()
             cells = slice(start, start + 256)
             edges[:, cells] = choose_edges(sample[:, cells], self.bins)
             reducers.tally(sample[:, cells], search_edges(edges[:, cells]), counts[:, cells])

@@ -4,18 +4,26 @@ Threads live for one call, so a fork never finds them half-run.
 """
 
 import collections
+import contextlib
+import functools
 import itertools
 import os
+import queue
 import threading
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from concurrent.futures import Executor, Future, wait
+from typing import Any, Generic, TypeVar
 
 from .._checks.validation import integer, shown
 from .batch import Tick
+from .progress import check_in
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+
+# An endless wait would miss a cancellation, an exception sent by another thread, and on Windows
+# Ctrl-C.
+_WAIT_SECONDS = 0.05
 
 
 def worker_count(workers: Any) -> int:
@@ -56,7 +64,8 @@ def on_executor(
             if not pending:
                 return
             while not pending[0].done():
-                wait([pending[0]], timeout=0.1)  # an endless wait would miss Ctrl-C on Windows
+                check_in()
+                wait([pending[0]], timeout=_WAIT_SECONDS)
             yield pending.popleft().result()
     finally:
         for future in pending:
@@ -67,13 +76,74 @@ class _StoppedError(Exception):
     pass
 
 
-def _stoppable(tick: Tick, stop: threading.Event) -> Tick:
-    def tick_or_stop(paths: float) -> None:
-        if stop.is_set():
-            raise _StoppedError
-        tick(paths)
+class _Errand(Generic[Outcome]):
+    """A call that one thread makes and another waits for.
 
-    return tick_or_stop
+    Unlike a Future, it has no lock that an interrupted thread could leave held.
+    """
+
+    def __init__(self, call: Callable[[], Outcome]) -> None:
+        self._call = call
+        self._ended: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
+
+    def run(self) -> None:
+        try:
+            self._outcome = self._call()
+        except BaseException as error:
+            self._ended.put(error)
+        else:
+            self._ended.put(None)
+
+    def result(self) -> Outcome:
+        while True:
+            check_in()
+            try:
+                error = self._ended.get(timeout=_WAIT_SECONDS)
+            except queue.Empty:
+                continue
+            if error is not None:
+                raise error
+            return self._outcome
+
+
+class _Helpers:
+    """Threads that run errands, and that are daemons if the calling thread is one.
+
+    The interpreter waits for a ThreadPoolExecutor's threads at exit, whoever started them.
+    """
+
+    def __init__(self, most: int, tick: Tick) -> None:
+        # Once stopped, errands end at their next tick. Once closed, nobody waits for them.
+        self.stopped = self._closed = False
+        self._most, self._tick = most, tick
+        self._threads: list[threading.Thread] = []
+        self._errands: queue.SimpleQueue[_Errand[Any] | None] = queue.SimpleQueue()
+
+    def tick(self, paths: float) -> None:
+        if self.stopped:
+            raise _StoppedError
+        self._tick(paths)
+        check_in()
+
+    def submit(self, call: Callable[[], Outcome]) -> _Errand[Outcome]:
+        errand = _Errand(call)
+        self._errands.put(errand)
+        if len(self._threads) < self._most:
+            self._threads.append(threading.Thread(target=self._serve, name="stochepi"))
+            self._threads[-1].start()
+        return errand
+
+    def _serve(self) -> None:
+        while (errand := self._errands.get()) is not None and not self._closed:
+            errand.run()
+
+    def close(self) -> None:
+        self.stopped = self._closed = True
+        for _ in self._threads:
+            self._errands.put(None)
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join()
 
 
 def on_threads(
@@ -84,13 +154,14 @@ def on_threads(
         yield from (function(task, tick) for task in tasks)
         return
 
-    stop = threading.Event()
-    tick = _stoppable(tick, stop)
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            yield from on_executor(pool, lambda task: function(task, tick), tasks, 3 * threads)
-        finally:
-            stop.set()
+    pending: collections.deque[_Errand[Outcome]] = collections.deque()
+    with contextlib.closing(_Helpers(threads, tick)) as helpers:
+        for task in tasks:
+            pending.append(helpers.submit(functools.partial(function, task, helpers.tick)))
+            if len(pending) == 3 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 def all_together(
@@ -100,24 +171,21 @@ def all_together(
 
     New threads alone often start out sharing a core, which costs a short run most of its gain.
     """
+    helpers = _Helpers(threads - 1, tick)
     if threads == 1:
-        return [function(task, tick) for task in tasks]
+        return [function(task, helpers.tick) for task in tasks]
 
-    stop, remaining = threading.Event(), iter(list(tasks))
-    tick = _stoppable(tick, stop)
+    remaining = iter(list(tasks))
 
     def work() -> list[Outcome]:
         try:
-            return [function(task, tick) for task in remaining]
+            return [function(task, helpers.tick) for task in remaining]
         except _StoppedError:
             return []
         except BaseException:
-            stop.set()
+            helpers.stopped = True
             raise
 
-    with ThreadPoolExecutor(threads - 1) as pool:
-        try:
-            helpers = [pool.submit(work) for _ in range(threads - 1)]
-            return work() + [outcome for helper in helpers for outcome in helper.result()]
-        finally:
-            stop.set()
+    with contextlib.closing(helpers):
+        errands = [helpers.submit(work) for _ in range(threads - 1)]
+        return work() + [outcome for errand in errands for outcome in errand.result()]

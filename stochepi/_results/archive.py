@@ -11,6 +11,7 @@ import json
 import os
 import secrets
 import shutil
+import stat
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -76,8 +77,23 @@ def fingerprint(value: Any) -> str:
     return hashlib.sha256(json.dumps(_encode(value, digest, "")).encode()).hexdigest()
 
 
+def require_regular(name: str, path: Path) -> None:
+    """Refuse a pipe, a device or the like, which opening could wait on and saving would replace."""
+    try:
+        mode = path.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    if stat.S_ISDIR(mode):
+        raise IsADirectoryError(f"{name} must be a regular file; got the folder {path}")
+    if not stat.S_ISREG(mode):
+        kind = {stat.S_IFIFO: "pipe", stat.S_IFSOCK: "socket"}.get(stat.S_IFMT(mode), "device")
+        raise ValueError(f"{name} must be a regular file; got the {kind} {path}")
+
+
 def write_archive(path: Any, kind: str, contents: Mapping[str, Any]) -> None:
-    path = as_path("path", path).resolve()
+    path = as_path("path", path)
+    require_regular("path", path)  # before resolving, since a link to an unnamed pipe has no path
+    path = path.resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
     arrays: dict[str, Any] = {}
@@ -99,6 +115,7 @@ def write_archive(path: Any, kind: str, contents: Mapping[str, Any]) -> None:
             np.savez(file, header=np.array(json.dumps(header).encode()), **arrays)
             file.flush()
             os.fsync(file.fileno())
+        require_regular("path", path)  # again, since writing may have taken long
         if path.is_file():
             shutil.copymode(path, draft)
         draft.replace(path)
@@ -111,6 +128,7 @@ def damaged(path: Path, problem: object) -> ValueError:
 
 
 def read_archive(path: Path, *, kinds: tuple[str, ...], types: Types) -> tuple[str, dict[str, Any]]:
+    require_regular("path", path)
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             hint = " (it is empty)" if file.tell() == 0 else ""
