@@ -5,7 +5,9 @@ taken out by Horner's rule. Products of sums are not multiplied out, which could
 """
 
 import collections
+import functools
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from .._language.graph import ONE, ZERO, Expr, apply, fold
@@ -28,19 +30,37 @@ def rearranged(roots: Iterable[Expr], onto: Iterable[Expr] | None = None) -> lis
 
     With ``onto``, each is added to its entry there, so that a small change is rounded once.
     """
-    polynomials = [polynomial for polynomial, _ in fold(roots, _with_depth)]
+    polynomials = [form.polynomial for form in fold(roots, _form)]
     starts = [ZERO] * len(polynomials) if onto is None else onto
     return [_horner(terms, start) for terms, start in zip(polynomials, starts, strict=True)]
 
 
-def _with_depth(node: Expr, args: list[tuple[Polynomial, int]]) -> tuple[Polynomial, int]:
-    """Return the node's polynomial, and how deeply sums are nested in it."""
-    polynomials = [polynomial for polynomial, _ in args]
-    depth = max((depth for _, depth in args), default=0)
+@dataclass
+class _Form:
+    """A node's polynomial, and how deeply sums are nested in it."""
+
+    polynomial: Polynomial
+    depth: int
+
+    @functools.cached_property
+    def single(self) -> Polynomial:
+        """The polynomial as one term, kept because a long sum may be in many products."""
+        return _single(self.polynomial)
+
+
+def _form(node: Expr, args: list[_Form]) -> _Form:
+    polynomials = [arg.polynomial for arg in args]
+    depth = max((arg.depth for arg in args), default=0)
     if node.op not in ("add", "sub", "neg") and any(len(terms) > 1 for terms in polynomials):
         depth += 1
+    if node.op == "mul" and not any(map(_is_slow, polynomials)):
+        polynomials = [arg.single for arg in args]
     polynomial = _polynomial(node, polynomials)
-    return (_single(polynomial) if depth > _DEEPEST else polynomial), depth
+    return _Form(_single(polynomial) if depth > _DEEPEST else polynomial, depth)
+
+
+def _is_slow(polynomial: Polynomial) -> bool:
+    return len(polynomial) == 1 and () in polynomial
 
 
 def _polynomial(node: Expr, args: list[Polynomial]) -> Polynomial:
@@ -68,8 +88,7 @@ def _polynomial(node: Expr, args: list[Polynomial]) -> Polynomial:
 
 
 def _product(a: Polynomial, b: Polynomial) -> Polynomial:
-    if [()] not in (list(a), list(b)):
-        a, b = _single(a), _single(b)
+    """Multiply two single terms, or any polynomial by a slow one."""
     return {
         tuple(sorted(one + other, key=lambda factor: factor.key)): first * second
         for one, first in a.items()
