@@ -5,13 +5,19 @@ taken out by Horner's rule. Products of sums are not multiplied out, which could
 """
 
 import collections
+import functools
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from .._language.graph import ONE, ZERO, Expr, apply, fold
 
 Polynomial: TypeAlias = dict[tuple[Expr, ...], Expr]
 _MOST_FACTORS = 8
+# Each level of sums within products can add terms that every later level rearranges again, at a
+# cost that grows as the cube of the depth. Ordinary models, with their derivatives, come nowhere
+# near this depth. Past it, each sum is computed as one value.
+_DEEPEST = 32
 
 
 def whole(expression: Expr) -> Expr:
@@ -24,9 +30,37 @@ def rearranged(roots: Iterable[Expr], onto: Iterable[Expr] | None = None) -> lis
 
     With ``onto``, each is added to its entry there, so that a small change is rounded once.
     """
-    polynomials = fold(roots, _polynomial)
+    polynomials = [form.polynomial for form in fold(roots, _form)]
     starts = [ZERO] * len(polynomials) if onto is None else onto
     return [_horner(terms, start) for terms, start in zip(polynomials, starts, strict=True)]
+
+
+@dataclass
+class _Form:
+    """A node's polynomial, and how deeply sums are nested in it."""
+
+    polynomial: Polynomial
+    depth: int
+
+    @functools.cached_property
+    def single(self) -> Polynomial:
+        """The polynomial as one term, kept because a long sum may be in many products."""
+        return _single(self.polynomial)
+
+
+def _form(node: Expr, args: list[_Form]) -> _Form:
+    polynomials = [arg.polynomial for arg in args]
+    depth = max((arg.depth for arg in args), default=0)
+    if node.op not in ("add", "sub", "neg") and any(len(terms) > 1 for terms in polynomials):
+        depth += 1
+    if node.op == "mul" and not any(map(_is_slow, polynomials)):
+        polynomials = [arg.single for arg in args]
+    polynomial = _polynomial(node, polynomials)
+    return _Form(_single(polynomial) if depth > _DEEPEST else polynomial, depth)
+
+
+def _is_slow(polynomial: Polynomial) -> bool:
+    return len(polynomial) == 1 and () in polynomial
 
 
 def _polynomial(node: Expr, args: list[Polynomial]) -> Polynomial:
@@ -54,8 +88,7 @@ def _polynomial(node: Expr, args: list[Polynomial]) -> Polynomial:
 
 
 def _product(a: Polynomial, b: Polynomial) -> Polynomial:
-    if [()] not in (list(a), list(b)):
-        a, b = _single(a), _single(b)
+    """Multiply two single terms, or any polynomial by a slow one."""
     return {
         tuple(sorted(one + other, key=lambda factor: factor.key)): first * second
         for one, first in a.items()
@@ -74,7 +107,12 @@ def _horner(polynomial: Polynomial, start: Expr = ZERO) -> Expr:
     result = start + terms.pop((), ZERO)
     while terms:
         counts = collections.Counter(f for factors in terms for f in dict.fromkeys(factors))
-        ((shared, _),) = counts.most_common(1)
+        ((shared, count),) = counts.most_common(1)
+        if count == 1:
+            # Nothing is shared, so counting again for each term of a long sum would be wasted.
+            for factors, coefficient in terms.items():
+                result += factors[0] * _horner({factors[1:]: coefficient})
+            break
         inner = {}
         for factors in [factors for factors in terms if shared in factors]:
             at = factors.index(shared)
