@@ -11,10 +11,13 @@ import numpy as np
 
 from .._checks.memory import require_memory
 from .._checks.validation import Floats, shown
-from .._system.ages import are_counters, by_age, is_total, order_of_columns
+from .._system.ages import are_counters, bands_of, by_age, is_total, order_of_columns
 from .._system.labelled import Contacts
+from .columns import HEADING
 from .layout import read_table
-from .table import Table, counts_up
+from .numerals import is_spoilt
+from .table import Table, counts_up, first_repeated
+from .titles import warn_if_unsure, without_title
 
 # Words in the titles of a long table, for whose contacts they are and for whom they are with.
 _PERSON = re.compile(r"contactor|contacter|part(icipant)?|respondent|ego|from|rows?|i|(var)?1")
@@ -172,38 +175,70 @@ def _from_long(
     ):
         if one in place and other in place:
             values[place[one], place[other]] = value
+    table.check_doubts()
     return values, None if are_counters(names) else names
 
 
 def _from_square(table: Table, header: bool | None) -> tuple[Floats, list[str] | None]:
+    if header is None:
+        table = without_title(table)
     if table.header is None and header is None:
         table = _with_numeric_header(table)
     columns = [k for k in range(table.width) if table.is_numeric(k)]
+    spacers = [k for k in range(table.width) if table.is_spacer(k)]
+    if len(columns) + len(spacers) == len(table.rows):
+        columns, spacers = sorted(columns + spacers), []  # they are missing numbers
     size = len(table.rows) + is_total(table.title(-1))
+    if len(columns) > size and _repeats_header(table, columns):
+        columns = columns[:-1]
     while len(columns) > 1 and counts_up(table.column(columns[0])):
         if not (len(columns) > size or (table.header and not table.title(columns[0]))):
             break
         columns = columns[1:]
-    others = [k for k in range(table.width) if k not in columns]
+    others = [k for k in range(table.width) if k not in columns and k not in spacers]
     across = table.checked_labels([table.title(k) for k in columns]) if table.header else None
     # The labels are in the column that repeats the header, or else in the last before the numbers.
     sides = [k for k in others if set(table.column(k)) == set(across or ())]
     sides = sides or [k for k in others if columns and k < columns[0]]
+    sides = sides or [k for k in others if _are_labels(table, k, across)][:1]
     down = table.checked_labels(table.column(sides[-1])) if sides else None
     if down and is_total(down[-1]):
         table, down = dataclasses.replace(table, rows=table.rows[:-1]), down[:-1]
     if across and is_total(across[-1]):
         columns, across = columns[:-1], across[:-1]
-    if down and (twice := next((x for k, x in enumerate(down) if x in down[:k]), None)) is not None:
+    if down and (twice := first_repeated(down)) is not None:
         raise table.repeats_error(f"the row {twice!r}", [k for k in others if k != sides[-1]])
     if len(table.rows) != len(columns) or not columns:
+        if table.doubts:
+            raise table.error(
+                f"has {len(table.rows)} rows and {len(columns)} columns of numbers, and must hold "
+                f"a square matrix. {table.about_doubts()}"
+            )
         raise table.error(
             f"must hold a square matrix; got {len(table.rows)} rows and {len(columns)} columns of "
             "numbers. If that is not how it is laid out, give header=, delimiter=, or for long "
             "form columns="
         )
     values = table.numbers(columns, are_counts=False)
-    return _matched(table, values, down, across)
+    values, labels = _matched(table, values, down, across)
+    if labels and labels != down and header is None:
+        warn_if_unsure(table, labels)
+    return values, labels
+
+
+def _repeats_header(table: Table, columns: list[int]) -> bool:
+    """Say whether the last column of numbers holds the labels of the others."""
+    return sorted(table.column(columns[-1])) == sorted(table.title(k) for k in columns[:-1])
+
+
+def _are_labels(table: Table, k: int, across: list[str] | None) -> bool:
+    """Say whether a column after the numbers holds labels, and not remarks."""
+    cells = [cell for cell in table.column(k) if not is_total(cell)]
+    if across and {x.casefold() for x in cells} <= {x.casefold() for x in across}:
+        return True
+    is_unnamed = not table.title(k) or bool(HEADING.search(table.title(k)))
+    is_distinct = all(cells) and len(set(cells)) == len(cells)
+    return bool(bands_of(cells)) or (is_unnamed and is_distinct and not any(map(is_spoilt, cells)))
 
 
 def _with_numeric_header(table: Table) -> Table:
@@ -229,5 +264,7 @@ def _matched(
                 f"{shown(across)}"
             )
         values, across = values[:, order], [across[k] for k in order]
-    telling = [x for x in (down, across) if x and not are_counters(x) and len(set(x)) == len(x)]
+    telling = [
+        x for x in (down, across) if x and all(x) and not are_counters(x) and len(set(x)) == len(x)
+    ]
     return values, telling[0] if telling else None

@@ -7,20 +7,16 @@ from typing import Any, NamedTuple
 
 from .._checks.validation import as_path, flag, integer, one_of, real, shown
 from .._system.ages import band_of
-from .cells import Row, read_sheet
-from .numerals import is_number, is_value
+from .asides import NOTE, doubtful, is_figure, with_marked_data
+from .cells import read_sheet
+from .columns import HEADING, lined_up, usual_length
+from .numerals import Merged, is_formula, is_number, is_spoilt, is_value
+from .rows import Row
 from .table import Table, counts_up, plain
+from .titles import is_sentence
 
-_HEADING = re.compile(
-    r"(^|[\W_])((age|group|band|name|label|region|state|area|town|district|location)s?|index"
-    r"|count(r?y|r?ies)|city)$",
-    re.IGNORECASE,
-)
 _SIZE = re.compile(r"pop|count|size|value|number|total|people|persons|^n$", re.I)
-_NOTE = re.compile(r"(sources?|notes?|generated|exported|last updated)\b|.*:$", re.I)
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|units?|-|", re.I)
-# What stands where a number was meant, and so is no title.
-_SPOILT = re.compile(r"#.*[!?]|[+-]?inf(inity)?|\D{1,8}(\d+[.,]\d+|\d{5,})|\d{3,}\w?\d*[*†]*", re.I)
 
 
 def read_table(
@@ -39,27 +35,32 @@ def read_table(
     header = None if header is None else flag("header", header)
     skip = integer("skip", skip, 0)
     read = read_sheet(as_path("path", path), sheet, delimiter, encoding)
-    rows = [row for row in read.rows if row.line > skip]
-    if read.delimiter == " ":
+    spaced = read.delimiter == " "
+    comments = [row for row in read.comments if row.line > skip]
+    rows = with_marked_data([row for row in read.rows if row.line > skip], comments, spaced)
+    if spaced:
         rows = _with_words_joined(rows)
     first, last = _body(read.name, rows)
     body = rows[first:last]
     width = max(len(row.cells) for row in body)
-    titles = _titles(read.name, rows[:first], width)
-    if header is False:
-        titles = None
-    header_is_owed = header is True and not titles
+    top = _titles(read.name, rows[:first], width, spaced)
+    top = top or _titles(read.name, rows[:first], usual_length(body), spaced)
+    if header is False or (top and header is None and spaced and is_sentence(top.cells)):
+        top = None
+    header_is_owed = header is True and not top
     if header_is_owed or (header is None and len(body) > 1 and _is_header(body, width)):
-        titles, body = body[0].cells, body[1:]
+        top, body = body[0], body[1:]
     if not body:
         raise ValueError(f"{read.name} has no numbers below its header")
 
-    width = max(len(row.cells) for row in body)
-    if titles:
-        titles = [""] * (width - len(titles)) + titles  # R leaves out the corner
-        width = len(titles)
-    body = [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
-    table = Table(read, titles, body, decimal, missing)
+    used = {row.line for row in body} | {top.line if top else 0}
+    left_out = {row.line: row for row in comments + rows if row.line not in used}
+    doubts = doubtful(list(left_out.values()), top, body, spaced)
+    if header:
+        doubts = [row for row in doubts if row is not top]
+    titles, body = lined_up(read.name, top.cells if top else None, body)
+    table = Table(read, titles, body, decimal, missing, doubts)
+    width = table.width
     # Margins go, but an empty column within the table is missing data.
     return table.keeping(
         range(next(k for k in range(width) if table.title(k) or any(table.column(k))), width)
@@ -85,8 +86,8 @@ class _Kind(NamedTuple):
     @classmethod
     def of(cls, cells: list[str]) -> "_Kind":
         first = next(filter(None, cells))
-        values = sum(is_value(cell) or bool(_SPOILT.fullmatch(cell)) for cell in cells)
-        return cls(len(cells), values, is_number(first) or bool(band_of(first)))
+        values = sum(is_value(cell) or is_spoilt(cell) for cell in cells)
+        return cls(len(cells), values, is_figure(first) or is_formula(first))
 
     def belongs_with(self, usual: "_Kind") -> bool:
         figures = self.led_by_figure and usual.led_by_figure
@@ -104,10 +105,8 @@ def _body(name: str, rows: list[Row]) -> tuple[int, int]:
         weights[kind] += kind.values
     if not any(weights.values()):
         raise ValueError(f"{name} has no numbers" if rows else f"{name} is empty")
-    usual = max(reversed(weights), key=weights.__getitem__)
-    notes = {k for k, row in enumerate(rows) if _NOTE.match(row.cells[0])}
-    if 2 * sum(kinds[k] == usual for k in notes) > kinds.count(usual):
-        notes = set()
+    usual = _usual(rows, kinds, weights)
+    notes = _notes(rows, kinds, usual)
     data = [k not in notes and kind.belongs_with(usual) for k, kind in enumerate(kinds)]
     runs = [list(run) for on, run in itertools.groupby(range(len(rows)), data.__getitem__) if on]
     main = max(reversed(runs), key=len)
@@ -129,14 +128,49 @@ def _body(name: str, rows: list[Row]) -> tuple[int, int]:
     return main[0], main[-1] + 1
 
 
+def _usual(rows: list[Row], kinds: list[_Kind], weights: collections.Counter[_Kind]) -> _Kind:
+    """Return the kind of row that holds most numbers, unless one long row has them all."""
+    usual = max(reversed(weights), key=weights.__getitem__)
+    k = kinds.index(usual)
+    has_header = k > 0 and kinds[k - 1].length >= usual.length - 1
+    if kinds.count(usual) > 1 or has_header:
+        return usual
+    others = collections.Counter(
+        kind
+        for kind, row in zip(kinds, rows, strict=True)
+        if kind.values and not NOTE.match(row.cells[0])
+    )
+    return next((kind for kind, count in others.most_common(1) if count > 1), usual)
+
+
+def _notes(rows: list[Row], kinds: list[_Kind], usual: _Kind) -> set[int]:
+    """Find the rows that start as notes do, and are not data that happens to."""
+    notes = {k for k, row in enumerate(rows) if NOTE.match(row.cells[0])}
+    if 2 * sum(kinds[k] == usual for k in notes) > kinds.count(usual):
+        return set()
+    if usual.length > 1:
+        # A formula alone on its row makes a title, or sums the table.
+        notes |= {k for k, (_, cells) in enumerate(rows) if len(cells) == 1 and is_formula(*cells)}
+    labels = {cell for row in rows for cell in row.cells[1:]} if notes else set()
+    for k in sorted(notes, reverse=True):
+        if kinds[k] != usual or k == 0:
+            continue
+        data_follows = k + 1 < len(rows) and k + 1 not in notes and kinds[k + 1] == usual
+        if rows[k].cells[0] in labels or (data_follows and kinds[k - 1].length == usual.length):
+            notes.remove(k)
+    return notes
+
+
 def _no_numbers(name: str, line: int, cells: list[str]) -> ValueError:
     return ValueError(f"{name} has {shown(cells)} on line {line}, where numbers should be")
 
 
-def _titles(name: str, above: list[Row], width: int) -> list[str] | None:
+def _titles(name: str, above: list[Row], width: int, spaced: bool) -> Row | None:
     """Return the row above the numbers, if it names their columns."""
 
     def fits(cells: list[str]) -> bool:
+        if len(cells) > width and not spaced and HEADING.search(cells[0]):
+            return True  # the last columns are empty
         return abs(len(cells) - width) <= 1 and (width < 3 or sum(map(bool, cells)) > 1)
 
     if not above:
@@ -144,14 +178,14 @@ def _titles(name: str, above: list[Row], width: int) -> list[str] | None:
     line, lower = above[-1]
     upper = above[-2].cells if len(above) > 1 and above[-2].line == line - 1 else []
     if len(upper) == width > 1:
-        if all(map(_UNIT.fullmatch, lower)):
-            return upper
-        heading = _SIZE.search(lower[-1]) or _HEADING.search(lower[0])
+        if all(_UNIT.fullmatch(cell) or isinstance(cell, Merged) for cell in lower):
+            return above[-2]
+        heading = _SIZE.search(lower[-1]) or HEADING.search(lower[0])
         if width == 2 and _SIZE.search(upper[-1]) and not heading:
             raise _no_numbers(name, line, lower)
     if width == 2 and band_of(lower[0]) and not band_of(lower[-1]) and len(lower) > 1:
         raise _no_numbers(name, line, lower)
-    return lower if fits(lower) else None
+    return above[-1] if fits(lower) else None
 
 
 def _is_header(body: list[Row], width: int) -> bool:
@@ -175,8 +209,9 @@ def _is_header(body: list[Row], width: int) -> bool:
         return len(numbers) == len(first) > 1 and counts_up(numbers)
     others = [row.cells[lead] if lead < len(row.cells) else "" for row in body[1:]]
     if not corner:
-        labels = counts_up(rest) or counts_up(others) or not all(map(is_number, others))
+        titles = [x for x, below in zip(rest, second[lead + 1 :], strict=False) if x or below]
+        labels = counts_up(titles or rest) or counts_up(others) or not all(map(is_number, others))
         return all(others) and labels
     odd_one_out = not (band_of(corner) or is_value(corner)) and all(map(band_of, others))
     years = all(1900 <= int(number) <= 2200 for number in numbers)
-    return bool(_HEADING.search(corner) or odd_one_out) and (years or counts_up(numbers))
+    return bool(HEADING.search(corner) or odd_one_out) and (years or counts_up(numbers))

@@ -12,9 +12,12 @@ from .._checks.validation import Floats
 from .._system.ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
 from .._system.labelled import Population
 from .layout import read_table
-from .table import Table, counts_up
+from .numerals import is_placeholder, is_spoilt, is_value
+from .table import Table, counts_up, first_repeated
+from .titles import warn_if_unsure, without_title
 
 _AGE = re.compile(r"(^|[\W_])age", re.IGNORECASE)
+_ONLY_AGE = re.compile(r"(lower\W)?ages?([\W_]?(group|band|years?|limit|from))?", re.IGNORECASE)
 _KEY = re.compile(
     r"(?i:(.*[\W_])?(year|time_period|date|period|index|id|code|span)|time)|.*[a-z](ID|Span|Period)"
     r"|.*(Code|Start)"
@@ -54,14 +57,20 @@ def read_population(
         path, sheet=sheet, skip=skip, header=header, delimiter=delimiter, decimal=decimal,
         encoding=encoding, missing=missing,
     ).where(where)  # fmt: skip
+    is_bare_row = len(table.rows) == 1 < table.width and all(map(is_value, table.rows[0].cells[:2]))
+    if header is None and column is None and not where and is_bare_row:
+        table = without_title(table)
     if header is None and table.header is None:
         table = _with_header_settled(table)
     if column is None and (across := _across(table)):
         sizes, own = _from_row(table, across)
+        if own and header is None and is_bare_row:
+            warn_if_unsure(table, own)
     else:
         sizes, own = _from_column(table, column)
     if own is not None:
         sizes, own = _tidied(table, sizes, own)
+    table.check_doubts()
     return Population(sizes, own if labels is None else labels)  # type: ignore[arg-type]
 
 
@@ -71,8 +80,30 @@ def _across(table: Table) -> list[int]:
     ages = [title for k in numeric if band_of(title := table.title(k))]
     one_row = len(table.rows) == 1 and len(numeric) > 1
     if (len(ages) > 1 and bands_of(ages)) or (one_row and not _AGE.search(table.title(0))):
-        return [k for k in numeric if not _KEY.fullmatch(table.title(k))]
+        sizes = [k for k in numeric if not _KEY.fullmatch(table.title(k))]
+        return sorted(sizes + _spoilt_among(table, sizes)) if sizes else []
+    if len(table.rows) == 1 and numeric and (spoilt := _spoilt_among(table, numeric)):
+        return sorted(numeric + spoilt) if all(k > numeric[0] for k in spoilt) else []
     return []
+
+
+def _spoilt_among(table: Table, sizes: list[int]) -> list[int]:
+    """Return the columns that should hold sizes as these do, so that reading them names them."""
+    by_band = any(band_of(table.title(k)) for k in sizes)
+
+    def is_meant(k: int) -> bool:
+        cell, title = table.rows[0].cells[k], table.title(k)
+        if table.is_spacer(k):
+            return table.header is None and sizes[0] < k < sizes[-1]
+        if by_band:
+            return bool(band_of(title))
+        if _KEY.fullmatch(title):
+            return False
+        is_code = k < sizes[0] and cell[:1].isalpha()
+        is_marked = (is_spoilt(cell) and not is_code) or (is_placeholder(cell) and k > sizes[0])
+        return is_marked or sizes[0] < k < sizes[-1]
+
+    return [k for k in sorted(set(range(table.width)) - set(sizes)) if is_meant(k)]
 
 
 def _with_header_settled(table: Table) -> Table:
@@ -103,15 +134,14 @@ def _from_column(table: Table, column: Any) -> tuple[Floats, list[str] | None]:
     else:
         several = isinstance(column, Sequence) and not isinstance(column, str) and len(column) > 0
         columns = sorted({table.find("column", each) for each in (column if several else [column])})
-    others = [k for k in range(table.width) if k not in columns]
+    others = [k for k in range(table.width) if k not in columns and not table.is_spacer(k)]
     named = [k for k in others if not table.is_numeric(k) or _is_index(table, k)]
     distinct = [k for k in named if len(set(table.column(k))) == len(table.rows)]
     aged = [k for k in named if _AGE.search(table.title(k)) or _has_bands(table.column(k))]
     labelling = aged or named
     repeating = [k for k in labelling if len(set(table.column(k))) > 1]
     if repeating and not set(labelling) & set(distinct):
-        cells = table.column(repeating[-1])
-        twice = next(cell for k, cell in enumerate(cells) if cell in cells[:k])
+        twice = first_repeated(table.column(repeating[-1]))
         raise table.repeats_error(f"the group {twice!r}", [k for k in others if k != repeating[-1]])
     best = max(
         distinct,
@@ -129,6 +159,8 @@ def _has_bands(cells: list[str]) -> bool:
 def _is_index(table: Table, k: int) -> bool:
     cells = [cell for cell in table.column(k) if not is_total(cell)]
     by_title = bool(_AGE.search(table.title(k))) and all(map(band_of, cells))
+    if by_title and counts_up(cells) and _ONLY_AGE.fullmatch(table.title(k)):
+        return True
     return (
         k < table.width - 1
         and bool(cells)
@@ -157,7 +189,24 @@ def _column_of_sizes(table: Table) -> int:
         if not table.header:
             remedy += ", or if commas are part of the numbers give delimiter=';'"
         raise table.error(f"has several columns of numbers: {table.named(numeric)}. {remedy}")
-    return numeric[0] if numeric else table.width - 1
+    if not numeric or _KEY.fullmatch(table.title(numeric[0])):
+        # Sizes that are mostly spoilt must be named as such, and not replaced by ages or years.
+        cells = table.column(last)
+        if not numeric or 2 * sum(is_spoilt(x) or is_placeholder(x) for x in cells) >= len(cells):
+            numeric = [last]
+    if _holds_only_ages(table, numeric[0]):
+        raise table.error(
+            f"has no sizes: column {table.named(numeric)} seems to hold ages, and the sizes to be "
+            "missing. If it does hold the sizes, choose it with column="
+        )
+    return numeric[0]
+
+
+def _holds_only_ages(table: Table, k: int) -> bool:
+    cells = table.column(k)
+    if table.title(k):
+        return bool(_ONLY_AGE.fullmatch(table.title(k))) and counts_up(cells)
+    return table.width == 1 and len(cells) > 2 and cells[0] == "0" and counts_up(cells)
 
 
 def _tidied(table: Table, sizes: Floats, labels: list[str]) -> tuple[Floats, list[str] | None]:

@@ -11,9 +11,10 @@ import numpy as np
 
 from .._checks.errors import warn
 from .._checks.validation import LARGEST, Floats, shown, suggestion
-from .._system.ages import band_of
-from .cells import Row, Sheet
-from .numerals import decimal_evidence, is_missing, is_number, value_of
+from .._system.ages import band_of, is_total
+from .asides import NOTE
+from .numerals import Merged, decimal_evidence, is_formula, is_missing, is_number, value_of
+from .rows import SUPERSCRIPTS, Row, Sheet, starts_as_comment
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Table:
     rows: list[Row]
     decimal: str | None
     missing: float | None
+    doubts: Sequence[Row] = ()  # rows that were left out, but may have been meant as data
 
     @property
     def width(self) -> int:
@@ -32,6 +34,28 @@ class Table:
 
     def error(self, problem: str) -> ValueError:
         return ValueError(f"{self.sheet.name} {problem}")
+
+    def about_doubts(self) -> str:
+        line, cells = self.doubts[0]
+        more = f", and so were {len(self.doubts) - 1} more" if len(self.doubts) > 1 else ""
+        return (
+            f"The row on line {line}, {shown(cells)}, was taken for a comment, note or title and "
+            f"left out{more}. If it is data, start it with something else; if not, delete it"
+        )
+
+    def check_doubts(self) -> None:
+        """Refuse a table beside which lies a possible row, or warn if that is marked as a note."""
+        for line, cells in self.doubts:
+            if not _is_marked(cells):
+                remedy = "start it with #"
+                if line < self.rows[0].line:
+                    remedy = f"give skip={line}, or header=True if it is the header"
+                raise self.error(
+                    f"has {shown(cells)} on line {line}, which may be data but is not written as "
+                    f"the other rows are. Mend that line; or if it is not data, {remedy}"
+                )
+        if self.doubts:
+            warn(f"{self.sheet.name} may have more rows than were read. {self.about_doubts()}")
 
     def column(self, k: int) -> list[str]:
         return [row.cells[k] for row in self.rows]
@@ -42,12 +66,16 @@ class Table:
     def named(self, columns: Sequence[int]) -> str:
         return ", ".join(repr(self.title(k) or k) for k in columns)
 
+    def is_spacer(self, k: int) -> bool:
+        return not self.title(k) and not any(row.cells[k] for row in self.rows)
+
     def is_numeric(self, k: int) -> bool:
         """Judge by majority, so that a slip in one cell is reported and not taken for a label."""
         cells = self.column(k)
-        return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) > len(cells) and not (
-            any(band_of(cell) and not is_number(cell) for cell in cells)
-        )
+        count = sum(is_number(cell) or is_missing(cell) or is_formula(cell) for cell in cells)
+        if 2 * count <= len(cells) or self.is_spacer(k):
+            return False
+        return not any(not is_number(cell) and band_of(cell) for cell in cells)
 
     def find(self, argument: str, column: Any) -> int:
         titles = self.header or []
@@ -77,6 +105,7 @@ class Table:
         rows = self.rows
         for column, value in (wanted or {}).items():
             k = self.find("where", column)
+            rows = self._filled_down(rows, k, value)
             present = dict.fromkeys(row.cells[k] for row in rows)
             rows = [row for row in rows if _same(row.cells[k], value)]
             if not rows:
@@ -85,6 +114,27 @@ class Table:
                     f"{suggestion(value, present)}"
                 )
         return dataclasses.replace(self, rows=rows)
+
+    def _filled_down(self, rows: list[Row], k: int, wanted: Any) -> list[Row]:
+        """Repeat a value that is written only on the first of its rows, as merged cells are."""
+        starts = [i for i, row in enumerate(rows) if row.cells[k]]
+        blocks = [rows[i:j] for i, j in itertools.pairwise([*starts, len(rows)])]
+        chosen = [block for block in blocks if _same(block[0].cells[k], wanted)]
+        if not chosen or any(all(map(_is_total, block[1:])) for block in chosen):
+            return rows
+        # The reading is certain if another column runs through the same groups in each block.
+        for j in range(self.width):
+            runs = {tuple(row.cells[j] for row in block) for block in blocks}
+            if starts[0] == 0 and len(runs) == 1 and j != k and len(set(*runs)) > 1:
+                return [
+                    Row(line, [*cells[:k], block[0].cells[k], *cells[k + 1 :]])
+                    for block in blocks
+                    for line, cells in block
+                ]
+        raise self.error(
+            f"has nothing in column {self.named([k])} on line {chosen[0][1].line}, below "
+            f"{shown(wanted)}, as if cells had been merged. Fill in that column on every row"
+        )
 
     def repeats_error(self, what: str, others: Sequence[int]) -> ValueError:
         """Make the error for a table that holds several, which these columns may tell apart."""
@@ -106,10 +156,10 @@ class Table:
         for (i, row), (j, k) in itertools.product(enumerate(self.rows), enumerate(columns)):
             cell = row.cells[k]
             value = self.missing if is_missing(cell) else value_of(cell, decimal)
-            if value is None or not 0 <= value <= LARGEST:
+            if value is None or isinstance(cell, Merged) or not 0 <= value <= LARGEST:
                 place = f"on line {row.line}, in column {self.named([k])}"
-                if not is_missing(cell):
-                    raise self.error(f"has {cell!r} {place}, which is not a number >= 0")
+                if isinstance(cell, Merged) or not is_missing(cell):
+                    raise self.error(f"has {shown(str(cell))} {place}, {_fault_of(cell)}")
                 count = sum(is_missing(row.cells[k]) for row in self.rows for k in columns)
                 raise self.missing_error(count, f"{cell!r} {place}")
             values[i, j] = value
@@ -141,6 +191,8 @@ class Table:
         )
 
     def checked_labels(self, labels: list[str]) -> list[str]:
+        if formula := next(filter(is_formula, labels), None):
+            raise self.error(f"has the label {shown(formula)}, {_fault_of(formula)}")
         letters = [label for label in labels if re.search(r"[^\W\x00-\x7f]|\ufffd", label)]
         if self.sheet.guessed_encoding and letters:
             warn(
@@ -148,6 +200,33 @@ class Table:
                 f"{letters[0]!r} is wrong, give encoding="
             )
         return [plain(label) for label in labels]
+
+
+def _fault_of(cell: str) -> str:
+    if is_formula(cell):
+        return "a formula that was never calculated. Open the file in a spreadsheet and save it"
+    if isinstance(cell, Merged):
+        return "merged with the cell above. Give each row a number of its own"
+    if any(mark in cell for mark in SUPERSCRIPTS):
+        return "whose superscript may be a footnote or a power. Write the number without it"
+    return "which is not a number >= 0"
+
+
+def _is_marked(cells: list[str]) -> bool:
+    return bool(starts_as_comment(cells[0]) or NOTE.match(cells[0]))
+
+
+def _is_total(row: Row) -> bool:
+    return any(map(is_total, row.cells))
+
+
+def first_repeated(cells: Sequence[str]) -> str | None:
+    seen = set()
+    for cell in cells:
+        if cell in seen:
+            return cell
+        seen.add(cell)
+    return None
 
 
 def plain(label: str) -> str:

@@ -9,11 +9,20 @@ from typing import Any, NamedTuple
 FEWEST_YEARS = 65
 
 _AGE = r"(\d{1,3}(?:\.\d+)?)"
-_DASH = r"(?:-|–|—|_|to|a|à|bis|\.\.)"
-_UNITS = re.compile(
-    r"(?<![a-z])(?:(m|mo|months?)|y|yrs?|years?|old|of|from|ages?|aged|group)(?![a-z])"
+_DASH = r"(?:-|–|—|_|~|〜|to|a|à|(?:- )?bis|t/m|\.\.)"
+_BELOW = r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?|meno di|jonger dan)"
+_MONTHS = r"m|mo|months?|monate?n?|mois|mes(?:es|i|e)?|maand(?:en)?"
+_YEARS = r"y|yrs?|years?|jahre?n?|jährige[nr]?|ans?|años?|anos?|ann[oi]|jaar|år|[歳岁세]"
+_FILLERS = r"olds?|of|from|ages?|aged|group|alter|von|de|da"
+_UNITS = re.compile(rf"(?<![a-zà-ÿ])(?:({_MONTHS})|({_YEARS})|{_FILLERS})(?![a-zà-ÿ])")
+# The hyphens of "5-year-olds" do not leave the band open, as that of "85-" does.
+_HYPHEN = re.compile(r"-(?=jährige|years?\b|months?\b|olds?\b)")
+_OPEN = (
+    r"(?:\+|plus|-|(?:and|or|&) ?(?:over|older|above|more|up)|(?:und|oder|u\.) (?:mehr|älter)"
+    r"|(?:et|ou) (?:plus|mais)|(?:o )?m[aá]s|e (?:oltre|più|mais)|(?:en )?ouder|以上|이상)"
 )
-_OPEN = r"(?:\+|plus|(?:and|or|&) ?(?:over|older|above|more|up)|-)"
+# No band takes more characters than this to write.
+_LONGEST = 80
 _TOTAL = re.compile(
     r"(grand |row |column )?(totals?\b.*|sum|all( ages| groups| persons)?|overall|insgesamt|gesamt"
     r"|ensemble|totaal|totale)",
@@ -34,23 +43,30 @@ def is_total(label: str) -> bool:
 
 
 def band_of(label: str) -> Band | None:
-    text = label.lower()
-    units = {bool(found[1]) for found in _UNITS.finditer(text)}
-    if len(units) > 1 and re.search(r"\d\D*y", text):
+    if len(label) > _LONGEST:
+        return None
+    text = _HYPHEN.sub(" ", label.lower())
+    units = {bool(found[1]) for found in _UNITS.finditer(text) if found[1] or found[2]}
+    if len(units) > 1:
         return None
     year = 1 / 12 if True in units else 1.0
     text = " ".join(_UNITS.sub(" ", text).split()).strip(" _")
     if found := re.fullmatch(rf"{_AGE} ?{_DASH} ?{_AGE}", text):
         ages = float(found[1]), float(found[2]), float(found[2]) + 1
+    elif found := re.fullmatch(rf"{_AGE} ?(?:{_DASH} ?{_BELOW}|<|tot) ?{_AGE}", text):
+        ages = float(found[1]), float(found[2]), float(found[2])
+    elif found := re.fullmatch(rf"(?:<=|≤) ?{_AGE}|{_AGE} (?:and|or) (?:under|younger)", text):
+        end = float(found[found.lastindex or 1]) + 1
+        ages = 0.0, end, end
     elif found := re.fullmatch(rf"\[ ?{_AGE} ?, ?{_AGE} ?([)\]])", text):
         end = float(found[2])
         ages = float(found[1]), end, (end + 1 if found[3] == "]" else end)
     elif found := re.fullmatch(rf"\( ?{_AGE} ?, ?{_AGE} ?\]", text):
         ages = float(found[1]), float(found[2]), float(found[2])
-    elif found := re.fullmatch(rf"(?:<|lt|under|less than) ?{_AGE}", text):
+    elif found := re.fullmatch(rf"{_BELOW} ?{_AGE}", text):
         ages = 0.0, float(found[1]), float(found[1])
     elif found := re.fullmatch(
-        rf"{_AGE} ?{_OPEN}|(?:>=?|≥|ge|over) ?{_AGE}|[\[(]{_AGE}, ?inf[)\]]", text
+        rf"{_AGE} ?{_OPEN}|(?:>=?|≥|ge|over|ab|über) ?{_AGE}|[\[(]{_AGE}, ?inf[)\]]", text
     ):
         ages = float(found[found.lastindex or 1]), math.inf, math.inf
     elif re.fullmatch(_AGE, text):
@@ -68,7 +84,9 @@ def bands_of(labels: Sequence[str] | None) -> list[Band] | None:
 
 def are_counters(labels: Sequence[str]) -> bool:
     """Say whether the labels only number the groups, as 0, 1, 2 or V1, V2, V3 do."""
-    found = [re.fullmatch(r"\[?,?(?:[VX]|group ?)?(\d+)(?:\.0*)?,?\]?", x, re.I) for x in labels]
+    found = [
+        re.fullmatch(r"\[?,?(?:[VX]|group ?)?(\d{1,9})(?:\.0*)?,?\]?", x, re.I) for x in labels
+    ]
     numbers = [int(each[1]) for each in found if each]
     return any(numbers == list(range(first, first + len(labels))) for first in (0, 1))
 
