@@ -8,8 +8,11 @@ from .._system.ages import band_of
 from .numerals import is_number, is_placeholder, is_spoilt, is_value, is_year
 from .rows import COMMENT_MARK, Row
 
+_CAPTION = re.compile(r"(table|figure|version|wave)$", re.IGNORECASE)
 NOTE = re.compile(
-    r"(sources?|notes?|generated|exported|last updated)\b|(table|figure)$|.*:$", re.IGNORECASE
+    rf"(sources?|notes?|generated|exported|last updated|copyright|based on)\b|©|{_CAPTION.pattern}"
+    r"|.*[:=]$",
+    re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"#\d")
 _FIGURE_IN_WORDS = re.compile(r"(?:\D{1,8} )?[~≈±<>]?(\d[\d.,]*)(?: ?\D{1,12})?")
@@ -85,7 +88,10 @@ def doubtful(left_out: list[Row], header: Row | None, body: list[Row], spaced: b
         if len(cells) == 1 < len(sample):
             return not (mark or is_note) and _has_another_delimiter(label, inside or touches)
         if spaced:
-            is_prose = any(":" in cell or cell == "=" for cell in cells) or len(sample) == 1
+            has_colon = any(":" in cell for cell in cells)
+            is_prose = len(sample) == 1 or "=" in " ".join(cells) or cells[0].endswith(".")
+            if has_colon and (len(cells) > len(sample) or not (inside or touches)):
+                is_prose = True
             extra = 0 if by_figure and not is_figure(cells[0]) else 2
             if is_prose or not len(sample) <= len(cells) <= len(sample) + extra:
                 return False
@@ -93,16 +99,22 @@ def doubtful(left_out: list[Row], header: Row | None, body: list[Row], spaced: b
         else:
             held = [cells[k] for k in numeric if k < len(cells) and cells[k]]
             held = held or [cell for cell in cells[1:] if is_number(cell)]
-        if label.lower() in ("table", "figure") and row.line < body[0].line:
+        if _CAPTION.match(label) and row.line < body[0].line:
             return False
         if held and all(map(is_year, held)):
             if by_figure:
                 return is_figure(cells[0]) and (inside or touches)
-            is_aside = ":" in label or bool(mark and label != row.cells[0][mark.end() :])
+            is_aside = ":" in label or bool(mark and (not label or row.cells[0][mark.end()] == " "))
             return inside or (touches and not is_aside)
         return any(is_value(x) or _is_spoilt_count(x) for x in held if not is_year(x))
 
     found = [row for row in left_out if row.line > starts and may_be_data(row)]
+    # Above the header, only a long row of numbers is more than a detail of the export.
+    for line, cells in left_out:
+        is_marked = NOTE.match(cells[0]) or COMMENT_MARK.match(cells[0])
+        count = sum(is_number(cell) and not is_year(cell) for cell in cells)
+        if line < starts and not is_marked and count > max(len(sample), 3, len(cells) / 2):
+            found.append(Row(line, cells))
     if header and _header_may_be_data(header.cells, sample, numeric):
         found.append(header)
     return sorted(found)
@@ -119,7 +131,7 @@ def _is_spoilt_count(text: str) -> bool:
 def _has_another_delimiter(cell: str, is_near: bool) -> bool:
     """Say whether a lone cell is a whole row, such as `60+;900` in a file of commas."""
     found = re.fullmatch(r"(.{1,60}?)([ ;|,:]) ?(\d[\d.,]*)", cell)
-    if not found:
+    if not found or "=" in cell:
         return False
     if band_of(found[1]) or is_number(found[1]):
         return True
@@ -138,5 +150,7 @@ def _header_may_be_data(titles: list[str], sample: list[str], numeric: list[int]
     if any(band_of(titles[k]) and band_of(sample[k]) for k in labels):
         return True
     title = titles[numeric[-1]]
+    if NOTE.match(titles[0]) and ":" not in titles[0] and is_number(title):
+        return True
     is_plain = is_figure(title) or re.search(r"[a-z]{3}.*\d|per|'000|[(\[].*000", title, re.I)
     return len(numeric) < 3 and not is_plain and _is_spoilt_count(title)

@@ -29,7 +29,7 @@ def from_text(path: Path, text: str, delimiter: str | None, guessed_encoding: bo
     marked = {k for k, line in enumerate(lines, 1) if starts_as_comment(line.lstrip().lstrip('"'))}
     if delimiter is None:
         unmarked = [line for k, line in enumerate(lines, 1) if k not in marked]
-        has_digits = any(re.search(r"\d", line) for line in unmarked)
+        has_digits = any(re.search(r"(?<![#\d])\d", line) for line in unmarked)
         delimiter = _detected(path, unmarked if has_digits else lines)
     rows, comments = [], []
     for row in _split(lines, delimiter):

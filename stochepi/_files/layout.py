@@ -10,10 +10,10 @@ from .._system.ages import band_of
 from .asides import NOTE, doubtful, is_figure, with_marked_data
 from .cells import read_sheet
 from .columns import HEADING, lined_up, usual_length
-from .numerals import Merged, is_formula, is_number, is_spoilt, is_value
+from .numerals import Merged, is_formula, is_number, is_spoilt, is_value, is_year
 from .rows import Row
 from .table import Table, counts_up, plain
-from .titles import is_sentence
+from .titles import is_sentence, is_title_above
 
 _SIZE = re.compile(r"pop|count|size|value|number|total|people|persons|^n$", re.I)
 _UNIT = re.compile(r"[(\[][^\d]*[)\]]|units?|-|", re.I)
@@ -39,8 +39,12 @@ def read_table(
     comments = [row for row in read.comments if row.line > skip]
     rows = with_marked_data([row for row in read.rows if row.line > skip], comments, spaced)
     if spaced:
+        if not header and len(rows) > 1 and is_title_above(rows[0].cells, rows[1].cells):
+            rows = rows[1:]
         rows = _with_words_joined(rows)
     first, last = _body(read.name, rows)
+    if 0 < first < last - 1 and _is_units(rows[first].cells, rows[first + 1].cells):
+        first += 1
     body = rows[first:last]
     width = max(len(row.cells) for row in body)
     top = _titles(read.name, rows[:first], width, spaced)
@@ -54,6 +58,8 @@ def read_table(
         raise ValueError(f"{read.name} has no numbers below its header")
 
     used = {row.line for row in body} | {top.line if top else 0}
+    if top and first > 1 and top is rows[first - 2]:
+        used.add(rows[first - 1].line)  # the units
     left_out = {row.line: row for row in comments + rows if row.line not in used}
     doubts = doubtful(list(left_out.values()), top, body, spaced)
     if header:
@@ -161,6 +167,11 @@ def _notes(rows: list[Row], kinds: list[_Kind], usual: _Kind) -> set[int]:
     return notes
 
 
+def _is_units(cells: list[str], below: list[str]) -> bool:
+    """Say whether a row's dashes mean "no unit", and not that numbers are missing."""
+    return not cells[0] and bool(below[0]) and all(map(_UNIT.fullmatch, cells))
+
+
 def _no_numbers(name: str, line: int, cells: list[str]) -> ValueError:
     return ValueError(f"{name} has {shown(cells)} on line {line}, where numbers should be")
 
@@ -176,6 +187,11 @@ def _titles(name: str, above: list[Row], width: int, spaced: bool) -> Row | None
     if not above:
         return None
     line, lower = above[-1]
+    numbers = list(filter(is_number, lower))
+    if NOTE.match(lower[0]) and numbers:
+        are_titles = all(map(is_year, numbers)) or (len(numbers) > 1 and counts_up(numbers))
+        if not are_titles or (spaced and len(lower) != width):
+            return None
     upper = above[-2].cells if len(above) > 1 and above[-2].line == line - 1 else []
     if len(upper) == width > 1:
         if all(_UNIT.fullmatch(cell) or isinstance(cell, Merged) for cell in lower):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._checks.errors import warn
-from .._checks.validation import Floats
+from .._checks.validation import Floats, shown
 from .._system.ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
 from .._system.labelled import Population
 from .layout import read_table
-from .numerals import is_placeholder, is_spoilt, is_value
-from .table import Table, counts_up, first_repeated
+from .numerals import is_placeholder, is_spoilt, is_value, is_year
+from .table import Table, counts_up, first_repeated, plain
 from .titles import warn_if_unsure, without_title
 
 _AGE = re.compile(r"(^|[\W_])age", re.IGNORECASE)
@@ -71,7 +71,25 @@ def read_population(
     if own is not None:
         sizes, own = _tidied(table, sizes, own)
     table.check_doubts()
+    if not where:
+        _warn_of_a_stray_year(table)
     return Population(sizes, own if labels is None else labels)  # type: ignore[arg-type]
+
+
+def _warn_of_a_stray_year(table: Table) -> None:
+    """Warn of a row such as `Year,2020` that blank lines set apart from the other groups."""
+    rows = table.rows
+    if len(rows) < 3:
+        return
+    for row, rest in ((rows[0], rows[1:]), (rows[-1], rows[:-1])):
+        are_together = rest[-1].line - rest[0].line == len(rest) - 1
+        is_apart = row.line not in (rest[0].line - 1, rest[-1].line + 1)
+        by_name = not any(band_of(x.cells[0]) for x in (row, rest[0]))
+        if are_together and is_apart and by_name and is_year(row.cells[-1]):
+            warn(
+                f"{table.sheet.name} has {shown(row.cells)} on line {row.line}, which was taken "
+                "for a group. If it is a title or a note, start it with #"
+            )
 
 
 def _across(table: Table) -> list[int]:
@@ -81,6 +99,8 @@ def _across(table: Table) -> list[int]:
     one_row = len(table.rows) == 1 and len(numeric) > 1
     if (len(ages) > 1 and bands_of(ages)) or (one_row and not _AGE.search(table.title(0))):
         sizes = [k for k in numeric if not _KEY.fullmatch(table.title(k))]
+        if table.header and not table.title(0) and table.rows[0].cells[0] in ("0", "1"):
+            sizes = [k for k in sizes if k]  # pandas and R number even a single row
         return sorted(sizes + _spoilt_among(table, sizes)) if sizes else []
     if len(table.rows) == 1 and numeric and (spoilt := _spoilt_among(table, numeric)):
         return sorted(numeric + spoilt) if all(k > numeric[0] for k in spoilt) else []
@@ -111,8 +131,8 @@ def _with_header_settled(table: Table) -> Table:
     first, count = table.rows[0].cells, len(table.rows)
     if count == 2 and table.width > 2 and counts_up(first):
         return table.with_first_row_as_header()
-    year = bool(re.fullmatch(r"(19|20)\d\d", first[-1])) and not band_of(first[0])
-    if count > 1 and (year or first == ["0"]):
+    year = is_year(first[-1]) and not band_of(first[0])
+    if count > 1 and (year or first == ["0"]) and not _holds_only_ages(table, 0):
         raise table.error(
             f"starts with {first}, which may be a title or a size. Give header=True or header=False"
         )
@@ -206,7 +226,7 @@ def _holds_only_ages(table: Table, k: int) -> bool:
     cells = table.column(k)
     if table.title(k):
         return bool(_ONLY_AGE.fullmatch(table.title(k))) and counts_up(cells)
-    return table.width == 1 and len(cells) > 2 and cells[0] == "0" and counts_up(cells)
+    return table.width == 1 and len(cells) > 2 and plain(cells[0]) == "0" and counts_up(cells)
 
 
 def _tidied(table: Table, sizes: Floats, labels: list[str]) -> tuple[Floats, list[str] | None]:

@@ -5,8 +5,9 @@ import re
 
 from .._checks.errors import warn
 from .._system.ages import are_counters, band_of
+from .asides import NOTE
 from .numerals import is_value, is_year
-from .table import Table
+from .table import Table, counts_up
 
 _JOINING = re.compile(r"of|in|the|for|by|per|at|on|and|with|between|nach|der|par|des|du|por", re.I)
 _SUBJECT = re.compile(
@@ -19,8 +20,10 @@ _TITLE = re.compile(
     r"|(daily|mean|average|social|number of) .*contacts|.*\b(survey|census)$",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"\(?[^\W\d][\w.'’-]*\)?")
 _GROUP = re.compile(
-    r"..?|.*[\d_ ].*|total|(young|old)(er|est)?|mid(dle)?|(infant|kid|teen|youth|adult|senior|student"
+    r"..?|.*[\d_ ].*|total|(young|old)(er|est)?|mid(dle)?"
+    r"|(infant|kid|teen|youth|adult|senior|student"
     r"|teacher|patient|resident|worker|male|female|other)s?|child(ren)?|elderly|(wo)?men|staff"
     r"|north|south|east|west|urban|rural|low|medium|high",
     re.IGNORECASE,
@@ -30,6 +33,15 @@ _GROUP = re.compile(
 def is_sentence(words: list[str]) -> bool:
     """Say whether words between spaces are prose, and so cannot name columns of any kind."""
     return len(words) > 2 and any(map(_JOINING.fullmatch, words[1:-1]))
+
+
+def is_title_above(words: list[str], below: list[str]) -> bool:
+    """Say whether words such as `Census 2011 results` are a title, above a row of bare numbers."""
+    if is_value(words[0]) or band_of(words[0]) or not all(map(is_value, below)):
+        return False
+    numbers = list(filter(is_value, words))
+    is_dated = bool(numbers) and all(map(is_year, numbers)) and words[-1].isalpha()
+    return is_dated or "=" in words or (is_sentence(words) and not is_value(words[-1]))
 
 
 def without_title(table: Table) -> Table:
@@ -42,16 +54,20 @@ def without_title(table: Table) -> Table:
     if repeated or are_counters(cells) or 2 * sum(bool(band_of(x)) for x in cells) > len(cells):
         return table
     filled = [k for k in range(table.width) if any(table.column(k))]
-    is_alone = len(cells) == 1 < sum(map(table.is_numeric, filled))
-    if is_alone or _is_title(cells, table.sheet.delimiter == " "):
+    numeric = list(filter(table.is_numeric, filled))
+    is_numbered = counts_up(table.column(filled[0])) and not table.title(filled[0])
+    is_short = len(cells) < len(numeric) - is_numbered or len(cells) == 1 < len(numeric)
+    if (is_short and not any(map(band_of, cells))) or _is_title(
+        cells, table.sheet.delimiter == " "
+    ):
         return dataclasses.replace(table, header=None).keeping(range(filled[0], filled[-1] + 1))
     return table
 
 
 def warn_if_unsure(table: Table, labels: list[str]) -> None:
     """Warn of labels from a header that only spaces divide, unless they are the usual kind."""
-    known = sum(bool(_GROUP.fullmatch(x) or band_of(x)) and not is_year(x) for x in labels)
-    if table.sheet.delimiter == " " and not table.sheet.quoted and 2 * known <= len(labels):
+    unsure = [x for x in labels if is_year(x) or (_WORD.fullmatch(x) and not _GROUP.fullmatch(x))]
+    if table.sheet.delimiter == " " and not table.sheet.quoted and 2 * len(unsure) >= len(labels):
         warn(
             f"{table.sheet.name} starts with {' '.join(labels)!r}, whose words were taken for "
             "labels. Give header=True if they are, or header=False if that is a title"
@@ -61,6 +77,8 @@ def warn_if_unsure(table: Table, labels: list[str]) -> None:
 def _is_title(cells: list[str], spaced: bool) -> bool:
     if not spaced:
         return bool(_TITLE.match(cells[0])) and not all(map(_TITLE.match, cells))
+    if is_sentence(cells) or NOTE.match(cells[0]):
+        return True
     if all(map(_GROUP.fullmatch, cells)):
         return False
     is_punctuated = any(cell[-1] in ",:" for cell in cells) or "-" in cells

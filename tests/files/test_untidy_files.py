@@ -192,10 +192,6 @@ def test_ages_never_stand_in_for_blank_sizes(saved, header):
 @pytest.mark.parametrize("corner", [[], [""], ["group"]])
 def test_labels_after_the_numbers(saved, labels, corner):
     rows = [[*row, x] for x, row in zip(labels, MATRIX, strict=True)][::-1]
-    if labels[0] == "0":
-        with pytest.raises(ValueError, match="square"):
-            se.read_contacts(saved([labels + corner, *rows]))
-        return
     found = se.read_contacts(saved([labels + corner, *rows]))
     assert list(found.labels) == labels[::-1]
     assert found.values.tolist() == np.flip(MATRIX).tolist()
@@ -260,7 +256,7 @@ def test_a_raised_digit_in_a_workbook_is_a_footnote(book):
     "title",
     ["Contacts in Japan", "Daily contact rates", "Contact matrix", "POLYMOD Germany physical",
      "Survey of March 2020", "Japan school 2020", "Contacts", "Table 1: Italy", "Isle of Man",
-     "Population this year"],
+     "Population this year", "Figures in 1000s", "Census 2011 results", "N = 7290"],
 )  # fmt: skip
 def test_a_title_is_not_labels(text, title, between):
     for matrix in (MATRIX, [[7.5, 2], [4, 5.5]]):
@@ -287,13 +283,29 @@ def test_words_that_may_be_a_title_or_labels(text):
     [
         ("1-<5", 1, 5), ("5 to under 15", 5, 15), ("≤4", 0, 5), ("unter 1 Jahr", 0, 1),
         ("3-Jährige", 3, 4), ("3-year-olds", 3, 4), ("5 bis unter 10 Jahre", 5, 10),
-        ("85 Jahre und älter", 85, np.inf), ("moins de 5 ans", 0, 5), ("85 ans et plus", 85, np.inf),
+        ("85 Jahre und älter", 85, np.inf), ("moins de 5 ans", 0, 5),
+        ("85 ans et plus", 85, np.inf),
         ("De 5 a 9 años", 5, 9), ("85 y más años", 85, np.inf), ("5 tot 10 jaar", 5, 10),
         ("100 anni e più", 100, np.inf), ("6 bis unter 12 Monate", 0.5, 1),
     ],
 )  # fmt: skip
 def test_age_bands(label, start, end):
     assert band_of(label)[:2] == (start, end)
+
+
+def test_a_row_of_units_below_the_header_of_a_long_table(saved):
+    pairs = [["a", "a", 1], ["a", "b", 2], ["b", "a", 3], ["b", "b", 4]]
+    found = se.read_contacts(saved([["from", "to", "n"], ["", "", "-"], *pairs]))
+    assert found.values.tolist() == [[1, 2], [3, 4]]
+
+
+def test_the_number_of_a_single_row_is_no_size(saved):
+    assert sizes_in(saved([["", *WARDS], [0, *SIZES]])) == SIZES
+
+
+def test_a_year_apart_from_the_groups_is_pointed_out(saved):
+    with pytest.warns(se.StochepiWarning, match="line 6"):
+        se.read_population(saved([*people(), [], ["Year", 2020]]))
 
 
 def test_odd_shapes_are_read_quickly(text):
