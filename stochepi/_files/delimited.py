@@ -133,7 +133,10 @@ def _fits(rows: list[Row]) -> bool:
 
     wide = [row.cells for row in rows if is_filled(row.cells)]
     whole = [cells for cells in wide if not any(map(_holds_several, cells))]
-    digits = sum(char.isdigit() for row in rows for cell in row.cells for char in cell)
+    # A header that splits as the numbers do is no evidence against the delimiter.
+    lengths = set(map(len, whole))
+    others = [row.cells for row in rows if is_filled(row.cells) or len(row.cells) not in lengths]
+    digits = sum(char.isdigit() for cells in others for char in "".join(cells))
     return bool(whole) and 2 * sum(c.isdigit() for cells in whole for c in "".join(cells)) >= digits
 
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from .._checks.validation import as_path, flag, integer, one_of, real, shown
 from .._system.ages import band_of
-from .asides import NOTE, doubtful, is_figure, with_marked_data
+from .asides import NOTE, is_figure, with_marked_data
 from .cells import read_sheet
 from .columns import HEADING, lined_up, usual_length
+from .doubts import doubtful
 from .numerals import Merged, is_formula, is_number, is_spoilt, is_value, is_year
 from .rows import Row
 from .table import Table, counts_up, plain

@@ -12,9 +12,9 @@ import numpy as np
 from .._checks.errors import warn
 from .._checks.validation import LARGEST, Floats, shown, suggestion
 from .._system.ages import band_of, is_total
-from .asides import NOTE
+from .asides import is_marked
 from .numerals import Merged, decimal_evidence, is_formula, is_missing, is_number, value_of
-from .rows import SUPERSCRIPTS, Row, Sheet, starts_as_comment
+from .rows import SUPERSCRIPTS, Row, Sheet
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Table:
     def check_doubts(self) -> None:
         """Refuse a table beside which lies a possible row, or warn if that is marked as a note."""
         for line, cells in self.doubts:
-            if not _is_marked(cells):
+            if not is_marked(cells):
                 remedy = "start it with #"
                 if line < self.rows[0].line:
                     remedy = f"give skip={line}, or header=True if it is the header"
@@ -210,10 +210,6 @@ def _fault_of(cell: str) -> str:
     if any(mark in cell for mark in SUPERSCRIPTS):
         return "whose superscript may be a footnote or a power. Write the number without it"
     return "which is not a number >= 0"
-
-
-def _is_marked(cells: list[str]) -> bool:
-    return bool(starts_as_comment(cells[0]) or NOTE.match(cells[0]))
 
 
 def _is_total(row: Row) -> bool:

@@ -312,6 +312,7 @@ def test_odd_shapes_are_read_quickly(text):
     started = time.process_time()
     sizes = list(range(10**7, 10**7 + 16_000))
     assert sizes_in(text(joined([sizes], ","))) == sizes
+    assert sizes_in(text(joined([[f"w{x}" for x in sizes], [250] * 16_000], ","))) == [250] * 16_000
     assert sizes_in(text(joined(people(["Oak", "7" * 200_000 + "x", "Yew"]), ","))) == SIZES
     rows = [[f"w{k}", 200 + k] for k in range(3000)]
     rows[9] += [""] * 30_000 + ["checked"]
