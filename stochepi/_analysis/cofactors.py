@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .._checks.errors import warn
 from .._checks.validation import Floats, square_matrix
 from .._core.cofactors import cofactors
-from .._system.alignment import as_square, is_labelled
+from .._system.alignment.by_group import as_square
+from .._system.alignment.tables import is_labelled
 
 
 def laplacian_cofactors(weights: ArrayLike, *, log: bool = False) -> Floats:

@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks.errors import warn
+from .._checks.records import fields_of
 from .._checks.validation import Floats, as_floats, real, real_array
 from .._engine.plan import Plan
 from .._engine.simulate import simulate
+from .._results.bias import MayBeBiased, marked, with_note
+from .._results.result import bias_of
 from .._results.run import Run
 from .._system.description import Described
 from .theory import Theory
@@ -24,7 +27,7 @@ _FEWEST_EFFECTIVE = 100
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(MayBeBiased):
     """A stationary mean.
 
     Attributes
@@ -38,6 +41,10 @@ class Estimate:
     value: Any
     stderr: Any
     effective_size: Any
+
+    def __repr__(self) -> str:
+        numbers = ", ".join(f"{name}={value!r}" for name, value in fields_of(self).items())
+        return with_note(f"Estimate({numbers})", self._bias)
 
 
 def estimate_mean(series: Floats) -> Estimate:
@@ -123,11 +130,12 @@ class Stationary:
         shape = next(iter(self.samples.values())).shape[:2]
         if values.shape[:2] != shape:
             raise ValueError(f"function must return an array of shape {shape}; got {values.shape}")
-        return estimate_mean(values)
+        return marked(estimate_mean(values), bias_of(self.run))
 
     def __repr__(self) -> str:
         means = (f"{name} {np.sum(value):.5g}" for name, value in self.mean.items())
-        return f"<Stationary sample of {type(self.run.model).__name__}: means {', '.join(means)}>"
+        shown = with_note(", ".join(means), bias_of(self.run))
+        return f"<Stationary sample of {type(self.run.model).__name__}: means {shown}>"
 
 
 def stationary(

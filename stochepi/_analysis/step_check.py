@@ -16,6 +16,7 @@ from .._engine.progress import Progress
 from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.simulate import keep_paths, require_output_memory
 from .._engine.wiring import Wiring
+from .._results.bias import bias_note
 
 # A bias below this share of the Monte Carlo error widens the total error by less than an eighth.
 _NEGLIGIBLE = 0.5
@@ -69,7 +70,9 @@ class StepCheck:
             lines.append(
                 f"{name:{width}}{self.mean[name][at]:12.5g}{self.stderr[name][at]:20.2g}{biased:>24}"
             )
-        return "\n".join(lines)
+        return "\n".join(
+            [*lines, f"The means are {bias_note(self.failed)}."] if self.failed else lines
+        )
 
 
 def check_step(

@@ -12,6 +12,7 @@ from .._core.machine import Op
 from .._language.graph import STEP, ZERO, Expr, apply, state, substitute, total
 from .._system.system import Term
 from .assembler import Check
+from .horner import rearranged
 from .shaking import increment, intensity_of
 
 
@@ -35,6 +36,7 @@ def rough_moves_of(terms: Iterable[Term], first_fault: int) -> list[RoughMove]:
             amount = ZERO if margin == ZERO else apply("if_negative", margin, amount, 0)
         if amount == ZERO or term.noise is None:
             continue
+        (amount,) = rearranged([amount])
         if target is None:
             source, target, amount = None, str(source), -amount
         move = moves.setdefault(

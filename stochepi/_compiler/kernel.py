@@ -1,8 +1,6 @@
 """A kernel for any system of flows, made of its programs."""
 
-import math
 from collections.abc import Mapping
-from typing import Any
 
 from .._checks.memory import require_memory
 from .._core import custom
@@ -10,7 +8,6 @@ from .._core.equations import Equations
 from .._core.machine import Program
 from .._core.mixing import Mixing
 from .._core.rows import ROW_BYTES
-from .._system.groups import Groups
 from .._system.system import System
 from .schemes import programs, rate_names
 
@@ -47,19 +44,3 @@ def compile_kernel(system: System, scheme: str, mixings: Mapping[str, Mixing]) -
 def require_scratch(groups: int, rows: int) -> None:
     """Check that one thread's kernel fits in memory, with this many rows in each group."""
     require_memory(groups * rows * ROW_BYTES, f"stepping {groups} groups", "use fewer groups")
-
-
-def explain_fault(system: System, groups: Groups, fault: dict[str, Any], path: int | None) -> str:
-    """Say what a compiled kernel meant by stopping a run."""
-    term = (system.drift + system.diffusion)[fault["number"] - 1]
-    place = f"at time {fault['time']:.6g}"
-    if path is not None:
-        place += f" on path {path}"
-    if groups.count:
-        place += f" in group {groups.names[fault['group']]}"
-    if not math.isfinite(fault["value"]):
-        return f"{term.where}, {term.text!r}, is not finite {place}: got {fault['value']}"
-    return (
-        f"{term.where}, {term.text!r}, is negative {place}: got {fault['value']:.6g}. Write a "
-        "flow that can reverse as two flows, or bound it with max(..., 0)"
-    )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats
-from .._compiler.kernel import explain_fault, require_scratch
+from .._compiler.kernel import require_scratch
 from .._compiler.schemes import present_rate
 from .._core.brownian import Brownian, Coarsened, Generated, Supplied
 from .._core.delay import DelayLine
@@ -22,6 +22,7 @@ from .._system.description import Description
 from .._system.measures import Measure, size_of
 from .._system.settings import Setting
 from .delay import Delay
+from .faults import explain_fault
 from .grid import Grid
 from .meters import GIVING_TIMES, meter_for
 from .variation import Sweep, check_drawn, drawn
@@ -147,7 +148,8 @@ def step_paths(
         return sum(step_paths(setup, paths.take(part), output.take(part), tick) for part in parts)
 
     variant = int(variants[0])
-    stepper = _stepper(setup, variant, changes + setup.drawn_for(paths), paths, output, gauge)
+    changes = changes + setup.drawn_for(paths)
+    stepper = _stepper(setup, variant, changes, paths, output, gauge)
     done, reported = False, 0.0
     while not done:
         done = stepper.advance(_SLICE_SECONDS)
@@ -156,7 +158,7 @@ def step_paths(
     if fault := stepper.fault:
         path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
         description = setup.sweep.variants[variant]
-        raise BadRateError(explain_fault(description.system, description.groups, fault, path))
+        raise BadRateError(explain_fault(description, changes, paths.inputs.initial, fault, path))
     for name, rows in setup.measure_rows.items():
         if isinstance(setup.measures[name], GIVING_TIMES):
             output.measured[rows] = setup.grid.times_at(output.measured[rows])

@@ -13,21 +13,11 @@ from .._checks.sampling import sample, sample_numbers
 from .._checks.validation import Floats, one_of, real_array, shown
 from .._compiler.schemes import past_rate
 from .._core.delay import DelayLine
-from .._system.alignment import (
-    Axis,
-    InOrder,
-    Table,
-    by_name,
-    groups_last,
-    is_labelled,
-    names_groups,
-    order_of,
-    own_spelling,
-    respelled,
-    table_of,
-    times_first,
-    times_of,
-)
+from .._system.alignment.by_group import groups_last, names_groups, order_of
+from .._system.alignment.by_name import by_name, own_spelling, respelled
+from .._system.alignment.by_time import times_first, times_of
+from .._system.alignment.own_labels import InOrder
+from .._system.alignment.tables import Axis, Table, is_labelled, table_of
 from .._system.delay_kernels import DelayKernel, TabulatedKernel
 from .._system.description import Description
 from .._system.groups import Groups

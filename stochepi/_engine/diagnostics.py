@@ -67,9 +67,6 @@ def _warn_if_coarse(plan: Plan) -> bool:
     return True
 
 
-warn_if_coarse = warn_before  # TEMP
-
-
 def warn_of_outcome(plan: Plan, *, failed: int, overdrawn: int) -> None:
     """Judge the step by what the kernel counted, after the run."""
     dt, paths = plan.setup.grid.dt, plan.total

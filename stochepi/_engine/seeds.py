@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks.validation import shown
+from .._checks.validation import require_room, shown
 from .._core.seeding import first_words
 
 RNGLike: TypeAlias = (
@@ -31,6 +31,8 @@ def resolve_seed(rng: RNGLike) -> Seed:
     whole = int(rng) if isinstance(rng, int | np.integer) else None
     if whole is not None and whole >> 128 == 1:
         return Seed(whole, divmod(whole - _KEY_MARK, 2**64))
+    if whole is None:
+        require_room("rng", rng)
     try:
         if isinstance(rng, bool | str | bytes):
             raise TypeError

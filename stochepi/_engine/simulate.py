@@ -34,8 +34,16 @@ def simulate(
     already_warned = warn_before(plan)
     with Progress(plan.total, progress) as tick:
         output, overdrawn = keep_paths(plan, workers, tick)
+    run = as_run(plan, model, output)
+    if not (overdrawn or np.count_nonzero(output.fates)):
+        return run, None
+    warn_of_outcome(plan, failed=run.failed, overdrawn=0 if already_warned else overdrawn)
+    return run, run.underflowed_paths.reshape(-1, plan.paths).sum(axis=1)
+
+
+def as_run(plan: Plan, model: Described, output: Output) -> Run:
     shape, setup = (*plan.setup.sweep.shape, plan.paths), plan.setup
-    run = make_run(
+    return make_run(
         plan.origin(model),
         values=output.values,
         fates=output.fates.reshape(shape),
@@ -45,10 +53,6 @@ def simulate(
         },
         draws=_draws_by_path(plan, shape),
     )
-    if not (overdrawn or np.count_nonzero(output.fates)):
-        return run, None
-    warn_of_outcome(plan, failed=run.failed, overdrawn=0 if already_warned else overdrawn)
-    return run, run.underflowed_paths.reshape(-1, plan.paths).sum(axis=1)
 
 
 def _draws_by_path(plan: Plan, shape: tuple[int, ...]) -> dict[str, Floats]:

@@ -13,7 +13,7 @@ from .._checks.validation import flag, integer
 from .._results.summary import Summary, make_summary
 from .._system.description import Described
 from .checkpoint import Checkpoint
-from .diagnostics import warn_if_coarse, warn_of_outcome
+from .diagnostics import warn_before, warn_of_outcome
 from .job import Job
 from .plan import Plan
 from .progress import Progress
@@ -45,7 +45,7 @@ def summarize(
     job = Job(plan, quantiles)
     if checkpoint:
         checkpoint.attach(job, model, variants)
-    already_warned = warn_if_coarse(plan)
+    already_warned = warn_before(plan)
 
     def results(chunks: Iterable[Chunk], size: int, count: int) -> Generator[Reduced, None, None]:
         if executor is None:

@@ -63,8 +63,7 @@ def _fastest_rate(snapshot: Description, columns: Columns, state: Floats, t_end:
 
 def _noise_opens_population(extremes: list[tuple[Description, Columns]]) -> bool:
     system = extremes[0][0].system
-    kicks = [term for term in system.diffusion if not (term.source and term.target)]
-    if not kicks:
+    if all(term.source and term.target for term in system.diffusion):
         return False
     crossings = [term.amount for term in system.drift if not (term.source and term.target)]
     everywhere = [time_scales.over_time(dynamics_of(*extreme)) for extreme in extremes]
@@ -73,15 +72,20 @@ def _noise_opens_population(extremes: list[tuple[Description, Columns]]) -> bool
     for crossing in crossings:
         if any(np.all(dynamics.evaluate([crossing], x)[0]) for dynamics in everywhere):
             return False  # the usual case, found at the first birth
-    closed, opened = np.ones((1, 1), bool), np.zeros((1, 1), bool)
+    moves = [term.amount for term in system.drift if term.source and term.target]
+    # Compartments that no flow joins are separate quantities, and have no total to keep.
+    joined, opened = np.zeros((2, 1, 1), bool)
+    closed = np.ones((1, 1), bool)
     for dynamics in everywhere:
         for amount in dynamics.evaluate(crossings, x):
             closed = closed & ~_ever(amount)
+        for amount in dynamics.evaluate(moves, x):
+            joined = joined | _ever(amount)
         for field in system.noise_fields:
             changes = dynamics.evaluate(field.values(), x)
             # Noise that moves people between compartments cancels, but for round-off.
             opened = opened | _ever(np.abs(sum(changes)) > 1e-12 * sum(map(np.abs, changes)))
-    return bool((closed.all(axis=0) & opened.any(axis=0)).any())
+    return bool((closed.all(axis=0) & joined.any(axis=0) & opened.any(axis=0)).any())
 
 
 def _ever(values: Any) -> Any:

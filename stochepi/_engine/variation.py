@@ -13,15 +13,9 @@ from numpy.typing import NDArray
 from .._checks.errors import warn
 from .._checks.validation import LARGEST, Floats, is_sparse, real, real_array, shown
 from .._language.reading import as_parsed
-from .._system.alignment import (
-    Axis,
-    Table,
-    check_same_paths,
-    groups_last,
-    is_labelled,
-    names_groups,
-    table_of,
-)
+from .._system.alignment.by_group import groups_last, names_groups
+from .._system.alignment.by_name import check_same_paths
+from .._system.alignment.tables import Axis, Table, is_labelled, table_of
 from .._system.columns import Changes
 from .._system.description import Description
 from .._system.settings import Setting

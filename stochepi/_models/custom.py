@@ -25,7 +25,8 @@ from .._checks.validation import (
 )
 from .._language.reading import as_parsed
 from .._system import display
-from .._system.alignment import Table, is_labelled, respelled, table_of
+from .._system.alignment.by_name import respelled
+from .._system.alignment.tables import Table, is_labelled, table_of
 from .._system.description import Description
 from .._system.flow import Flow, FrozenDict, read_mapping, read_name
 from .._system.groups import Groups

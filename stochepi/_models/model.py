@@ -97,7 +97,7 @@ class Model(Described, Rebuilt):
         sweep: Mapping[str, Any] | None = None,
         draws: Mapping[str, Any] | None = None,
         shared_noise: bool = True,
-        progress: bool | None = None,
+        progress: bool | Callable[[float], object] | None = None,
     ) -> Run:
         """Simulate paths from time 0 to ``t_end``.
 
@@ -106,17 +106,19 @@ class Model(Described, Rebuilt):
         initial : mapping or array_like
             The state at time 0. In a mapping by compartment, each value is a number or one per
             path; with groups, a number, one per group, or shaped (paths, groups). An array is
-            shaped (compartments,) or (paths, compartments), plus a last axis for groups.
+            shaped (compartments,) or (paths, compartments), plus a last axis for groups. Labelled
+            values, here and in every other argument, are matched by their labels.
         t_end : float
             The end of the run.
         dt : float, optional
             The largest step: the run takes ``ceil(t_end / dt)`` equal steps. By default a round
-            number that resolves the model's fastest rate and noise.
+            number that resolves the model's fastest rate, noise and event, and lands on ``times``.
         paths : int
             How many paths. If left at 1, an argument given per path sets it.
         times : array_like, optional
             The times to keep, in order; by default at most about 1,000, with both ends. One that
-            is off the grid moves to the nearest step, with a warning. They never change a path.
+            is off the grid moves to the nearest step, with a warning. For a given ``dt``, they
+            never change a path.
         scheme : {"positive", "euler", "milstein"}
             The default is never negative. The others are the textbook steps, unclipped.
         rng : int, SeedSequence, BitGenerator or Generator, optional
@@ -134,7 +136,7 @@ class Model(Described, Rebuilt):
             or equally spaced values, oldest first, shaped (times,) or (paths, times). It need not
             end at the initial I. By default it is constant at the initial I. If several
             compartments are delayed, it is a mapping from their names. With groups, an array is
-            shaped (groups,) or (times, groups).
+            shaped (groups,) or (times, groups). A Series or DataFrame gives its times by its index.
         measures : mapping, optional
             Things to measure on each path at every step, by name; see :mod:`stochepi.measures`.
         sweep : mapping, optional
@@ -147,8 +149,10 @@ class Model(Described, Rebuilt):
         shared_noise : bool
             Whether path i has the same random numbers in every scenario, which sharpens
             comparisons.
-        progress : bool, optional
-            Show a progress bar. By default, after two seconds, in a terminal or a notebook.
+        progress : bool or callable, optional
+            Show a progress bar. By default, after two seconds, in a terminal or a notebook. A
+            function is instead called now and then with the share done, from 0 to 1; whatever it
+            raises stops the run.
 
         Returns
         -------
@@ -199,7 +203,7 @@ class Model(Described, Rebuilt):
         sweep: Mapping[str, Any] | None = None,
         draws: Mapping[str, Any] | None = None,
         shared_noise: bool = True,
-        progress: bool | None = None,
+        progress: bool | Callable[[float], object] | None = None,
         quantiles: bool | None = None,
         executor: Executor | Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -265,7 +269,7 @@ class Model(Described, Rebuilt):
         rng: RNGLike = None,
         workers: int | None = None,
         history: History = None,
-        progress: bool | None = None,
+        progress: bool | Callable[[float], object] | None = None,
     ) -> Stationary:
         """Sample the stationary distribution along long paths.
 
@@ -308,7 +312,7 @@ class Model(Described, Rebuilt):
         history: History = None,
         measures: Mapping[str, Measure] | None = None,
         draws: Mapping[str, Any] | None = None,
-        progress: bool | None = None,
+        progress: bool | Callable[[float], object] | None = None,
     ) -> StepCheck:
         """Run ``dt`` and ``dt / 2`` on the same Brownian paths, and estimate the step's bias.
 
@@ -356,9 +360,8 @@ class Model(Described, Rebuilt):
             One per path if the state is given per path.
         """
         self._description.require_constant("reproduction_number")
-        if isinstance(state, Mapping):
-            state = dict.fromkeys((c for c in self.compartments if c != "S"), 0.0) | dict(state)
-        states = np.moveaxis(self._read_state("state", state), 2, 0)
+        optional = [name for name in self.compartments if name != "S"]
+        states = np.moveaxis(self._read_state("state", state, optional), 2, 0)
         numbers = [self._theory.reproduction_number(one) for one in states]
         return numbers[0] if len(numbers) == 1 else np.array(numbers)
 
@@ -437,7 +440,7 @@ class Model(Described, Rebuilt):
         rng: RNGLike = None,
         tol: float | None = None,
         workers: int | None = None,
-        progress: bool | None = None,
+        progress: bool | Callable[[float], object] | None = None,
     ) -> InvasionMap:
         """The invasion rate over a grid of parameters, with R0 and what the theorems prove.
 
@@ -536,8 +539,8 @@ class Model(Described, Rebuilt):
     def _wiring(self) -> Wiring:
         return Wiring(self._description)
 
-    def _read_state(self, name: str, value: Any) -> Floats:
-        return read_state(name, value, self._description)
+    def _read_state(self, name: str, value: Any, optional: Sequence[str] = ()) -> Floats:
+        return read_state(name, value, self._description, optional)
 
     def _read_start(self, initial: Any, history: Any) -> Start:
         return Start.read(self._description, self._read_state("initial", initial), history)
@@ -546,9 +549,7 @@ class Model(Described, Rebuilt):
         """Give the theory of an infection that enters this population."""
         if state is None:
             return self._theory
-        if hasattr(state, "keys") and not hasattr(state, "columns"):
-            state = dict.fromkeys(self.compartments, 0.0) | {k: state[k] for k in state.keys()}  # noqa: SIM118
-        states = self._read_state("state", state)
+        states = self._read_state("state", state, self.compartments)
         if states.shape[2] > 1:
             raise ValueError(
                 f"state must be one population; got one for each of {states.shape[2]} paths"

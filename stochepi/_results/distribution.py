@@ -11,7 +11,17 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks.validation import LARGEST, Floats, as_floats, flag, integer, real_array, shown
+from .._checks.validation import (
+    LARGEST,
+    Floats,
+    as_floats,
+    flag,
+    integer,
+    real_array,
+    require_room,
+    shown,
+)
+from .bias import MayBeBiased, with_note
 
 _MOST_BINS = 512
 
@@ -100,7 +110,7 @@ class Histogram:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Distribution:
+class Distribution(MayBeBiased):
     """The law across paths of a compartment at each kept time, or of a measure.
 
     Failed paths are left out. Censored times count in the quantiles, as inf, but not in the
@@ -191,6 +201,7 @@ class Distribution:
         return Histogram(counts, edges, density)
 
     def _histogram_edges(self, bins: Any, log: bool, values: Floats) -> Floats:
+        require_room("bins", bins)
         if np.ndim(bins):
             edges = as_floats("bins", bins)
             if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
@@ -234,11 +245,10 @@ class Distribution:
         return values, np.minimum(np.maximum.accumulate(ranks, axis=-1), last)
 
     def __repr__(self) -> str:
+        what = f"with shape {self._moments.shape[:-1]}"
         if self._moments.ndim == 1:
-            return (
-                f"<Distribution of {self.count} paths: mean {self.mean:.6g} +/- {self.stderr:.2g}>"
-            )
-        return f"<Distribution with shape {self._moments.shape[:-1]}>"
+            what = f"of {self.count} paths: mean {self.mean:.6g} +/- {self.stderr:.2g}"
+        return f"<Distribution {with_note(what, self._bias)}>"
 
 
 def select(distribution: Distribution, index: tuple[Any, ...]) -> Distribution:

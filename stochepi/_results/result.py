@@ -15,11 +15,12 @@ from .._system.description import Described, description_of
 from .._system.groups import Groups
 from .._system.measures import FirstPassage, Measure
 from .archive import write_archive
+from .bias import MayBeBiased, bias_note, marked, with_note
 from .tables import Variables, as_dataset, as_frame
 
 
 @dataclass(frozen=True)
-class Probability:
+class Probability(MayBeBiased):
     """A share of the paths, with its Wilson score interval.
 
     Attributes
@@ -30,6 +31,10 @@ class Probability:
     value: Any
     low: Any
     high: Any
+
+    def __repr__(self) -> str:
+        shown = f"Probability(value={self.value!r}, low={self.low!r}, high={self.high!r})"
+        return with_note(shown, self._bias)
 
 
 class Origin(NamedTuple):
@@ -135,7 +140,8 @@ class Result(Saveable):
             )
         shape = (*self._sweep_shape, *deadlines.shape)
         parts = value, np.clip(low, 0, value), np.clip(high, value, 1)
-        return Probability(*(part.reshape(shape) if shape else part.item() for part in parts))
+        found = Probability(*(part.reshape(shape) if shape else part.item() for part in parts))
+        return marked(found, bias_of(self))
 
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` of the compartments and measures, with named axes."""
@@ -146,6 +152,8 @@ class Result(Saveable):
             "paths": self.paths,
             "seed": str(self.seed),  # netCDF has no integers this long
         }
+        if self._bias:
+            attributes["warning"] = self._bias
         variables = self._states() | self._totals() | self._others()
         return as_dataset(variables, self._coordinates(), attributes)
 
@@ -157,7 +165,11 @@ class Result(Saveable):
         measures : bool
             Give the measures instead, and a run's draws.
         """
-        return as_frame(self._others() if measures else self._states(), self._coordinates())
+        frame = as_frame(self._others() if measures else self._states(), self._coordinates())
+        if self._bias:
+            # The name of a level of columns is printed, and attrs are not.
+            frame.columns.names, frame.attrs["warning"] = [self._bias, None], self._bias
+        return frame
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
         """Count arrivals as (scenario, deadline), and paths that did not fail as (scenario, 1)."""
@@ -175,6 +187,11 @@ class Result(Saveable):
     def _coordinates(self) -> dict[str, Any]:
         groups = {"group": self._groups.names} if self._groups.count else {}
         return self.axes | {"t": self.t} | groups
+
+    @property
+    def _bias(self) -> str:
+        """Say what the result's own numbers leave out."""
+        return ""
 
     @property
     def _groups(self) -> Groups:
@@ -219,7 +236,7 @@ class Result(Saveable):
             f"{axes}{self.paths} paths, {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}, "
             f"scheme={self.scheme!r}, dt={self.dt:g}, seed={self.seed}"
             + "".join(f", {count} {fate}" for fate, count in counts.items() if count)
-            + ">"
+            + (f" ({self._bias})>" if self._bias else ">")
         )
 
 
@@ -229,6 +246,11 @@ _RESULT_FIELDS = tuple(_fields(Result).values())
 def origin_fields(origin: Origin) -> dict[str, Any]:
     """Give the arguments of Result, for building a run or a summary."""
     return dict(zip(_RESULT_FIELDS, origin, strict=True))
+
+
+def bias_of(result: Any) -> str:
+    """Give the note for any statistic of a run or a summary."""
+    return bias_note(result.failed)
 
 
 def measure_named(result: Result, name: str) -> Measure:

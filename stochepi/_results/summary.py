@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks.validation import Floats, one_of
 from .._system.measures import shape_of, size_of
+from .bias import marked
 from .distribution import Distribution, Histogram
-from .result import Origin, Result, origin_fields
+from .result import Origin, Result, bias_of, origin_fields
 from .tables import Variables
 
 _STATISTICS = ("mean", "var", "stderr", "min", "max")
@@ -85,7 +86,8 @@ class Summary(Result, Statistics):
     Attributes
     ----------
     failed : int
-        The paths that were negative or not finite at some step. They are in no statistic.
+        The paths that were negative or not finite at some step. They are in no statistic, so
+        the statistics are biased, and say so wherever they are shown.
     underflowed : int
         The paths whose infection fell below 1e-300. They count as 0 from then on.
     """
@@ -132,6 +134,10 @@ class Summary(Result, Statistics):
 
         return fan(self, compartments, **options)
 
+    @property
+    def _bias(self) -> str:
+        return bias_of(self)
+
     def _valid(self) -> NDArray[np.int64]:
         return self._moments[:, :1, 0].astype(np.int64)
 
@@ -146,7 +152,8 @@ class Summary(Result, Statistics):
             shape = (*self._sweep_shape, *cells.shape, -1)
             return None if array is None else array[:, cells].reshape(shape)
 
-        return Distribution(part(self._moments), part(self._edges), part(self._counts))
+        found = Distribution(part(self._moments), part(self._edges), part(self._counts))
+        return marked(found, self._bias)
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
         known = np.append(self.t, self.t_end)

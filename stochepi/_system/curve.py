@@ -14,7 +14,10 @@ from .._checks.memory import require_memory
 from .._checks.records import set_checked
 from .._checks.sampling import sample
 from .._checks.validation import LARGEST, Floats, one_of, positive, real_array, shown
-from .alignment import Axis, InOrder, Labels, order_of, permuted
+from .alignment.by_group import order_of
+from .alignment.comparing import Labels
+from .alignment.own_labels import InOrder, permuted
+from .alignment.tables import Axis
 from .groups import Groups
 
 
@@ -170,21 +173,3 @@ class Curve:
             # Entries that are never on together at a knot can be so between two.
             times.append(float(self.times[:2].mean()))
         return times
-
-    @functools.cached_property
-    def narrowest_swing(self) -> float:
-        """The least time that a rise and the fall after it take, or a fall and the next rise."""
-        knots, values = self.pieces
-        changes = np.diff(np.abs(values).sum(axis=1))
-        ends = knots[1:]
-        starts = ends if self.joining == "steps" else knots[:-1]
-        if self.period:
-            starts, ends = (np.append(times, times + self.period) for times in (starts, ends))
-            changes = np.tile(changes, 2)
-        # Smaller changes are round-off in a level stretch, and would count as swings.
-        moving = np.abs(changes) > 1e-9 * np.abs(values).max()
-        starts, ends, rising = starts[moving], ends[moving], changes[moving] > 0
-        turns = np.flatnonzero(np.diff(rising)) + 1
-        firsts, lasts = np.append(0, turns), np.append(turns, len(rising)) - 1
-        widths = ends[lasts[1:]] - starts[firsts[:-1]]
-        return float(widths.min(initial=self.period or math.inf))

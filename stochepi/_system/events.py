@@ -123,7 +123,7 @@ def _marked_times(case: Dynamics, t_end: float) -> Iterator[Floats]:
             if pace and math.isfinite(root := -start / pace):
                 yield root + t_end * _AROUND
     for wave, frequency in waves(case.system)[0].items():
-        if set(labels([wave], "parameter")) <= set(case.parameters):
+        if not wave.fast and set(labels([wave], "parameter")) <= set(case.parameters):
             phase, pace = case.evaluate([wave.args[0], frequency])
             if pace and math.isfinite(phase / pace):
                 # Two periods show every swing; the narrowest events sit on a crest or a trough.

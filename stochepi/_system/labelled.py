@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks.records import set_checked
 from .._checks.validation import Floats, read_labels, real_array, square_matrix
-from .alignment import relabelled, with_own_labels
+from .alignment.own_labels import relabelled, with_own_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)

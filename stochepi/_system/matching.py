@@ -9,16 +9,10 @@ import numpy as np
 from .._checks.errors import warn
 from .._checks.validation import Floats, read_labels, real_array, shown, square_matrix
 from .ages import FEWEST_YEARS, Band, are_counters, band_of, bands_of, by_age
-from .alignment import (
-    Labels,
-    Table,
-    by_group,
-    check_in_step,
-    match,
-    relabelled,
-    table_of,
-    with_own_labels,
-)
+from .alignment.by_group import by_group
+from .alignment.comparing import Labels, check_in_step, match
+from .alignment.own_labels import relabelled, with_own_labels
+from .alignment.tables import Table, table_of
 from .groups import Groups
 from .labelled import Labelled
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._checks.records import Rebuilt, set_checked
-from .._checks.validation import LARGEST, integer, real, shown
+from .._checks.validation import LARGEST, integer, real, require_room, shown
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
+    require_room("a list of compartments or groups", value)
     several = isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
     return tuple(value) if several else (value,)
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .._checks.validation import LARGEST, check_range, positive, real
-from .alignment import by_group, by_row
+from .alignment.by_group import by_group, by_row
 from .delay_kernels import read_kernel
 from .groups import Groups
 from .schedule import Schedule, as_schedule, curve_of

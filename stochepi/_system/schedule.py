@@ -20,7 +20,10 @@ from .._checks.validation import (
     real_array,
     shown,
 )
-from .alignment import InOrder, Labels, adopted, by_time, is_labelled, joined, with_own_labels
+from .alignment.by_time import by_time
+from .alignment.comparing import Labels
+from .alignment.own_labels import InOrder, adopted, joined, with_own_labels
+from .alignment.tables import is_labelled
 from .curve import Curve
 
 # Straight lines through this many points follow a sine wave to 3e-7 of its height.

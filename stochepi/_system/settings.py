@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks.validation import as_floats, real, shown, suggestion
 from .._language.reading import as_parsed
-from .alignment import own_spelling
+from .alignment.by_name import own_spelling
 from .description import Description
 
 _ENTRY = re.compile(r"(\w+)\[\s*(\d{1,9})\s*(?:,\s*(\d{1,9})\s*)?\]")

@@ -1,35 +1,33 @@
 """Reading a state given by compartment or as an array."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._checks.errors import warn
 from .._checks.validation import LARGEST, Floats, real, real_array, shown, suggestion
-from .alignment import (
-    Axis,
-    Table,
-    by_name,
-    check_same_paths,
-    groups_last,
-    is_labelled,
-    respelled,
-    table_of,
-)
+from .alignment.by_group import groups_last
+from .alignment.by_name import by_name, check_same_paths, respelled
+from .alignment.tables import Axis, Table, is_labelled, table_of
 from .description import Description
 from .groups import Groups
 
 
-def read_state(name: str, value: Any, description: Description) -> Floats:
-    """Return the state shaped (compartment, group, path), with one path if all share it."""
+def read_state(
+    name: str, value: Any, description: Description, optional: Collection[str] = ()
+) -> Floats:
+    """Return the state shaped (compartment, group, path), with one path if all share it.
+
+    The ``optional`` compartments are empty if a value that goes by name leaves them out.
+    """
     compartments, groups = description.compartments, description.groups.count
     if hasattr(value, "keys") and not hasattr(value, "iloc"):
-        return _from_mapping(name, value, compartments, description.groups)
+        return _from_mapping(name, value, description, optional)
     if is_labelled(value):
         table = table_of(name, value)
         if (parts := by_name(name, table, compartments)) is not None:
-            return _from_mapping(name, parts, compartments, description.groups)
+            return _from_mapping(name, parts, description, optional)
         value = _as_array(name, table, compartments, description.groups)
     array = real_array(name, value)
     shape = (len(compartments),) if groups is None else (len(compartments), groups)
@@ -57,9 +55,12 @@ def _as_array(name: str, table: Table, compartments: tuple[str, ...], groups: Gr
     return table.values
 
 
-def _from_mapping(name: str, value: Any, compartments: tuple[str, ...], groups: Groups) -> Floats:
+def _from_mapping(
+    name: str, value: Any, description: Description, optional: Collection[str]
+) -> Floats:
+    compartments, groups = description.compartments, description.groups
     if tuple(value.keys()) != compartments:
-        value = respelled(name, value, compartments)
+        value = dict.fromkeys(optional, 0.0) | respelled(name, value, compartments)
         _check_keys(name, tuple(value), compartments)
     values = [value[key] for key in compartments]
     if not groups.count and all(type(x) in (float, int) and 0 <= x <= LARGEST for x in values):

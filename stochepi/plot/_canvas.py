@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.extras import require
+from .._results.result import bias_of
 
 # From Okabe and Ito, "Color Universal Design", without the yellow that is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -22,6 +23,14 @@ def axes_for(ax: Any) -> Any:
         return matplotlib("pyplot").subplots(figsize=(6, 4), layout="constrained")[1]
     if not isinstance(ax, matplotlib("axes").Axes):
         raise TypeError(f"ax must be one Matplotlib Axes; got a {type(ax).__name__}")
+    return ax
+
+
+def axes_showing(result: Any, ax: Any) -> Any:
+    """Give axes for a run or a summary, with a note if its failed paths are left out."""
+    ax = axes_for(ax)
+    if note := bias_of(result):
+        ax.set_title(note.capitalize(), loc="right", fontsize="small", color=COLOURS[1])
     return ax
 
 

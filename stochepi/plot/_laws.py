@@ -12,7 +12,7 @@ from .._checks.validation import Floats, as_floats, real, shown
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
-from ._canvas import COLOURS, Key, axes_for, colours
+from ._canvas import COLOURS, Key, axes_showing, colours
 from ._selection import (
     Series,
     describes_its_paths,
@@ -95,7 +95,7 @@ def histogram(
     elif law:
         law = _read_law(law)
     counts, edges = np.histogram(sample, bins, _span(sample))
-    ax, key = axes_for(ax), Key()
+    ax, key = axes_showing(read_result(result), ax), Key()
     ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color=COLOURS[0], alpha=0.55)
     if law:
         x = np.linspace(edges[0], edges[-1], 400)
@@ -128,7 +128,7 @@ def qq(
         expected = sample.mean() + sample.std() * stats.norm.ppf(levels)
     else:
         expected = _read_law(law).ppf(levels)
-    ax = axes_for(ax)
+    ax = axes_showing(read_result(result), ax)
     ax.plot(expected, np.quantile(sample, levels, method="hazen"), "o", ms=2.5, color=COLOURS[0])
     ax.plot(expected[[0, -1]], expected[[0, -1]], color="0.1", ls="--", lw=1)
     return Key().draw(
@@ -152,7 +152,7 @@ def densities(
     samples = [sample_of(result, series, time) for time in np.ravel(as_floats("times", times))]
     if not samples:
         raise ValueError("times must have at least one time; got none")
-    ax, key = axes_for(ax), Key()
+    ax, key = axes_showing(read_result(result), ax), Key()
     for k, ((sample, when), colour) in enumerate(zip(samples, colours(len(samples)), strict=True)):
         style = {"color": colour, "ls": _DASHES[k % len(_DASHES)], "lw": 1.5}
         low, high = _span(sample)
@@ -196,7 +196,7 @@ def phase(
     (first, x_name), (second, y_name) = (one_series(result, c, group, scenario) for c in (x, y))
     cloud = np.array([values_of(result, s, _MOST_POINTS, late).ravel() for s in (first, second)])
     cloud = cloud[:, np.random.default_rng(0).permutation(cloud.shape[1])[:_MOST_POINTS]]
-    ax, key = axes_for(ax), Key()
+    ax, key = axes_showing(result, ax), Key()
     alpha = min(1.0, 25 / cloud.shape[1] ** 0.5)
     ax.plot(*cloud, ".", ms=2, mew=0, color=COLOURS[0], alpha=alpha, rasterized=True)
     if (outline := _ellipse(cloud)) is not None:

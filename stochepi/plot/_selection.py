@@ -1,24 +1,22 @@
 """Picking the numbers to draw from a result."""
 
 import itertools
-import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._analysis.stationary import Stationary
-from .._checks.errors import StochepiWarning
 from .._checks.validation import Floats, one_of, real, shown
 from .._engine.plan import make_plan
 from .._engine.request import Ensemble, Recording, Start, Stepping
-from .._engine.simulate import simulate
+from .._engine.simulate import as_run, keep_paths
 from .._engine.wiring import Wiring
 from .._results.distribution import Distribution, select
 from .._results.result import Result, mean_start
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
+from .._system.measures import as_tuple
 from .._system.rewriting import without_noise
 
 # A summary stands in for its paths with at most this many of its quantiles.
@@ -41,11 +39,6 @@ def read_result(result: Any, *, paths: bool = False) -> Any:
     return result
 
 
-def _several(value: Any) -> list[Any]:
-    listed = isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
-    return list(value) if listed else [value]
-
-
 def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
     """List the chosen scenario, or else all, each with its label."""
     axes = {name: labels.tolist() for name, labels in result.axes.items()}
@@ -54,7 +47,7 @@ def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
             raise ValueError(f"scenario must choose among the {count} scenarios of {list(axes)}")
         chosen = list(itertools.product(*(range(len(labels)) for labels in axes.values())))
     else:
-        given = _several(scenario)
+        given = as_tuple(scenario)
         if len(given) != len(axes) or not all(map(list.__contains__, axes.values(), given)):
             raise ValueError(
                 f"scenario must have a label from each of {shown(axes)}; got {shown(scenario)}"
@@ -75,14 +68,14 @@ def series_of(
 ) -> tuple[list[Series], str]:
     """List the combinations asked for, labelled by what differs, and name what they share."""
     model = description_of(result.model)
-    names = model.compartments if compartments is None else _several(compartments)
-    names = [one_of("compartment", name, model.compartments) for name in names]
+    wanted = model.compartments if compartments is None else as_tuple(compartments)
+    names = [one_of("compartment", name, model.compartments) for name in wanted]
     groups: dict[int | None, str] = {None: "all groups" if model.groups.size > 1 else ""}
     if group is not None:
         labels = model.groups.names
         groups = {
             k: labels[k] if isinstance(labels[k], str) else f"group {k}"
-            for k in model.groups.numbers_of(_several(group)).tolist()
+            for k in model.groups.numbers_of(as_tuple(group)).tolist()
         }
     choices: list[dict[Any, str]] = [
         {name: name for name in names},
@@ -169,17 +162,15 @@ def run_without_noise(run: Run) -> Run:
     """Solve the run's model without its noise, from the mean of its starts."""
     quiet = without_noise(description_of(run.model))
     initial, history = mean_start(run)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StochepiWarning)  # the run itself has given them
-        plan = make_plan(
-            Wiring(quiet),
-            Start.read(quiet, initial[..., None], history),
-            Stepping.read(quiet, scheme="positive", dt=run.dt),
-            Ensemble.read(quiet, paths=1, rng=0),
-            Recording.read(run.t_end, times=run.t),
-        )
-        solution, _ = simulate(plan, run.model, workers=1, progress=None)
-    return solution
+    plan = make_plan(
+        Wiring(quiet),
+        Start.read(quiet, initial[..., None], history),
+        Stepping.read(quiet, scheme="positive", dt=run.dt),
+        Ensemble.read(quiet, paths=1, rng=0),
+        Recording.read(run.t_end, times=run.t),
+    )
+    # The run itself has given any warnings.
+    return as_run(plan, run.model, keep_paths(plan, workers=1)[0])
 
 
 def part_of(state: dict[str, Any], series: Series) -> float:

@@ -12,7 +12,7 @@ from .._results.result import measure_named
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
-from ._canvas import Key, axes_for, colours, darker, matplotlib
+from ._canvas import Key, axes_showing, colours, darker, matplotlib
 from ._selection import (
     describes_its_paths,
     law_of,
@@ -85,7 +85,7 @@ def paths(
     quiet = None
     if flag("deterministic", deterministic) and describes_its_paths(run):
         quiet = run_without_noise(run)
-    ax, key = axes_for(ax), Key()
+    ax, key = axes_showing(run, ax), Key()
     for one, colour in zip(series, colours(len(series)), strict=True):
         _draw_paths(ax, run.t, values := values_of(run, one, count), colour)
         key.colour(colour, one.label)
@@ -116,7 +116,7 @@ def fan(
     shares = np.unique(real_array("levels", levels, high=1.0))
     series, name = series_of(result, compartments, group, scenario)
     wanted = np.concatenate([[0.5], 0.5 - shares / 2, 0.5 + shares / 2])
-    ax, key, alpha = axes_for(ax), Key(), 0.4 / max(len(shares), 2)
+    ax, key, alpha = axes_showing(result, ax), Key(), 0.4 / max(len(shares), 2)
     for one, colour in zip(series, colours(len(series)), strict=True):
         if isinstance(result, Run):
             median, *edges = np.quantile(values_of(result, one), wanted, axis=0)
@@ -167,7 +167,7 @@ def growth(
         logs = [np.log(values_of(run, one, count)) for one in series]
     if not np.isfinite(logs[0]).any():
         raise ValueError("there is nothing to draw on a log scale: every value is 0")
-    ax, key = axes_for(ax), Key()
+    ax, key = axes_showing(run, ax), Key()
     ax.set_yscale("log")
     for one, colour, own in zip(series, colours(len(series)), logs, strict=True):
         _draw_paths(ax, run.t, np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
@@ -207,7 +207,7 @@ def time_average(
     """
     run, count = _over_time(run, paths=True), integer("count", count, 1)
     series, name = series_of(run, compartments, group, scenario)
-    ax, key, elapsed = axes_for(ax), Key(), run.t - run.t[0]
+    ax, key, elapsed = axes_showing(run, ax), Key(), run.t - run.t[0]
     for one, colour in zip(series, colours(len(series)), strict=True):
         values = values_of(run, one, count)
         areas = np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * np.diff(run.t), axis=1)
@@ -235,7 +235,7 @@ def first_passage(
     times = np.linspace(0, result.t_end, 1001) if isinstance(result, Run) else result.t
     chance = result.probability(passage, times, level=level)
     scenarios = scenarios_of(result, scenario)
-    ax, key = axes_for(ax), Key()
+    ax, key = axes_showing(result, ax), Key()
     for (at, label), colour in zip(scenarios.items(), colours(len(scenarios)), strict=True):
         ax.fill_between(times, chance.low[at], chance.high[at], color=colour, alpha=0.25, lw=0)
         ax.plot(times, chance.value[at], color=colour, lw=1.4)

@@ -250,7 +250,8 @@ def test_importation_has_an_endemic_state_but_no_threshold():
         (sir("(1 + 3*cos(t))*S*I"), "is negative"),
         (sir("b*S*I", b=se.Schedule.linear([0, 1], [3, -1], period=2)), "is negative"),
         (sir("S*I", noise={"I": "sqrt(r)*I", "S": "sqrt(r)*S"}, r=-1), "is not finite"),
-        (sir("S*I", Flow(None, "S", "S*(1 - S/3)"), noise={"S": "0.5*S"}), "in simulating"),
+        (sir("S*I", noise={"I": "0.1*sqrt(I)"}), "noise"),
+        (sir("S*I**0.99"), "finite"),
     ],
 )
 def test_a_rate_that_would_be_a_guess_is_refused(model, message):

@@ -74,6 +74,7 @@ def test_the_positive_scheme_is_the_built_in_one_where_the_noise_is_simple(name,
     np.testing.assert_allclose(found.measures["cases"], expected.measures["cases"], rtol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:no flow enters or leaves")
 @pytest.mark.parametrize("model", [TANGLED, OPEN, MODELS["sirs-parallel"].to_custom()])
 def test_the_positive_scheme_has_strong_order_one(model):
     fine = np.random.default_rng(0).normal(0, 2**-6.5, (200, 2**13, len(model.noises)))
@@ -182,10 +183,15 @@ def test_a_bad_rate_is_named_with_its_time(model, message):
         (with_flow(Flow("I", "S", "0", noise="0.1*I")), "S"),
     ],
 )
-def test_noise_that_can_go_below_zero_is_refused_by_the_positive_scheme(model, compartment):
-    with pytest.raises(ValueError, match=f"can take {compartment} below zero.*scheme='euler'"):
-        model.simulate({"S": 90, "I": 10}, 1)
-    assert model.simulate({"S": 90, "I": 10}, 0.1, scheme="euler", rng=1).failed == 0
+@pytest.mark.filterwarnings("ignore:no flow enters or leaves")
+def test_noise_that_could_go_below_zero_keeps_its_mean_and_variance(model, compartment):
+    options = {"dt": 0.001, "paths": 20_000, "times": [0.01], "rng": 1}
+    found, textbook = (
+        model.simulate({"S": 90, "I": 10}, 0.01, scheme=scheme, **options)[compartment]
+        for scheme in ("positive", "euler")
+    )
+    assert found.mean() == pytest.approx(textbook.mean(), rel=2e-3)
+    assert found.std() == pytest.approx(textbook.std(), rel=0.05)
 
 
 def test_milstein_refuses_noise_that_looks_back_or_across_groups():

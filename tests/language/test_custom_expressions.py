@@ -49,6 +49,14 @@ MEANINGS = {
     "1 - (1 - a)**S": lambda: -np.expm1(S * np.log1p(-a)),
     "1 - (1 + S/a)**-a": lambda: -np.expm1(-a * np.log1p(S / a)),
     "1 - (1 - S)**beta": lambda: S * (2 - S),
+    "abs(I - S)": lambda: np.abs(I - S),
+    "tanh(S) + tanh(-a*S)/2": lambda: np.tanh(S) + np.tanh(-a * S) / 2,
+    "(S < 1) + 2*(S <= 1) + 4*(S == 1)": lambda: (S < 1) + 2 * (S <= 1) + 4 * (S == 1),
+    "(S > 1) + 2*(S >= 1) + 4*(S != 1)": lambda: (S > 1) + 2 * (S >= 1) + 4 * (S != 1),
+    "a if I < S <= 1 else beta": lambda: np.where((S > I) & (S <= 1), a, 2),
+    "1 if S > 2 and not S > 9 or S < I else 0": lambda: ((S > 2) & (S <= 9)) | (S < I),
+    "log(S) if S > 0 else a": lambda: np.where(S > 0, np.log(S), a),
+    "a/S if S else 0": lambda: np.where(S > 0, a / S, 0),
 }
 
 
@@ -126,7 +134,7 @@ def test_names_are_the_users_own(name):
         ("min(S)", "min takes 2 arguments or more"),
         ("min(*S, I)", "not allowed"),
         ("S.real", "not allowed"),
-        ("S if I else a", "not allowed"),
+        ("S if I is a else a", "not allowed"),
         ("S // 2", "not allowed"),
         ("True", "not allowed"),
         ("1j", "not allowed"),

@@ -19,7 +19,7 @@ from ..._checks.validation import (
 )
 from ..._core import multigroup_seir
 from ..._core.mixing import Mixing
-from ..._system.alignment import is_labelled, table_of
+from ..._system.alignment.tables import is_labelled, table_of
 from ..._system.description import Description
 from ..._system.flow import Flow
 from ..._system.groups import Groups

@@ -1,6 +1,6 @@
 """The class MultiGroupSEIR, and building one from a contact matrix."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..._checks.errors import warn
 from ..._checks.records import fields_of, set_checked
 from ..._checks.validation import Floats, integer, real
-from ..._system.alignment import by_group
+from ..._system.alignment.by_group import by_group
 from ..._system.groups import Groups
 from ..._system.matching import matched
 from ..._system.schedule import as_schedule, labels_among
@@ -208,10 +208,10 @@ class MultiGroupSEIR(PublishedModel):
         self._description.require_constant("cofactors")
         return cast(GroupTheory, self._theory).cofactors(log=log)
 
-    def _read_state(self, name: str, value: Any) -> Floats:
+    def _read_state(self, name: str, value: Any, optional: Sequence[str] = ()) -> Floats:
         if self.death_r is None and isinstance(value, dict) and "R" in value:
             raise ValueError(
                 f"{name} must have the compartments S, E, I; got 'R' too, which is tracked only "
                 "when the model has death_r, as in model.replace(death_r=0)"
             )
-        return super()._read_state(name, value)
+        return super()._read_state(name, value, optional)

@@ -1,0 +1,66 @@
+"""Saying why a compiled kernel stopped a run."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks.validation import Floats
+from .._language.graph import Expr, in_order
+from .._system.columns import Changes, dynamics_of, varied_columns
+from .._system.description import Description
+
+
+def explain_fault(
+    description: Description,
+    changes: Changes,
+    initial: Floats,
+    fault: dict[str, Any],
+    path: int | None,
+) -> str:
+    """Word a fault. The changes and the initial states are those of the batch that met it."""
+    system, groups = description.system, description.groups
+    term = (system.drift + system.diffusion)[fault["number"] - 1]
+    subject = f"{term.where}, {term.text!r},"
+    place = f"at time {fault['time']:.6g}" + ("" if path is None else f" on path {path}")
+    seen_in = f" in group {groups.names[fault['group']]}" if groups.count else ""
+    if math.isfinite(fault["value"]):
+        return (
+            f"{subject} is negative {place}{seen_in}: got {fault['value']:.6g}. Write a flow that "
+            "can reverse as two flows, or bound it with max(..., 0)"
+        )
+    operands = [node.args[0] for node in in_order([term.amount]) if node.op == "mix"]
+    source = _group_not_finite(description, changes, initial, operands, fault)
+    if source is not None:
+        return (
+            f"{subject} is not finite {place} in group {groups.names[source]}, and the matrix "
+            "spreads that to the others. If the group is empty, leave it out, or divide by "
+            "max(..., 1e-300) instead of its size"
+        )
+    spread = ". A matrix may have spread that from another group" if operands else ""
+    return f"{subject} is not finite {place}{seen_in}: got {fault['value']}{spread}"
+
+
+def _group_not_finite(
+    description: Description,
+    changes: Changes,
+    initial: Floats,
+    operands: list[Expr],
+    fault: dict[str, Any],
+) -> int | None:
+    """Find a group in which what a matrix multiplies is not finite at the faulty path's start."""
+    if not operands:
+        return None
+
+    def of_path(array: Floats) -> Floats:
+        return array[..., [fault["path"]]] if array.shape[-1] > 1 else array
+
+    own = [(setting, of_path(values)) for setting, values in changes]
+    for snapshot in description.snapshots:
+        dynamics = dynamics_of(snapshot, varied_columns(snapshot, own))
+        dynamics = dataclasses.replace(dynamics, time=fault["time"])
+        for values in dynamics.evaluate(operands, of_path(initial)):
+            if len(bad := np.flatnonzero(~np.isfinite(values))):
+                return int(bad[0])
+    return None

@@ -1,0 +1,113 @@
+"""Models on which a shortcut to the invasion rate would mislead, and ``state=``."""
+
+import math
+
+import pytest
+
+import stochepi as se
+from audit.families import BIRTHS, LOGISTIC, one_stage, two_stages
+from audit.true_rates import floquet_of_steps, mean_susceptible
+from own_models import deaths
+from stochepi import Flow, Schedule
+
+METHODS = ["auto", "simulate"]
+
+
+def assert_rate(rate, true, largest_error):
+    assert abs(rate.value - true) <= 3 * rate.stderr + 1e-12
+    assert rate.stderr < largest_error
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_noise_lowers_the_mean_of_logistic_hosts(method):
+    model = one_stage(LOGISTIC, "0.4*S*I", {"S": "0.3*S"}, b=2, r=0.2)(0.35)
+    assert_rate(model.invasion_rate(method=method, rng=1), -0.04, 1e-3)
+
+
+def test_hosts_that_noise_drives_extinct_have_no_rate():
+    with pytest.raises(ValueError, match="noise drives S to zero"):
+        one_stage(LOGISTIC, "0.4*S*I", {"S": "0.7*S"}, b=2, r=0.2)(0.35).invasion_rate()
+
+
+def test_a_campaign_on_one_day_of_the_year():
+    day = 1 / 365
+    campaign = Schedule.steps([0, 0.25, 0.25 + day], [0, 100, 0], period=1)
+    model = one_stage([*BIRTHS, Flow("S", None, "v*S")], "400*S*I", mu=0.02, v=campaign)(26)
+    true = 400 * mean_susceptible(0.02, [(day, 100), (1 - day, 0)]) - 26
+    assert true == pytest.approx(1.382, abs=1e-3)
+    assert_rate(model.invasion_rate(rng=1), true, 1e-3)
+
+
+def test_a_short_event_that_is_written_in_the_flow():
+    model = two_stages(BIRTHS, "(20 if cos(2*pi*t/30) > 0.9995 else 0.2)*S*I", mu=0.02, a=0.5)(0.2)
+    length = 30 * math.acos(0.9995) / math.pi
+    pieces = [(length, [[-0.5, 20], [0.5, 0]]), (30 - length, [[-0.5, 0.2], [0.5, 0]])]
+    assert_rate(model.invasion_rate(rng=1), floquet_of_steps(pieces) - 0.2, 1e-3)
+
+
+def test_a_heavy_tail_is_averaged_exactly_and_not_sampled():
+    model = two_stages(BIRTHS, "0.4*S*(E + I)", {"S": "0.3*S"}, mu=0.01, a=0.5)(0.35)
+    assert_rate(model.invasion_rate(), 0.05, 1e-12)
+    with pytest.raises(ValueError, match="tail"):
+        model.invasion_rate(method="simulate", rng=2)
+
+
+@pytest.mark.parametrize("power", [1.001, 1.5, 2])
+def test_a_power_above_one_infects_nobody_while_rare(power):
+    model = one_stage(BIRTHS, "0.4*S*I**p", mu=0.1, p=power)(0.35)
+    assert_rate(model.invasion_rate(), -0.35, 1e-12)
+
+
+def two_strains(second=0.5):
+    flows = [Flow(None, "S", "0.02"), *deaths(S=0.02, A=0.22, B=0.22)]
+    flows += [Flow("S", "A", "0.44*S*A"), Flow("S", "B", "second*S*B")]
+    return se.CustomModel(flows=flows, parameters={"second": second}, infected=["A", "B"])
+
+
+RESIDENT = {"S": 0.5, "A": 0.01 / 0.22}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_strain_that_enters_where_another_lives(method):
+    assert_rate(two_strains().invasion_rate(state=RESIDENT, method=method, rng=1), 0.03, 1e-4)
+    assert two_strains().invasion_rate().value == pytest.approx(0.28)
+
+
+def test_the_verdict_and_the_crossing_use_the_state():
+    assert two_strains().analyze(state=RESIDENT).verdict == "persists"
+    assert two_strains(0.4).analyze(state=RESIDENT).verdict == "dies out"
+    found = two_strains().critical("second", state=RESIDENT)
+    assert found.value == pytest.approx(0.44, rel=1e-9)
+    assert found.model == two_strains(found.value)
+
+
+def test_a_state_that_is_not_steady_is_followed_to_where_it_settles():
+    with pytest.warns(se.StochepiWarning, match="settles: S = 0.5, A = 0.04545"):
+        assert_rate(two_strains().invasion_rate(state={"S": 1, "A": 1e-3}), 0.03, 1e-9)
+
+
+def test_a_state_that_holds_the_invader_is_refused():
+    with pytest.raises(ValueError, match="before the infection enters"):
+        two_strains().invasion_rate(state=RESIDENT | {"B": 0.01})
+
+
+def closed(*more):
+    flows = [Flow("S", "I", "beta*S*I", noise="0.001*S*I"), Flow("I", "R", "0.2*I"), *more]
+    return se.CustomModel(flows=flows, parameters={"beta": 0.003}, infected=["I"])
+
+
+def test_a_closed_population_has_a_rate_once_its_size_is_given():
+    state = {"S": 100, "R": 50}
+    assert_rate(closed().invasion_rate(state=state), 0.3 - 0.2 - 0.005, 1e-12)
+    assert closed().critical("beta", state=state).value == pytest.approx(0.00205)
+    assert closed().analyze(state=state).basis == "no births"
+    waning = closed(Flow("R", "S", "0.1*R"))
+    assert waning.analyze().verdict == "undetermined"
+    assert waning.analyze(state={"S": 100}).verdict == "persists"
+    assert waning.analyze(state={"S": 50}).verdict == "dies out"
+
+
+def test_a_published_model_takes_a_state():
+    model = se.examples.load("zhao_jiang_7").model
+    rate = model.invasion_rate(state=model.disease_free_equilibrium())
+    assert rate.value == pytest.approx(model.invasion_rate().value)
