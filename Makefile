@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 CORE := $(wildcard src/_core/*.* src/_core/*/*.*)
 
-.PHONY: demo gallery docs test test-slow lint bench wheel-test sanitize clean
+.PHONY: demo gallery docs test test-slow audit lint bench wheel-test sanitize clean
 
 demo: $(VENV)/has-plot
 	$(BIN)/python examples/demo.py
@@ -22,6 +22,9 @@ test: $(VENV)/has-test
 
 test-slow: $(VENV)/has-test
 	$(PYTEST) -m slow
+
+audit: $(VENV)/has-test
+	PYTHONPATH=tests $(BIN)/python -m audit.trials
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -12,3 +12,4 @@ autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]
 html_show_copyright = False
 html_theme_options = {"page_width": "1100px"}
+myst_heading_anchors = 3

@@ -24,7 +24,8 @@ cdef class Equations:
     cdef readonly Py_ssize_t cost
     cdef readonly tuple rate_names
     cdef bint uses_time
-    cdef bint couples, prepares  # whether `couple` and `prepare_noise` need calling
+    # Whether `couple`, `prepare_noise` and `empty_step` need calling.
+    cdef bint couples, prepares, empties
 
     cdef void derive(self, Block* block) noexcept nogil
     cdef void couple(self, Block* block, const double* x) noexcept nogil
@@ -33,6 +34,9 @@ cdef class Equations:
     ) noexcept nogil
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
+    ) noexcept nogil
+    cdef void empty_step(
+        self, Block* block, const double* x, double* out, double* cases, double h
     ) noexcept nogil
     cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil
     cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil

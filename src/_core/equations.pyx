@@ -26,6 +26,11 @@ cdef class Equations:
         unless `capped`, any other number than 0 just asks for the step again with it."""
         return 0
 
+    cdef void empty_step(
+        self, Block* block, const double* x, double* out, double* cases, double h
+    ) noexcept nogil:
+        """Let flows that outlast their source take the last of it, and add any infections."""
+
     cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
         """Solve the Itô equation of the noise alone, keeping every compartment ≥ 0."""
 

@@ -333,6 +333,9 @@ cdef class Stepper:
         self.set_time(end, (end - 1) // 2)
         self.flow(self.stage, self.spare, h, cases)
         average_into(self.spare, self.x, self.rows, self.block.width)
+        if self.equations.empties:
+            self.equations.empty_step(&self.block, self.spare, self.stage, cases, h)
+            self.spare, self.stage = self.stage, self.spare
         return overdrawn
 
     cdef inline Py_ssize_t flow(

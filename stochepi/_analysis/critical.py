@@ -173,7 +173,7 @@ def critical(
     root, *others = sorted(roots, key=lambda x: abs(math.log(max(x, 1e-300) / start)))
     high, stderr = roots[root][1], 0.0
     if not exact:
-        root, stderr = _refine(careful, max(root, 1e-3 * high), family.highest, tol)
+        root, stderr = _refine(careful, max(root, 1e-3 * high), searched[1], tol)
     side = "above" if negative[high] else "below"
     threshold = Threshold(
         parameter=family.name,
@@ -269,5 +269,6 @@ def _refine(
             return root, stderr
         rate_tol = 0.9 * tol * abs(slope) / step
     raise UndefinedError(
-        f"the invasion rate is too flat near {root:.3g} for its crossing to be located"
+        f"the invasion rate is too flat or too uncertain near {root:.3g} for its crossing to be "
+        "located"
     )

@@ -16,6 +16,7 @@ from .growth import GrowthSampler
 from .periodic import Cycle, period_of, shortest_event
 from .rare_infection import RareInfection
 from .theory import Theory
+from .troughs import check_troughs
 
 
 @dataclass(frozen=True)
@@ -111,4 +112,6 @@ def invasion_rate(
 
 def _periodic_infection(theory: Theory, cycle: Cycle) -> RareInfection | float:
     shortest = shortest_event(theory.description, cycle.period)
-    return dataclasses.replace(theory.periodic_infection(cycle), shortest_event=shortest)
+    rare = theory.periodic_infection(cycle)
+    check_troughs(rare)
+    return dataclasses.replace(rare, shortest_event=shortest)

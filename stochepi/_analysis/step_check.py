@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks.validation import Floats
 from .._core.recorder import Fate
-from .._engine.diagnostics import warn_of_outcome
+from .._engine.diagnostics import warn_of_model, warn_of_outcome
 from .._engine.grid import round_down
 from .._engine.meters import WATCHING_EXTREMES
 from .._engine.plan import Plan, make_plan
@@ -86,6 +86,7 @@ def check_step(
     progress: Any,
 ) -> StepCheck:
     coarse = make_plan(wiring, start, stepping, ensemble, recording)
+    warn_of_model(coarse)
     grid = coarse.setup.grid
     if recording.times is None:
         coarse = coarse.keeping(np.unique(np.linspace(0, grid.steps, 11).round())[1:])

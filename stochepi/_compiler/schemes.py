@@ -47,6 +47,8 @@ def programs(system: System, scheme: str) -> dict[str, Code]:
     drift, diffusion = terms[: len(system.drift)], terms[len(system.drift) :]
     if scheme == "positive":
         steps = _flowing(system, drift)
+        if outlasting_flows(drift):
+            steps |= _emptying(system, drift)
         after, cases, checks = shaken(moves_of(diffusion, len(drift) + 1))
         after, rough_cases, rough_checks = bounded(rough_moves_of(diffusion, len(drift) + 1), after)
         stepped = [after.get(name, state(name)) for name in system.compartments]
@@ -187,3 +189,28 @@ def _flowing(system: System, drift: list[Term]) -> Steps:
         ),
         "flow_cases": ([total(f.amount for f in moved if f.infects) * 0.5], []),
     }
+
+
+def _emptying(system: System, drift: list[Term]) -> Steps:
+    """Build the step that empties a compartment whose outlasting flows are about to.
+
+    Heun's method averages a capped step with its start, so alone it would only ever halve what is
+    left, and an infection that was wiped out could grow back.
+    """
+    outlasting = [t._replace(amount=rearranged([t.amount])[0]) for t in outlasting_flows(drift)]
+    kept, moved = {}, []
+    for name in system.compartments:
+        kept[name] = held = state(name)
+        if not (drains := [term for term in outlasting if term.source == name]):
+            continue
+        outflow = total(term.amount for term in drains)
+        (inflow,) = rearranged([total(term.amount for term in drift if term.target == name)])
+        # Negative if it is shrinking, and holds less than half a step's outflow.
+        margin = apply("max", held - STEP * outflow * 0.5, inflow - outflow)
+        kept[name] = apply("if_negative", margin, 0, held)
+        for term in drains:
+            share = term.amount / apply("nonzero", outflow)
+            moved.append(term._replace(amount=apply("if_negative", margin, held * share, 0)))
+    after = [x + total(f.amount for f in moved if f.target == name) for name, x in kept.items()]
+    cases = total(flow.amount for flow in moved if flow.infects)
+    return {"emptying": (after, []), "emptying_cases": ([cases], [])}

@@ -15,6 +15,12 @@ _EVENT = 4
 
 def warn_before(plan: Plan) -> bool:
     """Warn of what can be seen before the run. Return whether the step was called too coarse."""
+    warn_of_model(plan)
+    return _warn_if_events_are_missed(plan) or _warn_if_coarse(plan)
+
+
+def warn_of_model(plan: Plan) -> None:
+    """Warn of what no step would mend."""
     if plan.survey.noise_opens_population:
         warn(
             "no flow enters or leaves this population, but the noise on its compartments adds and "
@@ -24,7 +30,6 @@ def warn_before(plan: Plan) -> bool:
     for variant in plan.setup.sweep.variants:
         for name, curve in variant.curves.items():
             _warn_if_unreached(name, curve, plan.setup.grid.t_end)
-    return _warn_if_events_are_missed(plan) or _warn_if_coarse(plan)
 
 
 def _warn_if_unreached(name: str, curve: Curve, t_end: float) -> None:
@@ -33,12 +38,17 @@ def _warn_if_unreached(name: str, curve: Curve, t_end: float) -> None:
     values = curve.values.reshape(len(curve.times), -1)
     if not (changes := np.flatnonzero((values[1:] != values[:-1]).any(axis=1))).size:
         return
-    first = curve.times[changes[0] + 1 if curve.joining == "steps" else changes[0]]
-    last = curve.times[changes[-1] + 1]
-    if first > t_end or last < 0:
+    ends = curve.times[changes + 1]
+    if curve.joining == "steps":
+        starts, reached = ends, (ends >= 0) & (ends <= t_end)
+    else:
+        starts = curve.times[changes]
+        reached = (ends > 0) & (starts < t_end)
+    if not reached.any():
+        nearest = starts[starts >= t_end].min() if starts[-1] >= t_end else ends[-1]
         warn(
-            f"the schedule of {name} changes only between the times {first:g} and {last:g}, so it "
-            f"is constant over this run, from 0 to {t_end:g}. Give its times on the run's clock"
+            f"the schedule of {name} is constant over this run, from 0 to {t_end:g}: its nearest "
+            f"change is at time {nearest:g}. Give its times on the run's clock"
         )
 
 
@@ -48,7 +58,7 @@ def _warn_if_events_are_missed(plan: Plan) -> bool:
     for name, swing in missed.items():
         step = fine_step(max(2 / swing, plan.survey.fastest_rate), 100 * dt)
         warn(
-            f"dt={dt:.6g} is too coarse for {name}, a function that rises and falls within "
+            f"dt={dt:.6g} is too coarse for {name}, a function with an event that lasts only "
             f"{swing:.3g}. Try dt={step:g}, or write it as Schedule.steps, whose jumps need no "
             "small step."
         )
@@ -74,11 +84,12 @@ def warn_of_outcome(plan: Plan, *, failed: int, overdrawn: int) -> None:
         warn(
             f"{failed} of {paths} paths went negative or non-finite under "
             f"scheme={plan.setup.scheme!r} with dt={dt:.6g}. Statistics that leave them out are "
-            "biased. Use scheme='positive', or a smaller dt."
+            "biased. Use scheme='positive', which is never negative."
         )
     if overdrawn > _CAPPED_SHARE * paths * plan.setup.grid.steps:
         warn(
             f"dt={dt:.6g} is too coarse for the rates that these paths reached: an outflow was "
             f"capped at what its compartment held {overdrawn} times. "
-            f"Try dt={round_down(dt / 5):g}."
+            "If a finer step changes nothing, a flow has only used up its source, as shared doses "
+            f"do. Try dt={round_down(dt / 5):g}."
         )

@@ -39,7 +39,9 @@ def explain_fault(
             "max(..., 1e-300) instead of its size"
         )
     spread = ". A matrix may have spread that from another group" if operands else ""
-    return f"{subject} is not finite {place}{seen_in}: got {fault['value']}{spread}"
+    rooted = any(node.op == "sqrt" for node in in_order([term.amount]))
+    root = ". If a root's argument can dip below zero, write sqrt(max(..., 0))" if rooted else ""
+    return f"{subject} is not finite {place}{seen_in}: got {fault['value']}{spread}{root}"
 
 
 def _group_not_finite(

@@ -12,7 +12,7 @@ from .._checks.validation import Floats, integer
 from .._results.result import Origin
 from .._system.curve import Curve
 from .._system.description import Described, Description
-from .._system.events import narrowest_swing
+from .._system.events import narrowest_event
 from .._system.schedule import Schedule
 from .batch import Inputs, Paths, Setup
 from .delay import delays_on_grid, mean_history
@@ -204,7 +204,7 @@ def _swings_of_functions(given: Sweep, searched: Sweep) -> dict[str, float]:
     for variant, table in zip(given.variants, searched.variants, strict=True):
         for name, curve in variant.curves.items():
             if curve.function is not None:
-                swing = narrowest_swing(table.curves[name])
+                swing = narrowest_event(table.curves[name])
                 swings[name] = min(swing, swings.get(name, swing))
     return swings
 

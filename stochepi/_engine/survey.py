@@ -2,20 +2,22 @@
 
 import dataclasses
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks.validation import Floats
 from .._compiler import soundness
 from .._system import events, time_scales
-from .._system.columns import Columns, dynamics_of, shared_columns, varied_columns
+from .._system.columns import Changes, Columns, dynamics_of, shared_columns, varied_columns
 from .._system.description import Description
 from .._system.dynamics import Dynamics
+from .closure import noise_opens_population
 from .variation import Draws, Sweep
 
 # Evaluating the flows with NumPy is slow enough that it looks at no more scenarios than this.
 _MOST_SURVEYED = 2048
+_DRAWS_SURVEYED = 128
 # A rise and fall counts as a rate of this over its length: the default step is a twentieth of it.
 _SWING_AS_RATE = 2.0
 
@@ -37,10 +39,25 @@ def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float)
             for snapshot, columns in extremes:
                 _check_scheme(snapshot, columns, scheme)
                 fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
-            opens = opens or _noise_opens_population(extremes)
+            opens = opens or noise_opens_population(extremes, t_end)
+        if variant.system.uses_time and (draws.given or draws.distributions):
+            # A drawn event may lie outside the run at both extremes, and inside it between them.
+            examples = _crossed(own, draws)
+            for snapshot in variant.snapshots:
+                columns = varied_columns(snapshot, examples)
+                fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
         for curve in variant.curves.values():
-            fastest = max(fastest, _SWING_AS_RATE / events.narrowest_swing(curve))
+            fastest = max(fastest, _SWING_AS_RATE / events.narrowest_event(curve))
     return Survey(fastest, opens)
+
+
+def _crossed(scenarios: Changes, draws: Draws) -> Changes:
+    """Pair each scenario with each of some draws."""
+    count = max((values.shape[-1] for _, values in scenarios), default=1)
+    examples = draws.examples(max(_DRAWS_SURVEYED // count, 8))
+    repeats = examples[0][1].shape[-1]
+    repeated = [(setting, np.repeat(values, repeats, axis=-1)) for setting, values in scenarios]
+    return repeated + [(setting, np.tile(values, count)) for setting, values in examples]
 
 
 def fastest_rate(description: Description, state: Floats, t_end: float) -> float:
@@ -59,39 +76,6 @@ def _fastest_rate(snapshot: Description, columns: Columns, state: Floats, t_end:
     return max(
         time_scales.fastest_rate(_thinned(dynamics), state, t_end, peaks), _SWING_AS_RATE / swing
     )
-
-
-def _noise_opens_population(extremes: list[tuple[Description, Columns]]) -> bool:
-    system = extremes[0][0].system
-    if all(term.source and term.target for term in system.diffusion):
-        return False
-    crossings = [term.amount for term in system.drift if not (term.source and term.target)]
-    everywhere = [time_scales.over_time(dynamics_of(*extreme)) for extreme in extremes]
-    # A state at which nothing is zero by coincidence.
-    x = (1 + np.arange(len(system.compartments)) / 7)[:, None, None, None]
-    for crossing in crossings:
-        if any(np.all(dynamics.evaluate([crossing], x)[0]) for dynamics in everywhere):
-            return False  # the usual case, found at the first birth
-    moves = [term.amount for term in system.drift if term.source and term.target]
-    # Compartments that no flow joins are separate quantities, and have no total to keep.
-    joined, opened = np.zeros((2, 1, 1), bool)
-    closed = np.ones((1, 1), bool)
-    for dynamics in everywhere:
-        for amount in dynamics.evaluate(crossings, x):
-            closed = closed & ~_ever(amount)
-        for amount in dynamics.evaluate(moves, x):
-            joined = joined | _ever(amount)
-        for field in system.noise_fields:
-            changes = dynamics.evaluate(field.values(), x)
-            # Noise that moves people between compartments cancels, but for round-off.
-            opened = opened | _ever(np.abs(sum(changes)) > 1e-12 * sum(map(np.abs, changes)))
-    return bool((closed.all(axis=0) & joined.any(axis=0) & opened.any(axis=0)).any())
-
-
-def _ever(values: Any) -> Any:
-    """Say, by group and column, whether a value is other than zero at any time."""
-    values = np.atleast_2d(values)
-    return values.reshape(-1, *values.shape[-2:]).any(axis=0)
 
 
 def _check_scheme(snapshot: Description, columns: Columns, scheme: str) -> None:

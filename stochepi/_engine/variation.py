@@ -265,6 +265,19 @@ class Draws:
             [(s, pair[pick[k % 6]]) for k, (s, pair) in enumerate(ends.items())] for pick in picks
         ]
 
+    def examples(self, most: int) -> Changes:
+        """Return the values of some paths, or ones like them."""
+        count = min([most, *(v.shape[-1] for v in self.given.values() if v.shape[-1] > 1)])
+        found = [
+            (setting, values[..., np.linspace(0, values.shape[-1] - 1, count).astype(int)])
+            for setting, values in self.given.items()
+        ]
+        generator = np.random.default_rng(0)
+        for setting, distribution in self.distributions.items():
+            levels = (generator.permutation(count) + 0.5) / count
+            found.append((setting, quantiles(setting.key, distribution, levels)))
+        return found
+
 
 _NO_DRAWS = Draws({}, {})
 

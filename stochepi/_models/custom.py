@@ -46,10 +46,10 @@ class CustomModel(Model):
     """Your own model, written as flows between compartments. It needs no compiler.
 
     An expression has numbers, names, ``+ - * / **``, ``exp``, ``log``, ``sqrt``, ``sin``, ``cos``,
-    ``min``, ``max``, ``pi`` and the time ``t``. ``delay(I, tau)`` is the value ``tau`` ago,
-    ``average(I, tau)`` the mean since then, ``average(I, tau, kernel)`` a weighted one, and
-    ``C @ I`` mixes groups. The text is parsed, and never executed. Print the model to see its
-    equations.
+    ``tanh``, ``abs``, ``min``, ``max``, comparisons, ``a if c else b``, ``pi`` and the time ``t``.
+    ``delay(I, tau)`` is the value ``tau`` ago, ``average(I, tau)`` the mean since then,
+    ``average(I, tau, kernel)`` a weighted one, and ``C @ I`` mixes groups. The text is parsed, and
+    never executed. Print the model to see its equations.
 
     Parameters
     ----------

@@ -9,7 +9,18 @@ import numpy as np
 
 from .._checks.validation import LARGEST, Floats
 from .._language.calculus import derivatives
-from .._language.graph import ONE, TIME, ZERO, Expr, in_order, labels, substitute
+from .._language.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    fold,
+    in_order,
+    labels,
+    number,
+    substitute,
+)
 from .curve import Curve
 from .dynamics import Dynamics
 from .system import System
@@ -70,7 +81,24 @@ def time_curves(system: System) -> list[Expr]:
         elif node.fast:
             parts += node.args
     curves += [part for part in parts if not part.fast]
+    curves += [_at_a_fixed_state(term.amount) for term in system.drift + system.diffusion]
     return [curve for curve in dict.fromkeys(curves) if TIME in in_order([curve])]
+
+
+def _at_a_fixed_state(amount: Expr) -> Expr:
+    """Show the event that several curves make together, as in S*(t > 40)*(t < 41), or else 0."""
+    nodes = in_order([amount])
+    parts = {arg for node in nodes if node.fast for arg in node.args if not arg.fast}
+    timed = {part for part in parts if TIME in in_order([part])}
+
+    def rule(node: Expr, args: list[Expr]) -> Expr:
+        if not node.fast:
+            return node if node in timed or node.op == "number" else number(0.7)
+        if node.op == "state":
+            return number(0.3)
+        return args[0] if node.op in ("mix", "delayed") else apply(node.op, *args)
+
+    return fold([amount], rule)[0] if len(timed) > 1 else ZERO
 
 
 @functools.lru_cache(maxsize=64)
@@ -139,7 +167,7 @@ def events_of(dynamics: Dynamics, t_end: float) -> Events:
     if dynamics.system.uses_time:
         for curve in closely_sampled(dynamics, t_end):
             peaks.append(extreme_times(curve))
-            swing = min(swing, narrowest_swing(curve))
+            swing = min(swing, narrowest_swing(curve), _narrowest_edge(curve))
     return Events(np.unique(np.concatenate(peaks)), swing)
 
 
@@ -149,6 +177,29 @@ def extreme_times(curve: Curve) -> Floats:
     knots = np.unique([values.argmax(axis=0), values.argmin(axis=0)])
     times: Floats = curve.times[knots]
     return times
+
+
+def narrowest_event(curve: Curve) -> float:
+    """Find the narrowest swing, counting the run's ends as turns if a function was sampled."""
+    swing = narrowest_swing(curve)
+    return swing if curve.until is None else min(swing, _narrowest_edge(curve))
+
+
+def _narrowest_edge(curve: Curve) -> float:
+    """Among entries that only rise or only fall, find how near to an end that is all done."""
+    values = curve.values.reshape(len(curve.times), -1)
+    changes = np.diff(values, axis=0)
+    moving = np.abs(changes) > 1e-9 * np.abs(values).max(axis=0)
+    one_way = (moving & (changes > 0)).any(axis=0) != (moving & (changes < 0)).any(axis=0)
+    if not one_way.any():
+        return math.inf
+    moving, times = moving[:, one_way], curve.times
+    over_by = times[len(moving) - moving[::-1].argmax(axis=0)] - times[0]
+    left = times[-1] - times[moving.argmax(axis=0)]
+    widths = np.concatenate([over_by, left])
+    # A jump at the very end, as in t > 0, lasts no time at all.
+    at_an_end = 1.5 * max(times[1] - times[0], times[-1] - times[-2], 1e-9 * times[-1])
+    return float(widths[widths > at_an_end].min(initial=math.inf))
 
 
 def narrowest_swing(curve: Curve) -> float:

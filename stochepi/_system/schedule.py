@@ -25,6 +25,7 @@ from .alignment.comparing import Labels
 from .alignment.own_labels import InOrder, adopted, joined, with_own_labels
 from .alignment.tables import is_labelled
 from .curve import Curve
+from .tabulating import with_events
 
 # Straight lines through this many points follow a sine wave to 3e-7 of its height.
 _POINTS_PER_PERIOD = 4096
@@ -111,12 +112,16 @@ class Schedule:
 
     @classmethod
     def periodic(cls, function: Callable[[float], ArrayLike], *, period: float) -> "Schedule":
-        """Repeat a function's first period, as straight lines through 4,096 of its values."""
+        """Repeat a function's first period, as straight lines through 4,096 of its values.
+
+        It is searched at eight times as many, and more are kept around a jump or a short event.
+        """
         if not callable(function):
             raise TypeError(f"function must be a function of time; got {shown(function)}")
         times = np.linspace(0, positive("period", period), _POINTS_PER_PERIOD, endpoint=False)
         ordered = InOrder("function", function, learn=True)
         values = sample("function", ordered, times, -LARGEST)
+        times, values = with_events(ordered, times, values, period)
         return cls(
             Curve(
                 joining="linear", times=times, values=values, period=period, labels=ordered.labels

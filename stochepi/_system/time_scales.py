@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks.validation import Floats
-from .._language.calculus import own_slope
-from .._language.graph import ZERO, Expr, labels, total
+from .._language.calculus import own_slope, quotient
+from .._language.graph import ZERO, Expr, labels, state, total
 from .dynamics import Dynamics
 from .events import waves
 from .networks import strong_components
@@ -17,6 +17,8 @@ from .system import System
 
 # The rates are probed at no more of the curves' peaks than this at once, to bound the memory.
 _PEAKS_AT_ONCE = 16
+# Only a root's slope, met exactly at its zero, is as steep as this.
+_AT_A_ROOT = 1e120
 _TIMES = (np.arange(24) * 0.6180339887498949 % 1)[:, None, None, None]
 
 
@@ -33,11 +35,11 @@ def frequency_parameters(system: System) -> set[str]:
     return set(labels(waves(system)[0].values(), "parameter"))
 
 
-def over_time(dynamics: Dynamics) -> Dynamics:
+def over_time(dynamics: Dynamics, t_end: float = 100.0) -> Dynamics:
     """Set the time, if it appears, to some unevenly spread values that hit no special phase."""
     if not dynamics.system.uses_time:
         return dynamics
-    return dataclasses.replace(dynamics, time=_TIMES * 100.0)
+    return dataclasses.replace(dynamics, time=_TIMES * t_end)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,18 +48,26 @@ class _Paces:
     births: list[Expr]  # by population
     deaths: list[list[Expr]]  # per head, in the compartments that its births enter
     rates: list[Expr]  # per head: each compartment's inflow, outflow and noise variance
+    # The variance per head of noise such as √I, which is unbounded near zero whatever the step.
+    rough: list[Expr]
 
 
 @functools.lru_cache(maxsize=64)
-def _paces(system: System) -> _Paces:
+def populations_of(system: System) -> list[list[int]]:
+    """Gather the numbers of the compartments that flows join."""
     names = system.compartments
     joined = np.eye(len(names))
     for term in system.drift:
         if term.source and term.target:
             ends = names.index(term.source), names.index(term.target)
             joined[ends] = joined[ends[::-1]] = 1
-    populations = [part.tolist() for part in strong_components(joined)]
-    births, deaths, rates = [], [], []
+    return [part.tolist() for part in strong_components(joined)]
+
+
+@functools.lru_cache(maxsize=64)
+def _paces(system: System) -> _Paces:
+    names, populations = system.compartments, populations_of(system)
+    births, deaths, rates, rough = [], [], [], []
     for population in populations:
         own = [t for t in system.drift if not t.source and names.index(str(t.target)) in population]
         births.append(total(term.amount for term in own))
@@ -71,10 +81,14 @@ def _paces(system: System) -> _Paces:
             rates.append(
                 own_slope(total(t.amount for t in system.drift if t.sign(name) == sign), name)
             )
-        rates.append(
-            total(x * x for x in (own_slope(field[name], name) for field in system.noise_fields))
-        )
-    return _Paces(populations, births, deaths, [rate for rate in rates if rate != ZERO])
+        smooth = []
+        for kick in (field[name] for field in system.noise_fields):
+            if name in labels([kick], "state") and quotient(kick, state(name))[0] is None:
+                rough.append(kick / state(name) * (kick / state(name)))
+            else:
+                smooth.append(own_slope(kick, name))
+        rates.append(total(slope * slope for slope in smooth))
+    return _Paces(populations, births, deaths, [rate for rate in rates if rate != ZERO], rough)
 
 
 def fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float, peaks: Floats) -> float:
@@ -105,22 +119,23 @@ def _fastest_rate(dynamics: Dynamics, initial: Floats, t_end: float) -> float:
             for size, births, deaths in zip(first, paces.births, paces.deaths, strict=True)
         ]
     found = dynamics.evaluate(waves(dynamics.system)[0].values())
+    found += dynamics.evaluate(paces.rough, _probes(paces.populations, sizes, 0.0)[:, :1])
     few, rare, vanishing = (
         dynamics.evaluate(paces.rates, _probes(paces.populations, sizes, share))
         for share in (1e-3, 1e-15, 1e-40)
     )
     # A rate like sqrt(I) has no finite slope at 0, which no step could resolve.
-    found += few + [
+    found += [np.where(np.abs(rate) < _AT_A_ROOT, rate, 0) for rate in few]
+    found += [
         np.where(np.abs(b) < 2 * np.abs(a), a, 0) for a, b in zip(rare, vanishing, strict=True)
     ]
     return float(_largest(found).max())
 
 
-def fastest_at(dynamics: Dynamics, state: Floats) -> float:
+def fastest_at(dynamics: Dynamics, x: Floats) -> float:
     """Find the fastest inflow, outflow or noise variance per head in one state, at any time."""
-    return float(
-        _largest(dynamics.evaluate(_paces(dynamics.system).rates, state[:, None, :, None])).max()
-    )
+    paces = _paces(dynamics.system)
+    return float(_largest(dynamics.evaluate(paces.rates + paces.rough, x[:, None, :, None])).max())
 
 
 def _probes(populations: list[list[int]], sizes: list[Any], least_share: float) -> Floats:

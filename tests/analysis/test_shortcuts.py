@@ -111,3 +111,55 @@ def test_a_published_model_takes_a_state():
     model = se.examples.load("zhao_jiang_7").model
     rate = model.invasion_rate(state=model.disease_free_equilibrium())
     assert rate.value == pytest.approx(model.invasion_rate().value)
+
+
+@pytest.mark.parametrize("noise", [{"S": "0.01*S"}, {"A": "0.01*A"}])
+def test_a_resident_may_be_noisy(noise):
+    # The resident's logarithm has no trend, which fixes the mean of S.
+    mean = (0.22 + (0.01**2 / 2 if "A" in noise else 0)) / 0.44
+    rate = two_strains().replace(noise=noise).invasion_rate(state=RESIDENT, rng=1)
+    assert_rate(rate, 0.5 * mean - 0.22, 1e-3)
+
+
+def test_a_resident_that_noise_drives_out_is_refused():
+    with pytest.raises(ValueError, match="noise drives A to zero"):
+        two_strains().replace(noise={"A": "0.7*A"}).invasion_rate(state=RESIDENT)
+
+
+def test_the_past_of_random_hosts_is_not_their_present():
+    noise = {"S": "s*S", "I": "4*I*(S - delay(S, 5))"}
+    model = one_stage(BIRTHS, "S*I", noise, s=math.sqrt(0.02), mu=0.1)(0.5)
+    assert_rate(model.invasion_rate(rng=1), 0.5 + 16 / 9 * math.expm1(-0.5), 0.01)
+
+
+def test_a_pulse_in_a_periodic_function_is_kept():
+    hour = Schedule.periodic(lambda t: 2 * 8760.0 * (100 <= t * 365 < 100 + 1 / 24), period=1)
+    rate = one_stage(BIRTHS, "beta*S*I", mu=0.1, beta=hour)(1).invasion_rate()
+    assert rate.value == pytest.approx(1, abs=1e-5)
+
+
+DRIFTING = [*BIRTHS, Flow(None, "X", "0.2"), Flow("X", None, "0.5*X")]
+STAGED = [Flow(None, "J", "0.5*S"), Flow("J", "S", "0.5*J")]
+STAGED += [Flow(name, None, f"0.1*{name} + 0.3*{name}**2") for name in "JS"]
+SECOND_STRAIN = [Flow("S", "J", "5.01*(1 - sin(2*pi*t/365))*S*J"), Flow("J", None, "5*J")]
+GUSTS = Schedule.steps([0, 0.1], [1.6, 0], period=1)
+UNSOUND = {
+    "below zero": one_stage(DRIFTING, "max(X, 0)*S*I", {"X": {"W": "0.5"}}, mu=[0.1, 0.1])(0.44),
+    "tail": one_stage(BIRTHS, "S*I", {"S": "s*S"}, "0.1*S*I", mu=0.1, s=GUSTS)(0.5),
+    "drives S to zero": one_stage(LOGISTIC, "S*I/(S + I)", {"S": "3*s*S"}, b=1, r=0.5, s=GUSTS)(
+        0.1
+    ),
+    "drives . to zero": one_stage(STAGED, "S*I/(S + I)", {x: {"W": f"0.9*{x}"} for x in "JS"})(0.1),
+    "jumps there": one_stage(BIRTHS, "(1 + 0.3*cos(t))*S*I/(S + I)", {"S": "0.8*sqrt(S)"}, mu=0.1)(
+        1
+    ),
+    "off season": one_stage([*BIRTHS, *SECOND_STRAIN], "0.5*S*I", mu=0.1)(0.51).replace(
+        infected=["I", "J"]
+    ),
+}
+
+
+@pytest.mark.parametrize("reason", UNSOUND)
+def test_a_simulation_that_would_mislead_is_refused(reason):
+    with pytest.raises(ValueError, match=reason):
+        UNSOUND[reason].invasion_rate(rng=1)

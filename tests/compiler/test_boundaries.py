@@ -55,7 +55,7 @@ def test_fixed_doses_take_what_there_is(dt):
     model = model_of(Flow("S", "V", "20"), Flow("I", None, "0.1*I"))
     run = model.simulate({"S": 990, "V": 0, "I": 1}, 100, dt=dt, times=[10, 100])
     np.testing.assert_allclose(run["V"][0], [200, 990], rtol=1e-12)
-    assert 0 <= run["S"][0, -1] < 1e-12
+    assert run["S"][0, -1] == 0
 
 
 def test_noise_that_opens_a_closed_population_is_pointed_out():
@@ -91,3 +91,40 @@ def test_a_group_that_one_scenario_empties_is_named():
     )
     with pytest.raises(ValueError, match="in group island"):
         model.simulate({"S": [199, 0], "I": [1, 0]}, 1, dt=0.1, sweep={"N[1]": [100, 0]})
+
+
+def test_an_infection_that_treatment_wipes_out_stays_out():
+    treated = Flow("I", "R", "10*(t < 10)")
+    model = model_of(Flow("S", "I", "0.5*S*I/1000"), treated, Flow("I", "R", "0.1*I"))
+    measures = {"gone": se.measures.FirstPassage("I", below=0)}
+    run = model.simulate({"S": 990, "I": 10, "R": 0}, 200, dt=0.05, measures=measures)
+    assert run["I"][0, -1] == 0
+    # From SciPy's solve_ivp, stopped where I reaches 0.
+    assert run["R"][0, -1] == pytest.approx(13.40, abs=0.02)
+    assert run.measures["gone"].item() == pytest.approx(1.27, abs=0.1)
+
+
+def test_the_last_people_that_a_fixed_flow_infects_are_counted():
+    measures = {"cases": se.measures.CumulativeIncidence()}
+    run = model_of(Flow("S", "I", "3")).simulate({"S": 10, "I": 0}, 9, dt=1, measures=measures)
+    assert run.measures["cases"].item() == pytest.approx(10, rel=1e-12)
+
+
+@pytest.mark.parametrize("noise", ["sqrt(I*(1 - I)/1000)", "sqrt(S*I/1000)"])
+def test_a_roots_zero_does_not_set_the_default_step(noise):
+    model = model_of(Flow("S", "I", "0.5*S*I", noise=noise), Flow("I", "S", "0.25*I"))
+    run = model.simulate({"S": 0.5, "I": 0.5}, 20, paths=100, rng=1)
+    assert run.dt >= 0.1
+    assert run["I"].mean() == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("births", ["S*(1 - S)", "0.01*(t > 150)"])
+def test_a_population_with_births_is_not_called_closed(births):
+    model = model_of(Flow("S", "I", "0.1*S*I"), Flow(None, "S", births), noise={"I": "0.01*I"})
+    assert model.simulate({"S": 0.5, "I": 1e-9}, 200, rng=1)["S"][0, -1] > 0.9
+
+
+def test_a_counter_does_not_hide_a_closed_population():
+    model = model_of(Flow("S", "I", "S*I"), Flow(None, "C", "S*I"), noise={"I": "0.1*I*(I < 0.5)"})
+    with pytest.warns(se.StochepiWarning, match="its size wanders"):
+        model.check_step({"S": 0.9, "I": 0.1, "C": 0}, 1, paths=10, rng=1)

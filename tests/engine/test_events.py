@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import stochepi as se
 from stochepi import Flow, Schedule
@@ -53,7 +54,7 @@ def test_a_pulse_in_a_function_is_found():
     ],
 )
 def test_a_schedule_that_the_run_never_reaches_is_pointed_out(joining, times):
-    with pytest.warns(se.StochepiWarning, match="schedule of v .* constant over this run"):
+    with pytest.warns(se.StochepiWarning, match="schedule of v is constant over this run"):
         vaccinating("v", v=joining(times, [0, 0.1])).simulate(START, 3)
 
 
@@ -65,3 +66,40 @@ def test_the_default_step_lands_on_the_times(t_end, times):
     run = vaccinating("0.01").simulate(START, t_end, times=times)
     np.testing.assert_array_equal(run.t, list(times))
     np.testing.assert_allclose(run["S"][0], np.exp(-0.01 * run.t), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("0.1*S*(t >= 40.1)*(t < 40.2)", 0.01),
+        ("(0.1*S if t < 40.2 else 0) if t > 40.1 else 0", 0.01),
+        ("0.1*exp(-t/0.05)*S", 0.005),
+        ("0.1*S if t < 0.2 else 0", 0.02),
+        ("0.1*(t > 99.6)*S", 0.04),
+    ],
+)
+def test_events_made_of_two_factors_or_at_an_end_of_the_run(rate, area):
+    model = vaccinating("0").replace(flows=[Flow("S", "V", rate), Flow("I", None, "0.01*I")])
+    reached = model.simulate(START, 100, times=[100])["V"].item()
+    assert reached == pytest.approx(-math.expm1(-area), rel=0.06)
+
+
+def test_a_jump_near_the_end_of_a_function_is_resolved_or_pointed_out():
+    model = vaccinating("v", v=lambda t: 0.1 * (t > 99.6))
+    assert model.simulate(START, 100)["V"][0, -1] == pytest.approx(-math.expm1(-0.04), rel=0.06)
+    with pytest.warns(se.StochepiWarning, match="too coarse for v"):
+        model.simulate(START, 100, dt=1)
+
+
+def test_a_pulse_in_a_periodic_function_is_found():
+    model = vaccinating("v", v=Schedule.periodic(campaign, period=365))
+    assert model.simulate(START, 100, times=[100])["V"].item() == pytest.approx(REACHED, abs=0.02)
+
+
+def test_an_event_at_a_drawn_time_is_seen():
+    model = vaccinating("5 if start <= t < start + 0.2 else 0", start=40)
+    run = model.simulate(START, 100, times=[100], draws={"start": [-1, 40.1, 60.1, 120]})
+    assert run["V"].ravel() == pytest.approx([0, REACHED, REACHED, 0], abs=0.02)
+    options = {"paths": 20, "times": [100], "rng": 1, "sweep": {"start_factor": [1, 0.9]}}
+    run = model.simulate(START, 100, draws={"start": stats.norm(50, 30)}, **options)
+    assert np.median(run["V"]) == pytest.approx(REACHED, abs=0.02)

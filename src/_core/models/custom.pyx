@@ -13,6 +13,7 @@ cdef class Kernel(Equations):
     """
 
     cdef Program operands, step, careful_step, noise, flow_cases, noise_cases
+    cdef Program emptying, emptying_cases
     cdef Parts mixings
     cdef Memory scratch
 
@@ -39,6 +40,9 @@ cdef class Kernel(Equations):
         self.noise = programs.get("noise")
         self.flow_cases = programs["flow_cases"]
         self.noise_cases = programs["noise_cases"]
+        self.emptying = programs.get("emptying")
+        self.emptying_cases = programs.get("emptying_cases")
+        self.empties = self.emptying is not None
         self.scratch = Memory(groups)
         self.mixings = Parts(mixings, Mixing)
         self.cost = self.operands.cost + self.step.cost + sum([m.entries for m in mixings])
@@ -48,6 +52,8 @@ cdef class Kernel(Equations):
         self.flow_cases.stale = self.noise_cases.stale = True
         if self.noise is not None:
             self.noise.stale = self.careful_step.stale = True
+        if self.empties:
+            self.emptying.stale = self.emptying_cases.stale = True
 
     cdef void couple(self, Block* block, const double* x) noexcept nogil:
         cdef Py_ssize_t count = self.mixings.count, stride = self.rates * ROW, k
@@ -70,6 +76,14 @@ cdef class Kernel(Equations):
         if capped:
             return self.careful_step.run(block, x, out, self.compartments, h)
         return self.step.run(block, x, out, self.compartments, h)
+
+    cdef void empty_step(
+        self, Block* block, const double* x, double* out, double* cases, double h
+    ) noexcept nogil:
+        self.couple(block, x)
+        if cases:
+            self.count(self.emptying_cases, block, x, cases, h)
+        self.emptying.run(block, x, out, self.compartments, h)
 
     cdef void prepare_noise(self, Block* block, const double* x, bint splitting) noexcept nogil:
         if splitting:

@@ -13,6 +13,8 @@ from ..._system.description import Description
 from ..._system.dynamics import Dynamics
 from ..._system.flow import FrozenDict
 
+_MOST_STEPS = 4000
+
 
 def with_invaders(description: Description, state: Floats) -> Description:
     """Count as infected only what is absent from this state and would stay so.
@@ -46,9 +48,7 @@ def with_invaders(description: Description, state: Floats) -> Description:
 
 def settled_from(dynamics: Dynamics, start: Floats, matters: NDArray[np.bool_]) -> Floats:
     """Follow the flows from a state until those compartments that matter stop changing."""
-    from scipy.integrate import solve_ivp
-
-    system = dynamics.system
+    dynamics, system = dataclasses.replace(dynamics, at_limit=True), dynamics.system
     drift, rates = list(system.net(system.drift).values()), [term.amount for term in system.drift]
     free = matters.ravel()
 
@@ -67,22 +67,36 @@ def settled_from(dynamics: Dynamics, start: Floats, matters: NDArray[np.bool_]) 
         return finite
 
     x, size = start.ravel()[free], max(start.max(), 1e-300)
-    span = 1 / max(np.abs(slopes(0, x)).max(initial=0.0), 1e-300)
-    for _ in range(14):
+
+    def is_steady(x: Floats) -> bool:
         # Flows that balance leave round-off of their own size.
-        if np.abs(change(0, x)).max(initial=0.0) <= 1e-12 * dynamics.values(rates, whole(x)).max():
-            return whole(x).reshape(start.shape)
-        span *= 4
+        gross = dynamics.values(rates, whole(x)).max()
+        return bool(np.abs(change(0, x)).max(initial=0.0) <= 1e-12 * gross)
+
+    if is_steady(x):
+        return whole(x).reshape(start.shape)
+    from scipy.integrate import LSODA
+
+    span = 1e10 / max(np.abs(slopes(0, x)).max(), 1e-290)
+    solver = LSODA(change, 0, x, span, jac=slopes, rtol=1e-7, atol=1e-40 * size)
+    for step in range(_MOST_STEPS):
         with np.errstate(all="ignore"):
-            path = solve_ivp(
-                change, (0, span), x, "LSODA", jac=slopes, rtol=1e-11, atol=1e-40 * size
-            )
-        if not (path.success and np.isfinite(path.y).all()) or len(path.t) > 20_000:
+            solver.step()
+        if solver.status == "failed" or not np.isfinite(solver.y).all():
             break
-        # What has all but emptied, and is still emptying, would end at zero.
-        x = path.y[:, -1]
-        x = np.where((x < 1e-25 * size) & (change(0, x) <= 0), 0.0, x)
+        if step % 16 == 0 or solver.status == "finished":
+            # What has all but emptied, and is still emptying, would end at zero.
+            x = np.where((solver.y < 1e-25 * size) & (change(0, solver.y) <= 0), 0.0, solver.y)
+            if is_steady(x) and not _is_changing_per_head(x, change(0, x), slopes(0, x)):
+                return whole(x).reshape(start.shape)
+        if solver.status == "finished":
+            break
     raise UndefinedError(
-        "without the infection, the population in state= does not settle: it may cycle, or grow "
-        "for ever"
+        "without the infection, the population in state= does not settle: it may cycle, grow for "
+        "ever, or swing for too long to follow. Give a state nearer to its equilibrium"
     )
+
+
+def _is_changing_per_head(x: Floats, change: Floats, slopes: Floats) -> bool:
+    """Notice a compartment that is too small to move the others, but is on its way up or down."""
+    return bool((np.abs(change) > 1e-9 * np.abs(slopes).max() * np.abs(x)).any())

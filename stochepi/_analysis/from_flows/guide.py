@@ -23,6 +23,8 @@ from .linearised import Linearised, block
 _LAW_POINTS = 4097
 # A mean's error is trusted if what is averaged has this many moments.
 _MOMENTS_NEEDED = 3
+# A normal law has a ten-thousandth of its weight beyond this many standard deviations.
+_CLEAR_OF_ZERO = 3.7
 
 
 def for_a_rare_infection(description: Description) -> Description:
@@ -44,7 +46,7 @@ def for_a_rare_infection(description: Description) -> Description:
         for term in rough_noise(time_scales.over_time(dynamics_of(snapshot))):
             if term.source in rare.infected or term.target in rare.infected:
                 raise UndefinedError(
-                    f"the invasion rate is undefined: {term.where}, {term.text!r}, does not shrink "
+                    f"the invasion rate is undefined: the noise {term.text!r} does not shrink "
                     "in proportion to each compartment that it moves, so it can empty one however "
                     "rare the infection is. Simulate from a small infection instead"
                 )
@@ -121,16 +123,48 @@ def _starting_laws(hosts: Hosts, power: float) -> dict[int, Law]:
     if inverse_gamma is not None:
         return {rows[hosts.random[0]]: inverse_gamma}
     laws = hosts.laws(_LAW_POINTS) or {}
-    for name, law in laws.items():
-        if law.weights[law.points < 0].sum() > 1e-4:
-            raise UndefinedError(
-                f"the invasion rate cannot be simulated: noise takes {name} below zero, where a "
-                "compartment stops. Shift it up, or give it noise in proportion to its size"
-            )
+    _check_boundary(hosts, laws)
     # The quadrature cannot follow a density that is infinite at an end, such as at 1 for a share.
     if any(law.weights[[0, -1]].max() > 1e-6 for law in laws.values()):
         return {}
     return {rows[name]: law for name, law in laws.items()}
+
+
+def _check_boundary(hosts: Hosts, laws: dict[str, DiffusionLaw]) -> None:
+    """Refuse hosts for which the scheme's stop at zero would show in the rate."""
+    linearised = hosts.linearised
+    rest = linearised.rest
+    pulls = np.abs(np.diag(linearised.drift_slopes)).reshape(rest.shape)
+    for name in hosts.random:
+        own = hosts.mask_of([name])
+        empty, scarce = (np.where(own, share * rest, linearised.near) for share in (0, 1e-12))
+        stubborn = hosts.variances_at(empty)[own]
+        if name in laws:
+            goes_below = laws[name].weights[laws[name].points < 0].sum() > 1e-4
+        else:
+            goes_below = (_CLEAR_OF_ZERO**2 * stubborn > 2 * pulls[own] * rest[own] ** 2).any()
+        if goes_below:
+            raise UndefinedError(
+                f"the invasion rate cannot be simulated: noise takes {name} below zero, where a "
+                "compartment stops. Shift it up, or give it noise in proportion to its size"
+            )
+        # By Feller's test, noise like √S reaches zero if it is strong beside the births.
+        births = linearised.dynamics.values(hosts.fields[0], scarce[None])[0][own]
+        variance = hosts.variances_at(scarce)[own]
+        if stubborn.any() or not (variance > 2 * np.abs(births) * scarce[own]).any():
+            continue
+        at_zero, beside, usual = (
+            block(
+                linearised.slopes_at(np.where(linearised.infected, RARE_SIZE, x))[0],
+                linearised.infected,
+            )
+            for x in (empty, scarce, rest)
+        )
+        if not np.abs(at_zero - beside).max() <= 1e-3 * np.abs(usual).max():
+            raise UndefinedError(
+                f"the invasion rate cannot be simulated: noise takes {name} to zero at times, and "
+                "the infection's growth jumps there, so the result would depend on the step"
+            )
 
 
 def _power_of_hosts(hosts: Hosts) -> float:

@@ -10,9 +10,11 @@ from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
 from ..._compiler.schemes import outlasting_flows
 from ..._language.calculus import along, degree
-from ..._language.graph import TIME, Expr, in_order, labels, parameter
+from ..._language.graph import TIME, Expr, in_order, labels, parameter, total
+from ..._system.networks import strong_components
 from ..inverse_gamma import InverseGamma
 from .diffusion_law import DiffusionLaw, stationary_law
+from .entering import settled_from
 from .equilibria import Mask
 from .linearised import Linearised, block
 
@@ -102,25 +104,51 @@ class Hosts:
             )
         return float(1 / slowest)
 
+    def variances_at(self, state: Floats) -> Floats:
+        """Give the random compartments' variances per unit time, at any schedule's peak."""
+        found = np.zeros(state.shape)
+        squares = [total(kick * kick for kick in self.changes[name][1:]) for name in self.random]
+        rows = [self.system.compartments.index(name) for name in self.random]
+        for dynamics in self.linearised.extremes:
+            found[rows] = np.fmax(found[rows], dynamics.values(squares, state[None])[0])
+        return found
+
     def _time_to_return(self) -> float:
-        """Say how slowly they come back from near extinction, and refuse any that never do."""
+        """Say how slowly they come back from near extinction, and refuse any that might never.
+
+        The hosts that could vanish are let back in turn, such as prey and then their predator.
+        """
         longest, linearised = self.settling_time, self.linearised
-        for name in self.random:
-            own = self.mask_of([name])
-            scarce = np.where(own, 1e-30 * linearised.rest, linearised.rest)
-            drift, *kicks = linearised.dynamics.values(self.changes[name], scarce[None])[0]
-            in_group, size = own.any(axis=0), scarce[self.system.compartments.index(name)]
-            growth = drift[in_group] / size[in_group]
-            variance = sum((kick[in_group] / size[in_group]) ** 2 for kick in kicks)
-            # Where either is huge, the compartment has births of its own or noise like √S, and
-            # these per-head rates say nothing.
-            telling = (np.abs(growth) < 1e20) & (variance < 1e20)
-            margin = (growth - variance / 2)[telling]
-            if (margin <= 0).any():
-                raise _dying_out(name)
-            times = (1 + (variance + 0 * growth)[telling] / margin) / margin
-            longest = float(times.max(initial=longest))
-        return longest
+        absent = self._able_to_vanish(self.mask_of(self.random))
+        while absent.any():
+            others = self.mask_of(self.felt) & ~absent
+            state = settled_from(linearised.dynamics, np.where(absent, 0, linearised.rest), others)
+            scarce = np.where(absent, 1e-30 * linearised.rest, state)
+            variance = self.variances_at(scarce)[absent] / scarce[absent] ** 2
+            # Noise like √S has no variance per head, and spares all but a small population.
+            variance[variance > 1e20] = 0
+            growth = block(linearised.slopes_at(scarce)[0], absent) - np.diag(variance / 2)
+            staying = np.ones(len(growth), bool)
+            for part in strong_components(growth):
+                margin = np.linalg.eigvals(growth[np.ix_(part, part)]).real.max()
+                if margin > 0:
+                    staying[part] = False
+                    longest = max(longest, (1 + variance[part].max() / margin) / margin)
+            if staying.all():
+                raise _dying_out(linearised.equilibria.names(absent)[0])
+            absent[absent] = staying
+            absent = self._able_to_vanish(absent)
+        return float(longest)
+
+    def _able_to_vanish(self, among: Mask) -> Mask:
+        """Find the most of these that would stay empty if they all were."""
+        linearised = self.linearised
+        while True:
+            state = np.where(among, 0.0, linearised.rest)
+            fed = among & (linearised.dynamics.values(self.fields[0], state[None])[0] > 0)
+            if not fed.any():
+                return among
+            among = among & ~fed
 
     def laws(self, count: int) -> dict[str, DiffusionLaw] | None:
         """Tabulate the law of each random compartment, if each has an equation of its own."""
@@ -164,8 +192,12 @@ class Hosts:
         mask = self.mask_of(self.random)
         far = np.where(mask, FAR * self.linearised.rest, self.linearised.near)
         drift, *noises = (np.nan_to_num(block(m, mask)) for m in self.linearised.slopes_at(far))
-        if self.system.groups > 1 or len(drift) > 12:
-            variances = sum(np.diag(noise) ** 2 for noise in noises)
+        variances = self.variances_at(far)[mask] / far[mask] ** 2
+        # Flows between them cancel in their total, which bounds each. That is what shows the tail
+        # of a resident strain, or of a predator.
+        if not self.are_linear and ((power - 1) * variances.max() < -2 * drift.sum(axis=0)).all():
+            return True
+        if self.is_seasonal or self.system.groups > 1 or len(drift) > 12:
             return bool(((power - 1) * variances < -2 * np.diag(drift)).all())
         scaled = [math.sqrt(power - 1) * noise for noise in noises]
         return bool(np.linalg.eigvals(second_moment_operator(drift, scaled)).real.max() < 0)
@@ -203,5 +235,6 @@ def second_moment_operator(drift: Floats, noises: list[Floats]) -> Floats:
 
 def _dying_out(name: str) -> UndefinedError:
     return UndefinedError(
-        f"the invasion rate is undefined: noise drives {name} to zero even without infection"
+        f"the invasion rate is not known: noise drives {name} to zero even without infection, or "
+        "is too near to doing so"
     )

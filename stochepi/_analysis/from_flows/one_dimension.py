@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks.validation import Floats
 from ..._language.calculus import along, degree
-from ..._language.graph import Expr, labels, number, total
+from ..._language.graph import Expr, in_order, labels, number, total
 from ..._system.dynamics import Dynamics
 from ..._system.networks import downstream
 from ..rare_infection import modes_of
@@ -40,6 +40,10 @@ def per_case_of(hosts: Hosts, dynamics: Dynamics) -> list[Expr] | None:
         hosts.without_infection(along(sums, {name: number(1 / weight)}))
         for name, weight in weights.items()
     )
+    # What the hosts were and what they are have a joint law, which no formula here knows.
+    remembered = labels([node for node in in_order(first) if node.op == "delayed"], "state")
+    if not set(remembered).isdisjoint(hosts.felt if hosts.is_seasonal else hosts.random):
+        return None
     varied = hosts.mask_of(hosts.felt)
     factors = 3 * linearised.equilibria.generic[1] ** np.arange(4)[:, None, None]
     x = np.where(varied, factors * linearised.rest, linearised.near).swapaxes(0, 1)[..., None]

@@ -1,0 +1,53 @@
+"""Whether noise changes the size of a population that no flow enters or leaves."""
+
+from typing import Any
+
+import numpy as np
+
+from .._language.graph import Expr, total
+from .._system import time_scales
+from .._system.columns import Columns, dynamics_of
+from .._system.description import Description
+from .._system.dynamics import Dynamics
+
+# Of the states that are probed, in shares and in people. None makes a flow zero by coincidence.
+_SIZES = np.array([0.0137, 0.731, 1370.0])[:, None, None]
+
+
+def noise_opens_population(extremes: list[tuple[Description, Columns]], t_end: float) -> bool:
+    """Say whether it does so in any scenario. ``extremes`` has each snapshot with its columns."""
+    system = extremes[0][0].system
+    if all(term.source and term.target for term in system.diffusion):
+        return False
+    everywhere = [time_scales.over_time(dynamics_of(*extreme), t_end) for extreme in extremes]
+    populations = time_scales.populations_of(system)
+    return any(_is_opened({system.compartments[k] for k in p}, everywhere) for p in populations)
+
+
+def _is_opened(names: set[str], everywhere: list[Dynamics]) -> bool:
+    system = everywhere[0].system
+    x = (1 + np.arange(len(system.compartments)) / 7)[:, None, None, None] * _SIZES
+
+    def ever(amount: Expr) -> Any:
+        return np.any([_by_column(each.evaluate([amount], x)[0]) for each in everywhere], axis=0)
+
+    closed: Any = True
+    opened: Any = False
+    own = [term for term in system.drift if term.source in names or term.target in names]
+    for term in own:
+        if not (term.source and term.target) and not (closed := closed & ~ever(term.amount)).any():
+            return False  # the usual case, found at the first birth
+    # Compartments between which nobody moves are separate quantities, with no total to keep.
+    joined = ever(total(term.amount for term in own))
+    for dynamics in everywhere:
+        for field in system.noise_fields:
+            changes = dynamics.evaluate([field[name] for name in sorted(names)], x)
+            # Noise that moves people between compartments cancels, but for round-off.
+            opened = opened | _by_column(abs(sum(changes)) > 1e-12 * sum(map(abs, changes)))
+    return bool(np.any(closed & joined & opened))
+
+
+def _by_column(values: Any) -> Any:
+    """Say, by column, whether a value is other than zero at any time, state and group."""
+    values = np.atleast_1d(values)
+    return values.reshape(-1, values.shape[-1]).any(axis=0)
