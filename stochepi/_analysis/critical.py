@@ -22,6 +22,7 @@ from .theory import Theory
 _EXACT_LADDER = (*np.arange(0.25, 6, 0.25), *range(6, 16), *range(16, 61, 4))
 _SIMULATED_LADDER = (1, 2, 3, 5, 7, 10, 14)
 _CLEAR_ERRORS = 5
+_FAR = 2**20
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,12 @@ def _signs(
             negative[x] = found.value < 0
         return True
 
-    defined = {x: defined_at(x) for x in sorted({0.0, centre, *ladder})}
+    defined = {}
+    for x in sorted({0.0, centre, *ladder}):
+        is_defined = defined_at(x)
+        if not is_defined and x > _FAR * centre:
+            break  # this far out it is round-off that ends the range, and each try is slow
+        defined[x] = is_defined
     # A crossing may lie just inside the range, as for a vaccine that must be nearly perfect.
     for a, b in itertools.pairwise(defined):
         if defined[a] != defined[b] and a:

@@ -188,6 +188,8 @@ def _sampled(
     @functools.cache
     def table(name: str, curve: Curve) -> Schedule:
         affordable = max(_MOST_SEARCHED // curve.values.size, _FEWEST_SEARCH_INTERVALS)
+        if curve.labels:  # a Series takes a hundred times as long to build as a number
+            affordable = min(affordable, _SEARCH_INTERVALS // 4)
         return Schedule(curve.sampled(name, t_end, intervals or min(_SEARCH_INTERVALS, affordable)))
 
     @functools.cache

@@ -186,7 +186,7 @@ def narrowest_event(curve: Curve) -> float:
 
 
 def _narrowest_edge(curve: Curve) -> float:
-    """Among entries that only rise or only fall, find how near to an end that is all done."""
+    """Among entries that only rise or only fall, find the least time if it is all near an end."""
     values = curve.values.reshape(len(curve.times), -1)
     changes = np.diff(values, axis=0)
     moving = np.abs(changes) > 1e-9 * np.abs(values).max(axis=0)
@@ -199,7 +199,8 @@ def _narrowest_edge(curve: Curve) -> float:
     widths = np.concatenate([over_by, left])
     # A jump at the very end, as in t > 0, lasts no time at all.
     at_an_end = 1.5 * max(times[1] - times[0], times[-1] - times[-2], 1e-9 * times[-1])
-    return float(widths[widths > at_an_end].min(initial=math.inf))
+    is_brief = (widths > at_an_end) & (widths < (times[-1] - times[0]) / 10)
+    return float(widths[is_brief].min(initial=math.inf))
 
 
 def narrowest_swing(curve: Curve) -> float:

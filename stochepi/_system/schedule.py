@@ -114,7 +114,7 @@ class Schedule:
     def periodic(cls, function: Callable[[float], ArrayLike], *, period: float) -> "Schedule":
         """Repeat a function's first period, as straight lines through 4,096 of its values.
 
-        It is searched at eight times as many, and more are kept around a jump or a short event.
+        It is searched more finely, and more are kept around a jump or a short event.
         """
         if not callable(function):
             raise TypeError(f"function must be a function of time; got {shown(function)}")

@@ -1,12 +1,10 @@
 """Adding points to the table of a periodic function, where straight lines would misjudge it."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from .._checks.sampling import sample
 from .._checks.validation import LARGEST, Floats
+from .alignment.own_labels import InOrder
 
 # Every interval is halved this many times to search it, and one that misleads up to the second.
 _SEARCHING_HALVINGS, _MOST_HALVINGS = 3, 24
@@ -15,13 +13,15 @@ _MOST_VALUES = 2**22
 
 
 def with_events(
-    function: Callable[[float], Any], times: Floats, values: Floats, period: float
+    function: InOrder, times: Floats, values: Floats, period: float
 ) -> tuple[Floats, Floats]:
     """Return the table as it is if it is good enough, and otherwise a finer one."""
     knots, known = np.append(times, period), np.concatenate([values, values[:1]])
     kept, suspect = np.ones(len(knots), bool), np.ones(len(times), bool)
+    # Building a labelled value, such as a Series, takes a hundred times as long as a number.
+    searching = 1 if function.labels else _SEARCHING_HALVINGS
     for halving in range(_MOST_HALVINGS):
-        at = np.arange(len(suspect)) if halving < _SEARCHING_HALVINGS else np.flatnonzero(suspect)
+        at = np.arange(len(suspect)) if halving < searching else np.flatnonzero(suspect)
         if not len(at) or (len(knots) + len(at)) * values[0].size > _MOST_VALUES:
             break
         middles = (knots[at] + knots[at + 1]) / 2
