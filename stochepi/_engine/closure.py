@@ -1,5 +1,6 @@
 """Whether noise changes the size of a population that no flow enters or leaves."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,8 @@ def _is_opened(names: set[str], everywhere: list[Dynamics]) -> bool:
     x = (1 + np.arange(len(system.compartments)) / 7)[:, None, None, None] * _SIZES
 
     def ever(amount: Expr) -> Any:
-        return np.any([_by_column(each.evaluate([amount], x)[0]) for each in everywhere], axis=0)
+        found = (_by_column(each.evaluate([amount], x)[0]) for each in everywhere)
+        return functools.reduce(np.logical_or, found)
 
     closed: Any = True
     opened: Any = False

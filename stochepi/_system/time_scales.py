@@ -12,7 +12,6 @@ from .._language.calculus import own_slope, quotient
 from .._language.graph import ZERO, Expr, labels, state, total
 from .dynamics import Dynamics
 from .events import waves
-from .networks import strong_components
 from .system import System
 
 # The rates are probed at no more of the curves' peaks than this at once, to bound the memory.
@@ -56,12 +55,13 @@ class _Paces:
 def populations_of(system: System) -> list[list[int]]:
     """Gather the numbers of the compartments that flows join."""
     names = system.compartments
-    joined = np.eye(len(names))
+    # Written out, since importing SciPy's graphs would be most of a first small run.
+    first = list(range(len(names)))  # for each compartment, the first in its population
     for term in system.drift:
         if term.source and term.target:
-            ends = names.index(term.source), names.index(term.target)
-            joined[ends] = joined[ends[::-1]] = 1
-    return [part.tolist() for part in strong_components(joined)]
+            low, high = sorted(first[names.index(end)] for end in (term.source, term.target))
+            first = [low if k == high else k for k in first]
+    return [[k for k, own in enumerate(first) if own == head] for head in sorted(set(first))]
 
 
 @functools.lru_cache(maxsize=64)
