@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
-from .._system.ages import band_of
+from .._system.ages import band_of, is_total
 from .asides import CAPTION, NOTE, NUMBERED, is_figure, is_marked
 from .numerals import is_number, is_placeholder, is_spoilt, is_value, is_year
 from .rows import COMMENT_MARK, Row
+from .titles import is_subject
 
 _FIGURE_IN_WORDS = re.compile(r"(?:\D{1,8} )?[~≈±<>]?(\d[\d.,]*)(?: ?\D{1,12})?")
 
@@ -118,7 +119,11 @@ def _in_place_of_numbers(row: _Aside, shape: _Shape) -> list[str]:
 
 
 def _is_spoilt_count(text: str) -> bool:
-    if is_placeholder(text) or is_spoilt(text):
+    if (
+        is_placeholder(text)
+        or is_spoilt(text)
+        or re.fullmatch(r"\d{1,20}[OoIl][\dOoIl]{0,20}", text)
+    ):
         return True
     found = _FIGURE_IN_WORDS.fullmatch(text)
     # Smaller numbers are those of tables, pages and waves.
@@ -151,3 +156,12 @@ def _header_may_be_data(titles: list[str], sample: list[str], numeric: list[int]
         return True
     is_plain = is_figure(title) or re.search(r"[a-z]{3}.*\d|per|'000|[(\[].*000", title, re.I)
     return len(numeric) < 3 and not is_plain and _is_spoilt_count(title)
+
+
+def may_lack_its_size(cells: list[str], first: list[str]) -> bool:
+    """Say whether a word above a headerless list of names and sizes could be one more name."""
+    if len(cells) != 1 or len(first) != 2 or not is_value(first[1]):
+        return False
+    word = cells[0]
+    is_name = len(word) > 2 and word.isalpha() and not (is_subject(word) or is_total(word))
+    return is_name and first[0].isalpha()

@@ -5,12 +5,13 @@ import itertools
 import re
 from typing import Any, NamedTuple
 
+from .._checks.errors import warn
 from .._checks.validation import as_path, flag, integer, one_of, real, shown
 from .._system.ages import band_of
 from .asides import NOTE, is_figure, with_marked_data
 from .cells import read_sheet
 from .columns import HEADING, lined_up, usual_length
-from .doubts import doubtful
+from .doubts import doubtful, may_lack_its_size
 from .numerals import Merged, is_formula, is_number, is_spoilt, is_value, is_year
 from .rows import Row
 from .table import Table, counts_up, plain
@@ -63,6 +64,12 @@ def read_table(
         used.add(rows[first - 1].line)  # the units
     left_out = {row.line: row for row in comments + rows if row.line not in used}
     doubts = doubtful(list(left_out.values()), top, body, spaced)
+    above = top or left_out.get(body[0].line - 1)
+    if above and not (header or above in doubts) and may_lack_its_size(above.cells, body[0].cells):
+        warn(
+            f"{read.name} has only {above.cells[0]!r} on line {above.line}, which was taken for a "
+            f"title. Give skip={above.line} if it is one, or fill in its size if it is a group"
+        )
     if header:
         doubts = [row for row in doubts if row is not top]
     titles, body = lined_up(read.name, top.cells if top else None, body)

@@ -12,12 +12,13 @@ from .._checks.validation import Floats, shown
 from .._system.ages import FEWEST_YEARS, are_counters, band_of, bands_of, by_age, is_total
 from .._system.labelled import Population
 from .layout import read_table
-from .numerals import is_placeholder, is_spoilt, is_value, is_year
+from .numerals import is_number, is_placeholder, is_spoilt, is_value, is_year
 from .table import Table, counts_up, first_repeated, plain
 from .titles import warn_if_unsure, without_title
 
 _AGE = re.compile(r"(^|[\W_])age", re.IGNORECASE)
 _ONLY_AGE = re.compile(r"(lower\W)?ages?([\W_]?(group|band|years?|limit|from))?", re.IGNORECASE)
+_MARKED = re.compile(r"\d[\d., ]{2,20}[^\d\s]\D{0,6}")  # such as 1200*, 1200 (p) or 1.2M
 _KEY = re.compile(
     r"(?i:(.*[\W_])?(year|time_period|date|period|index|id|code|span)|time)|.*[a-z](ID|Span|Period)"
     r"|.*(Code|Start)"
@@ -190,18 +191,22 @@ def _is_index(table: Table, k: int) -> bool:
 
 def _column_of_sizes(table: Table) -> int:
     last = table.width - 1
-    unnamed = table.sheet.delimiter == "," and last > 1 and not table.title(0)
+    unnamed = table.sheet.delimiter in (",", " ") and last > 1 and not table.title(0)
     if (
         unnamed
         and not table.is_numeric(0)
         and table.is_numeric(1)
         and {*map(len, table.column(last))} == {3}
     ):
+        mark = "comma" if table.sheet.delimiter == "," else "space"
         raise table.error(
-            f"has rows like {table.rows[0].cells}, in which a comma may separate thousands. Quote "
+            f"has rows like {table.rows[0].cells}, in which a {mark} may separate thousands. Quote "
             "such numbers, or choose the sizes with column="
         )
     numeric = [k for k in range(table.width) if table.is_numeric(k) and not _is_index(table, k)]
+    if numeric and not _KEY.fullmatch(table.title(numeric[0])):
+        # Sizes that mostly carry a mark are still a rival to a column of percentages.
+        numeric = sorted({*numeric, *(k for k in range(1, table.width) if _is_marked(table, k))})
     if len(numeric) > 1:
         numeric = [k for k in numeric if not _KEY.fullmatch(table.title(k))] or numeric
     if len(numeric) > 1:
@@ -220,6 +225,12 @@ def _column_of_sizes(table: Table) -> int:
             "missing. If it does hold the sizes, choose it with column="
         )
     return numeric[0]
+
+
+def _is_marked(table: Table, k: int) -> bool:
+    cells = table.column(k)
+    marked = [x for x in cells if _MARKED.fullmatch(x) and not (is_number(x) or band_of(x))]
+    return 2 * len(marked) >= len(cells) and not _AGE.search(table.title(k))
 
 
 def _holds_only_ages(table: Table, k: int) -> bool:

@@ -94,3 +94,8 @@ def _without_dated_title(table: Table) -> Table:
     if is_dated and len(rest) == table.width and all(is_value(row.cells[0]) for row in rest):
         return dataclasses.replace(table, rows=rest)
     return table
+
+
+def is_subject(word: str) -> bool:
+    """Say whether a word tells what a table is about, as `Population` does."""
+    return bool(_SUBJECT.fullmatch(word))

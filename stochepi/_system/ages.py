@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 # Single years of age run at least this far; fewer numbers from 0 only count the groups.
 FEWEST_YEARS = 65
 
+_MOST_COMPARED = 1000  # labels, each with every other
 _AGE = r"(\d{1,3}(?:\.\d+)?)"
 _DASH = r"(?:-|–|—|_|~|〜|to|a|à|(?:- )?bis|t/m|\.\.)"
 _BELOW = r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?|meno di|jonger dan)"
@@ -107,5 +108,20 @@ def order_of_columns(down: Sequence[str], across: Sequence[str]) -> list[int] | 
         return [keys[1].index(key) for key in keys[0]]
     # A program may mangle labels, but leaves those that survive in their places.
     in_step = all(key not in keys[1] or keys[1][k] == key for k, key in enumerate(keys[0]))
+    in_step = in_step and not _resemble_others(down, across)
     renamed = are_counters(down) or are_counters(across) or (in_step and not all(bands))
     return list(range(len(down))) if renamed else None
+
+
+def _resemble_others(down: Sequence[str], across: Sequence[str]) -> bool:
+    """Say whether a column, such as ``contact_old``, is spelt like another row than its own."""
+    if len(down) > _MOST_COMPARED:
+        return False
+    rows, columns = (
+        ["".join(filter(str.isalnum, x.casefold())) for x in each] for each in (down, across)
+    )
+    for k, column in enumerate(columns):
+        alike = [j for j, row in enumerate(rows) if len(row) > 1 and row in column]
+        if alike and k not in alike:
+            return True
+    return False
