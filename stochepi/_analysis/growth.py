@@ -17,7 +17,7 @@ from .._engine.simulate import keep_paths
 from .._engine.wiring import Wiring
 from .._system.delay_kernels import TabulatedKernel
 from .._system.rewriting import has_noise, without_noise
-from .orbit import periodic_state
+from .orbit import check_lowest, periodic_state
 from .rare_infection import Kick, RareInfection
 
 # The measured window is this many burn-ins long.
@@ -118,6 +118,8 @@ class GrowthSampler:
             quiet = Wiring(without_noise(rare.description))
             guess = next(reversed(self._orbits.values()), rare.rest)
             self._orbits[dt] = periodic_state(quiet, guess, rare.cycling, rare.period, dt)
+            if rare.least_hosts:
+                check_lowest(quiet, self._orbits[dt], rare, dt)
         return np.where(rare.cycling[..., None], self._orbits[dt][..., None], start)
 
     def _rates(
@@ -177,10 +179,17 @@ class GrowthSampler:
         output, capped = keep_paths(plan, self.workers, gauges=lambda at: gauge(growth=growth[at]))
         return _Stepped(growth / ((last - first) * dt), output.values[:, :, 0], capped)
 
-    def _history(self) -> Floats | None:
-        """Make the past of an infection that has always grown at the noise-free rate."""
-        if not (self.rare.delay and self.rare.noise_free):
+    def _history(self) -> dict[str, Floats] | None:
+        """Make the past of an infection that has always grown as it would without noise."""
+        rare, description = self.rare, self.rare.description
+        rate = rare.noise_free_rate if rare.noise_free else rare.past_rate
+        if not rare.delay or rate is None:
             return None
-        exponent = min(max(self.rare.noise_free_rate * self.rare.delay, -math.log(1e100)), 300)
-        history: Floats = RARE_SIZE * np.exp(exponent * np.linspace(-1, 0, 257))
+        history = {}
+        for name in {d.compartment for d in description.delays} & set(description.infected):
+            span = max(d.delay for d in description.delays if d.compartment == name)
+            exponent = min(max(rate * span, -math.log(1e100)), 300)
+            now = self._seeded()[description.compartments.index(name)]
+            past = np.outer(np.exp(exponent * np.linspace(-1, 0, 257)), now)
+            history[name] = past if description.groups.count else past[:, 0]
         return history

@@ -9,9 +9,11 @@ from .._engine.plan import make_plan
 from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.simulate import keep_paths
 from .._engine.wiring import Wiring
+from .rare_infection import RareInfection
 
 _NUDGE = 1e-6
-_MOST_ITERATIONS = 60
+_NEUTRAL = 1e-6
+_MOST_ITERATIONS = 200
 
 
 def periodic_state(
@@ -27,11 +29,15 @@ def periodic_state(
         sizes = np.maximum(state[cycling], 1e-6 * guess[cycling])
         starts = np.repeat(state[..., None], count + 1, axis=2)
         starts[cycling, 1:] += np.diag(_NUDGE * sizes)
-        ends = _after_a_period(quiet, starts, period, dt)[cycling]
+        ends = _through_a_period(quiet, starts, period, dt, [period])[cycling][:, 0]
         slopes = (ends[:, 1:] - ends[:, :1]) / (_NUDGE * sizes[:, None])
         gap = (ends[:, 0] - state[cycling]) / sizes
-        if np.abs(np.linalg.eigvals(slopes)).max() >= 1:
-            # Newton's method would be drawn to an unstable cycle, such as an empty population.
+        largest = np.abs(np.linalg.eigvals(slopes)).max()
+        if largest > 1 - _NEUTRAL:
+            # Newton's method would be drawn to an unstable cycle, such as an empty population, and
+            # would not keep the total of a closed one.
+            if largest < 1 + _NEUTRAL and np.abs(gap).max() < 1e-12:
+                return state
             state[cycling] = ends[:, 0]
             continue
         change = np.linalg.solve(np.eye(count) - slopes, gap)
@@ -45,14 +51,28 @@ def periodic_state(
     )
 
 
-def _after_a_period(quiet: Wiring, starts: Floats, period: float, dt: float) -> Floats:
+def check_lowest(quiet: Wiring, state: Floats, rare: RareInfection, dt: float) -> None:
+    """Refuse a cycle on which the uninfected are at times fewer than the rare infection."""
+    lowest = _through_a_period(quiet, state[..., None], rare.period, dt, None).min(axis=(2, 3))
+    if (lowest[rare.cycling] < rare.least_hosts).any():
+        raise UndefinedError(
+            "the invasion rate cannot be simulated: in their off season the uninfected fall below "
+            f"{rare.least_hosts:g}, and no infection is rare beside that. Give them a few births "
+            "all year"
+        )
+
+
+def _through_a_period(
+    quiet: Wiring, starts: Floats, period: float, dt: float, times: list[float] | None
+) -> Floats:
+    """Return the states shaped (compartment, group, time, path)."""
     description = quiet.description
     plan = make_plan(
         quiet,
         Start.read(description, starts, None),
         Stepping.read(description, scheme="positive", dt=dt),
         Ensemble.read(description, paths=1, rng=0),
-        Recording.read(period, times=[period]),
+        Recording.read(period, times=times),
     )
     output, _ = keep_paths(plan, workers=1)
-    return output.values[:, :, 0]
+    return output.values

@@ -98,6 +98,15 @@ class Cycle(NamedTuple):
         }
         return description.with_values(**means)
 
+    def root_mean_square(self, description: Description) -> Description:
+        """Replace each schedule by its root mean square, with the sign of its mean."""
+        roots = {}
+        for name, curve in description.curves.items():
+            values = curve.at(self.times)
+            root = np.minimum(np.sqrt(self.mean(values**2)), np.abs(values).max(axis=0))
+            roots[name] = np.copysign(root, self.mean(values))
+        return description.with_values(**roots)
+
 
 def shortest_event(description: Description, period: float) -> float:
     """Find the least time that any rate takes to rise and fall."""

@@ -54,6 +54,8 @@ class RareInfection:
     fastest_rate: float
     memory: float  # about how long the starting direction is remembered
     delay: float = 0.0
+    past_rate: float | None = None  # at which to let the infection grow before time 0
+    least_hosts: float = 0.0  # below this size, the infection would not be rare beside them
     period: float = 0.0
     settling: float = 0.0  # how long the uninfected remember starting at `rest`, if that matters
     cycling: NDArray[np.bool_] | None = None  # the uninfected that follow the seasons

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.special import lambertw
 
 import stochepi as se
 from audit.families import BIRTHS, LOGISTIC, one_stage, two_stages
@@ -163,3 +164,44 @@ UNSOUND = {
 def test_a_simulation_that_would_mislead_is_refused(reason):
     with pytest.raises(ValueError, match=reason):
         UNSOUND[reason].invasion_rate(rng=1)
+
+
+def test_migration_does_not_hide_a_heavy_tail():
+    hosts = [*BIRTHS, Flow("S", None, "0.5*S"), Flow(None, "S", "P @ S")]
+    matrices = {"P": [[0, 0.5], [0.5, 0]], "C": [[0.2, 0.1], [0.1, 0.2]]}
+    model = one_stage(hosts, "S*(C @ I)", {"S": {"W": "0.3*S"}}, mu=0.02, **matrices)(0.29)
+    with pytest.raises(ValueError, match="tail"):
+        model.invasion_rate(rng=2)
+
+
+def test_a_noisy_season_counts_for_as_long_as_it_lasts():
+    gusts = Schedule.steps([0, 10], [0.5, 0.1], period=100)
+    model = one_stage(LOGISTIC, "0.3*S*I", {"S": "s*S"}, b=0.1, r=0.1, s=gusts)(0.2)
+    assert_rate(model.invasion_rate(rng=1), 0.3 * (1 - 0.017 / 0.1) - 0.2, 2e-3)
+
+
+@pytest.mark.parametrize(("beta", "tau", "groups"), [(2, 60, 2), (0.5, 30, None), (2, 0.5, None)])
+def test_a_long_fixed_latency(beta, tau, groups):
+    flows = [*BIRTHS, Flow(None, "I", "beta*delay(S*I, tau)"), Flow("I", None, "I")]
+    parameters = {"mu": 0.02, "beta": beta, "tau": tau}
+    model = se.CustomModel(flows=flows, parameters=parameters, infected=["I"], groups=groups)
+    true = lambertw(beta * tau * math.exp(tau)).real / tau - 1
+    assert_rate(model.invasion_rate(rng=1), true, 1e-3 * abs(true))
+
+
+def test_hosts_that_all_but_vanish_in_their_off_season():
+    births = Schedule.steps([0, 100], [1, 0], period=365)
+    hosts = [Flow(None, "S", "births"), Flow("S", None, "death*S")]
+    model = one_stage(hosts, "0.3*S*I/(S + I)", births=births, death=0.1)(0.2)
+    assert_rate(model.invasion_rate(rng=1), 0.1, 1e-4)
+    with pytest.raises(ValueError, match="off season"):
+        model.replace(death=0.8).invasion_rate(rng=1)
+
+
+def test_a_closed_population_with_a_vaccination_season():
+    season = Schedule.steps([0, 10], [0.2, 0], period=50)
+    flows = [Flow("S", "I", "0.003*S*I"), Flow("I", "S", "0.1*I")]
+    flows += [Flow("S", "V", "v*S"), Flow("V", "S", "0.02*V")]
+    model = se.CustomModel(flows=flows, parameters={"v": season}, infected=["I"])
+    true = 0.3 * mean_susceptible(0.02, [(10, 0.2), (40, 0)]) - 0.1
+    assert_rate(model.invasion_rate(state={"S": 50, "V": 50}, rng=1), true, 1e-4)

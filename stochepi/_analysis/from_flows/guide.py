@@ -16,6 +16,7 @@ from ..._system.flow import Flow
 from ..._system.networks import strong_components
 from ..inverse_gamma import InverseGamma
 from ..rare_infection import Law, RareInfection, kicks_at, modes_of
+from .characteristic import steady_growth
 from .diffusion_law import DiffusionLaw
 from .hosts import FAR, Hosts
 from .linearised import Linearised, block
@@ -60,6 +61,12 @@ def guide(
     linearised = hosts.linearised
     rest, infected = linearised.rest, linearised.infected
     rate, right, left, memory = modes_of(linearised.growth)
+    past_rate = None
+    if linearised.is_delayed:
+        # From a level past, a long delay makes a staircase whose steps take ages to fade.
+        past_rate, matrix = steady_growth(linearised, steady)
+        right = modes_of(matrix)[1]
+        right = right / (left @ right)
     direction, value = np.zeros((2, *rest.shape))
     direction[infected], value[infected] = right, left
     _check_linear(linearised, direction)
@@ -101,6 +108,8 @@ def guide(
         fastest_rate=max(decay.max() + max(rate, 0), *paces),
         memory=max(memory, delay / 2),
         delay=delay,
+        past_rate=past_rate,
+        least_hosts=_least_hosts(hosts),
         settling=hosts.return_time if hosts.random and not laws else 0.0,
         cycling=hosts.mask_of(hosts.felt) if hosts.is_seasonal else None,
     )
@@ -165,6 +174,22 @@ def _check_boundary(hosts: Hosts, laws: dict[str, DiffusionLaw]) -> None:
                 f"the invasion rate cannot be simulated: noise takes {name} to zero at times, and "
                 "the infection's growth jumps there, so the result would depend on the step"
             )
+
+
+def _least_hosts(hosts: Hosts) -> float:
+    """Give the size that seasonal hosts must keep for the infection to be rare beside them."""
+    if not hosts.is_seasonal:
+        return 0.0
+    linearised = hosts.linearised
+    seeded = np.where(linearised.infected, RARE_SIZE, linearised.rest)
+    fewer, more, usual = (
+        block(
+            linearised.slopes_at(np.where(hosts.mask_of(hosts.felt), x, seeded))[0],
+            linearised.infected,
+        )
+        for x in (RARE_SIZE / 1e10, RARE_SIZE * 1e10, seeded)
+    )
+    return 0.0 if np.abs(fewer - more).max() <= 1e-9 * np.abs(usual).max() else RARE_SIZE * 1e30
 
 
 def _power_of_hosts(hosts: Hosts) -> float:

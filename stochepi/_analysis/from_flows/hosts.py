@@ -1,5 +1,6 @@
 """The uninfected compartments that a rare infection feels, and how they vary without it."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterable
@@ -11,6 +12,7 @@ from ..._checks.validation import Floats
 from ..._compiler.schemes import outlasting_flows
 from ..._language.calculus import along, degree
 from ..._language.graph import TIME, Expr, in_order, labels, parameter, total
+from ..._system.dynamics import Dynamics
 from ..._system.networks import strong_components
 from ..inverse_gamma import InverseGamma
 from .diffusion_law import DiffusionLaw, stationary_law
@@ -27,7 +29,9 @@ FAR = 1e6
 class Hosts:
     """Each shortcut to the invasion rate asks here whether what it assumes of them is true."""
 
-    def __init__(self, linearised: Linearised, scheduled: Iterable[str]) -> None:
+    def __init__(self, linearised: Linearised, scheduled: Iterable[str], rms: Dynamics) -> None:
+        """``rms`` has each schedule at its root mean square, for a noise's mean variance."""
+        self.rms = dataclasses.replace(rms, at_limit=True)
         self.linearised, self.system = linearised, linearised.system
         equilibria, names = linearised.equilibria, linearised.system.compartments
         self.fields = [equilibria.drift, *linearised.fields]
@@ -96,21 +100,23 @@ class Hosts:
     def settling_time(self) -> float:
         """About how long they remember their start."""
         slopes = block(self.linearised.drift_slopes, self.mask_of(self.felt))
-        slowest = -np.linalg.eigvals(slopes).real.max()
-        if not slowest > 1e-13 * np.abs(slopes).max():
+        decays, least = -np.linalg.eigvals(slopes).real, 1e-13 * np.abs(slopes).max()
+        is_closed = np.abs(slopes.sum(axis=0)).max() <= least
+        if is_closed and self.linearised.equilibria.start is not None and not self.random:
+            decays = decays[decays > least]  # the given state fixes their total
+        if not (len(decays) and (slowest := decays.min()) > least):
             raise UndefinedError(
                 "the invasion rate is not known: the uninfected change with time or noise, and "
-                "nothing draws their total back to one size"
+                "nothing draws their total back to one size. Give them constant births and deaths"
             )
         return float(1 / slowest)
 
     def variances_at(self, state: Floats) -> Floats:
-        """Give the random compartments' variances per unit time, at any schedule's peak."""
+        """Give the random compartments' variances per unit time, averaged over any season."""
         found = np.zeros(state.shape)
         squares = [total(kick * kick for kick in self.changes[name][1:]) for name in self.random]
         rows = [self.system.compartments.index(name) for name in self.random]
-        for dynamics in self.linearised.extremes:
-            found[rows] = np.fmax(found[rows], dynamics.values(squares, state[None])[0])
+        found[rows] = np.fmax(self.rms.values(squares, state[None])[0], 0.0)
         return found
 
     def _time_to_return(self) -> float:
@@ -198,7 +204,10 @@ class Hosts:
         if not self.are_linear and ((power - 1) * variances.max() < -2 * drift.sum(axis=0)).all():
             return True
         if self.is_seasonal or self.system.groups > 1 or len(drift) > 12:
-            return bool(((power - 1) * variances < -2 * np.diag(drift)).all())
+            # At worst the noises move together. People who migrate or are vaccinated come back, so
+            # it is the slowest mode that counts, and not each compartment's own outflow.
+            worst = drift + np.diag((power - 1) * variances / 2)
+            return bool(np.isfinite(worst).all() and np.linalg.eigvals(worst).real.max() < 0)
         scaled = [math.sqrt(power - 1) * noise for noise in noises]
         return bool(np.linalg.eigvals(second_moment_operator(drift, scaled)).real.max() < 0)
 

@@ -47,7 +47,8 @@ class FlowTheory(Theory):
 
     @functools.cached_property
     def _hosts(self) -> Hosts:
-        return Hosts(Linearised(self._equilibria, [self._equilibria.dynamics]), [])
+        dynamics = self._equilibria.dynamics
+        return Hosts(Linearised(self._equilibria, [dynamics]), [], dynamics)
 
     @functools.cached_property
     def _curves(self) -> dict[str, Curve]:
@@ -59,18 +60,21 @@ class FlowTheory(Theory):
         """Linearise the flows with their rates averaged, once for both ways to a periodic rate."""
         if cycle.period not in self._by_period:
             rough = Cycle.over(cycle.period, self.description, rough=True)
-            mean, *extremes = (
+            averages = cycle.averaged(self.description), cycle.root_mean_square(self.description)
+            mean, rms, *extremes = (
                 dataclasses.replace(
                     dynamics_of(each),
                     time=rough.times.reshape(-1, 1, 1, 1),
                     time_weights=rough.weights,
                 )
-                for each in (cycle.averaged(self.description), *self.description.snapshots)
+                for each in (*averages, *self.description.snapshots)
             )
             equilibria = Equilibria(mean, self.start)
             for extreme in extremes:
                 equilibria.check_rates(equilibria.disease_free, extreme)
-            self._by_period[cycle.period] = Hosts(Linearised(equilibria, extremes), self._curves)
+            self._by_period[cycle.period] = Hosts(
+                Linearised(equilibria, extremes), self._curves, rms
+            )
         return self._by_period[cycle.period]
 
     def _through(self, cycle: Cycle) -> Dynamics:
