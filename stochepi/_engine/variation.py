@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import math
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from .._system.alignment.tables import Axis, Table, is_labelled, table_of
 from .._system.columns import Changes
 from .._system.description import Description
 from .._system.settings import Setting
+from .progress import check_in
 
 MOST_SCENARIOS = 2**22
 
@@ -324,4 +326,16 @@ def drawn(
         for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
             word = (word ^ (word >> np.uint64(shift))) * np.uint64(multiplier)
         word = (word ^ (word >> np.uint64(31))) + offset
-    return quantiles(setting.key, distribution, ((word >> np.uint64(12)) + 0.5) / 2.0**52)
+    return _in_parts(setting.key, distribution, ((word >> np.uint64(12)) + 0.5) / 2.0**52)
+
+
+def _in_parts(name: str, distribution: Any, levels: Floats) -> Floats:
+    """Let the run be cancelled meanwhile, since some distributions solve for each quantile."""
+    values, done, size = np.empty(len(levels)), 0, 64
+    while done < len(levels):
+        began = time.perf_counter()
+        values[done : done + size] = quantiles(name, distribution, levels[done : done + size])
+        done += size
+        size *= 8 if time.perf_counter() - began < 0.01 else 1
+        check_in()
+    return values

@@ -31,7 +31,7 @@ from .._system.description import Description
 from .._system.flow import Flow, FrozenDict, read_mapping, read_name
 from .._system.groups import Groups
 from .._system.parameter import DELAY_KERNEL, Parameter, Shape, Values, read_values
-from .._system.schedule import Schedule, as_schedule, curve_of, labels_among
+from .._system.schedule import Schedule, as_schedule, by_position, curve_of, labels_among
 from .._system.statement import Statement, check_size, kernel_names, read_flows
 from .arguments import brief, warn_if_labels_are_new
 from .model import Model
@@ -146,6 +146,8 @@ class CustomModel(Model):
         """A copy with some of ``parameters``, or some arguments of the class, changed."""
         arguments, values = fields_of(self), {}
         names = [*arguments, *self.parameters]
+        if "groups" in changes:
+            arguments["parameters"] = {k: by_position(k, x) for k, x in self.parameters.items()}
         for name, value in respelled("replace", changes, names).items():
             one_of("a name to replace", name, names)
             if name in _AMBIGUOUS_NAMES and name in self.parameters:

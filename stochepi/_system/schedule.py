@@ -198,6 +198,17 @@ def as_schedule(name: str, value: Any) -> Schedule:
     )
 
 
+def by_position(name: str, value: Any) -> Any:
+    """Fix a labelled function in its present order, so that its groups can be renamed."""
+    if not isinstance(value, Schedule):
+        return value
+    curve = curve_of(value)
+    if curve.function is None or curve.labels is None:
+        return value
+    ordered = InOrder(name, curve.function, curve.labels)
+    return Schedule(dataclasses.replace(curve, function=ordered, labels=None))
+
+
 def labels_among(parameters: Mapping[str, Any]) -> Labels:
     """Find the labels that a model takes from its parameters, whose functions are schedules."""
     schedules = {k: curve_of(v) for k, v in parameters.items() if isinstance(v, Schedule)}

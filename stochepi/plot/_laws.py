@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._analysis.stationary import Stationary
 from .._checks.errors import UndefinedError
-from .._checks.validation import Floats, as_floats, real, shown
+from .._checks.validation import Floats, as_floats, real, require_room, shown
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
@@ -94,6 +94,7 @@ def histogram(
         law = _exact_law(result, series, time)
     elif law:
         law = _read_law(law)
+    require_room("bins", range(bins) if isinstance(bins, int | np.integer) else bins)
     counts, edges = np.histogram(sample, bins, _span(sample))
     ax, key = axes_showing(read_result(result), ax), Key()
     ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color=COLOURS[0], alpha=0.55)
@@ -207,7 +208,7 @@ def phase(
             endemic = result.model.endemic_equilibrium()
             point = endemic or result.model.disease_free_equilibrium()
             style = {"marker": "X", "ms": 8, "ls": "", "color": COLOURS[1], "mec": "white"}
-            ax.plot(part_of(point, first), part_of(point, second), **style)
+            ax.plot(part_of(point, first, result), part_of(point, second, result), **style)
             key.line(f"{'endemic' if endemic else 'disease-free'} equilibrium", **style)
     return key.draw(ax, x_name, y_name)
 

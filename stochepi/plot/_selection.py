@@ -15,6 +15,7 @@ from .._results.distribution import Distribution, select
 from .._results.result import Result, mean_start
 from .._results.run import Run
 from .._results.summary import Summary
+from .._system.alignment.by_group import by_group
 from .._system.description import description_of
 from .._system.measures import as_tuple
 from .._system.rewriting import without_noise
@@ -173,6 +174,7 @@ def run_without_noise(run: Run) -> Run:
     return as_run(plan, run.model, keep_paths(plan, workers=1)[0])
 
 
-def part_of(state: dict[str, Any], series: Series) -> float:
-    value = state[series.compartment]
+def part_of(state: dict[str, Any], series: Series, result: Result) -> float:
+    groups = description_of(result.model).groups
+    value = by_group(f"the value for {series.compartment}", state[series.compartment], groups)
     return float(np.sum(value) if series.group is None else np.ravel(value)[series.group])

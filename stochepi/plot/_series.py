@@ -215,7 +215,7 @@ def time_average(
         _draw_paths(ax, run.t, values, colour)
         key.colour(colour, one.label)
         if limits:
-            ax.axhline(part_of(limits, one), color=darker(colour), ls=":", lw=1.1)
+            ax.axhline(part_of(limits, one, run), color=darker(colour), ls=":", lw=1.1)
     if limits:
         key.line("equilibrium", color="0.1", ls=":", lw=1.1)
     return _finish(ax, key, f"Time average of {name}".replace(" of Population", ""))

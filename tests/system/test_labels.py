@@ -439,3 +439,14 @@ def test_either_mu_names_the_same_thing(own, other):
     ):
         with pytest.raises(ValueError, match=r"once|both"):
             call()
+
+
+def test_renaming_moves_none_of_a_functions_values():
+    def recovery(t):
+        return series(RATES)[::-1]
+
+    names = list(series(RATES).index[::-1])
+    renamed = seir(recovery=recovery).replace(labels=names)
+    assert renamed.recovery(0) == pytest.approx(RATES)
+    own = custom(recovery=recovery).replace(groups=["x", "y", "z"])
+    assert own.parameters["recovery"](0) == pytest.approx(RATES)

@@ -13,7 +13,7 @@ from ..._checks.validation import Floats, integer, real
 from ..._system.alignment.by_group import by_group
 from ..._system.groups import Groups
 from ..._system.matching import matched
-from ..._system.schedule import as_schedule, labels_among
+from ..._system.schedule import as_schedule, by_position, labels_among
 from ..arguments import warn_if_labels_are_new
 from ..published import PublishedModel
 from .closed_forms import GroupTheory
@@ -179,10 +179,13 @@ class MultiGroupSEIR(PublishedModel):
 
     def replace(self, **changes: Any) -> "MultiGroupSEIR":
         """A copy with some parameters changed, validated like a new model."""
+        has_population = changes.get("population") is not None
+        if "labels" in changes:
+            changes = {name: by_position(name, x) for name, x in fields_of(self).items()} | changes
         model = super().replace(**changes)
         if "labels" not in changes:
             warn_if_labels_are_new(self._description.groups, model.labels)
-        if changes.get("population") is not None and not closed_groups(fields_of(model)).any():
+        if has_population and not closed_groups(fields_of(model)).any():
             warn("population has no effect in groups with births or deaths; change recruitment")
         return model
 
