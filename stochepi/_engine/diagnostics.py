@@ -6,6 +6,7 @@ from .._checks.errors import warn
 from .._system.curve import Curve
 from .grid import COARSE_STEP, fine_step, round_down
 from .plan import Plan
+from .survey import SWING_AS_RATE
 
 # Strong noise throws up a rare spike at any step; only a steady share of capped steps biases a run.
 _CAPPED_SHARE = 1e-3
@@ -56,7 +57,7 @@ def _warn_if_events_are_missed(plan: Plan) -> bool:
     dt = plan.setup.grid.dt
     missed = {name: swing for name, swing in plan.function_swings.items() if swing < _EVENT * dt}
     for name, swing in missed.items():
-        step = fine_step(max(2 / swing, plan.survey.fastest_rate), 100 * dt)
+        step = fine_step(max(SWING_AS_RATE / swing, plan.survey.fastest_rate), 100 * dt)
         warn(
             f"dt={dt:.6g} is too coarse for {name}, a function with an event that lasts only "
             f"{swing:.3g}. Try dt={step:g}, or write it as Schedule.steps, whose jumps need no "

@@ -19,7 +19,7 @@ from .variation import Draws, Sweep
 _MOST_SURVEYED = 2048
 _DRAWS_SURVEYED = 128
 # A rise and fall counts as a rate of this over its length: the default step is a twentieth of it.
-_SWING_AS_RATE = 2.0
+SWING_AS_RATE = 2.0
 
 
 class Survey(NamedTuple):
@@ -47,7 +47,7 @@ def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float)
                 columns = varied_columns(snapshot, examples)
                 fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
         for curve in variant.curves.values():
-            fastest = max(fastest, _SWING_AS_RATE / events.narrowest_event(curve))
+            fastest = max(fastest, SWING_AS_RATE / events.narrowest_event(curve))
     return Survey(fastest, opens)
 
 
@@ -74,7 +74,7 @@ def _fastest_rate(snapshot: Description, columns: Columns, state: Floats, t_end:
     dynamics = dynamics_of(snapshot, columns)
     peaks, swing = events.events_of(dynamics, t_end)
     return max(
-        time_scales.fastest_rate(_thinned(dynamics), state, t_end, peaks), _SWING_AS_RATE / swing
+        time_scales.fastest_rate(_thinned(dynamics), state, t_end, peaks), SWING_AS_RATE / swing
     )
 
 

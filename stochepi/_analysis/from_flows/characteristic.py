@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..._checks.validation import Floats
-from ..._language.graph import Expr
 from ..._system.delay_kernels import TabulatedKernel
 from ..._system.description import Delayed, Description
-from .linearised import Linearised, block
+from .linearised import Linearised
 
 _LAGS = 1024
 
@@ -21,16 +20,10 @@ def steady_growth(linearised: Linearised, description: Description) -> tuple[flo
     system = description.system
     delays = dict(zip(system.delayed, description.delays, strict=True))
     delays = {node: delay for node, delay in delays.items() if delay.compartment in system.infected}
-
-    def slopes_through(kept: Expr | None) -> Floats:
-        held = tuple(node for node in delays if node != kept)
-        found = linearised.dynamics.jacobian(
-            linearised.equilibria.drift, linearised.near[None], held
-        )
-        return block(found.reshape(linearised.near.size, -1), linearised.infected)
-
-    present = slopes_through(None)
-    links = [(slopes_through(node) - present, delay) for node, delay in delays.items()]
+    present, slopes = linearised.slopes_by_delay(
+        linearised.dynamics, linearised.near, list(delays), linearised.infected
+    )
+    links = list(zip(slopes, delays.values(), strict=True))
     longest = max(delay.delay for delay in delays.values())
     if not longest or not all((link >= 0).all() for link, _ in links):
         return 0.0, linearised.growth
@@ -43,8 +36,9 @@ def steady_growth(linearised: Linearised, description: Description) -> tuple[flo
         return float(np.linalg.eigvals(matrix(z)).real.max()) - z
 
     # The root lies between 0 and the rate without delay.
-    end = max(excess(0.0), -200 / longest)
-    if not excess(0.0) * excess(end) < 0:
+    undelayed = excess(0.0)
+    end = max(undelayed, -200 / longest)
+    if not undelayed * excess(end) < 0:
         return 0.0, linearised.growth
     rate = float(brentq(excess, 0.0, end, xtol=1e-12 / longest))
     return rate, matrix(rate)

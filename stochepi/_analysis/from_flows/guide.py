@@ -162,13 +162,7 @@ def _check_boundary(hosts: Hosts, laws: dict[str, DiffusionLaw]) -> None:
         variance = hosts.variances_at(scarce)[own]
         if stubborn.any() or not (variance > 2 * np.abs(births) * scarce[own]).any():
             continue
-        at_zero, beside, usual = (
-            block(
-                linearised.slopes_at(np.where(linearised.infected, RARE_SIZE, x))[0],
-                linearised.infected,
-            )
-            for x in (empty, scarce, rest)
-        )
+        at_zero, beside, usual = (_growth_beside(linearised, x) for x in (empty, scarce, rest))
         if not np.abs(at_zero - beside).max() <= 1e-3 * np.abs(usual).max():
             raise UndefinedError(
                 f"the invasion rate cannot be simulated: noise takes {name} to zero at times, and "
@@ -180,16 +174,18 @@ def _least_hosts(hosts: Hosts) -> float:
     """Give the size that seasonal hosts must keep for the infection to be rare beside them."""
     if not hosts.is_seasonal:
         return 0.0
-    linearised = hosts.linearised
-    seeded = np.where(linearised.infected, RARE_SIZE, linearised.rest)
+    linearised, felt = hosts.linearised, hosts.mask_of(hosts.felt)
     fewer, more, usual = (
-        block(
-            linearised.slopes_at(np.where(hosts.mask_of(hosts.felt), x, seeded))[0],
-            linearised.infected,
-        )
-        for x in (RARE_SIZE / 1e10, RARE_SIZE * 1e10, seeded)
+        _growth_beside(linearised, np.where(felt, size, linearised.rest))
+        for size in (RARE_SIZE / 1e10, RARE_SIZE * 1e10, linearised.rest)
     )
     return 0.0 if np.abs(fewer - more).max() <= 1e-9 * np.abs(usual).max() else RARE_SIZE * 1e30
+
+
+def _growth_beside(linearised: Linearised, uninfected: Floats) -> Floats:
+    """Give the matrix by which a rare infection grows while the others are in this state."""
+    infected = linearised.infected
+    return linearised.drift_slopes_among(infected, np.where(infected, RARE_SIZE, uninfected))
 
 
 def _power_of_hosts(hosts: Hosts) -> float:

@@ -46,8 +46,9 @@ class Hosts:
         self.random = [name for name in self.felt if noisy.intersection(self._with_causes([name]))]
         nodes = in_order(change for name in self.felt for change in self.changes[name])
         self.is_seasonal = any(leaf in nodes for leaf in (TIME, *map(parameter, scheduled)))
-        self.is_delayed = any(node.op == "delayed" for node in nodes)
-        linearised.check_delays([node for node in nodes if node.op == "delayed"])
+        delayed = [node for node in nodes if node.op == "delayed"]
+        self.is_delayed = bool(delayed)
+        linearised.check_delays(delayed)
         self.return_time = self._time_to_return() if self.random or self.is_seasonal else 0.0
 
     def _felt_directly(self) -> list[str]:
@@ -89,12 +90,15 @@ class Hosts:
         return self.linearised.equilibria.mask_of(list(names)) & self.linearised.moving
 
     @functools.cached_property
+    def drained(self) -> set[str | None]:
+        """The sources of flows that outlast them. Those stop at zero, which no formula shows."""
+        return {term.source for term in outlasting_flows(self.system.drift)}
+
+    @functools.cached_property
     def are_linear(self) -> bool:
         """Whether their means follow the equations without noise."""
-        # A flow that outlasts its source stops when that is empty, which no formula shows.
-        drains = {term.source for term in outlasting_flows(self.system.drift)}
         changes = [change for name in self.felt for change in self.changes[name]]
-        return not self.is_delayed and drains.isdisjoint(self.felt) and degree(changes) <= 1
+        return not self.is_delayed and self.drained.isdisjoint(self.felt) and degree(changes) <= 1
 
     @functools.cached_property
     def settling_time(self) -> float:
@@ -133,7 +137,7 @@ class Hosts:
             variance = self.variances_at(scarce)[absent] / scarce[absent] ** 2
             # Noise like √S has no variance per head, and spares all but a small population.
             variance[variance > 1e20] = 0
-            growth = block(linearised.slopes_at(scarce)[0], absent) - np.diag(variance / 2)
+            growth = linearised.drift_slopes_among(absent, scarce) - np.diag(variance / 2)
             staying = np.ones(len(growth), bool)
             for part in strong_components(growth):
                 margin = np.linalg.eigvals(growth[np.ix_(part, part)]).real.max()
@@ -161,8 +165,7 @@ class Hosts:
         if self.system.groups > 1 or self.is_seasonal or self.is_delayed:
             return None
         noises = [noise for name in self.random for noise in self.noises_on(name)]
-        drains = {term.source for term in outlasting_flows(self.system.drift)}
-        if len(set(noises)) < len(noises) or not drains.isdisjoint(self.random):
+        if len(set(noises)) < len(noises) or not self.drained.isdisjoint(self.random):
             return None
         for name in self.random:
             if set(self._with_causes([name])).intersection(self.random) != {name}:

@@ -11,7 +11,7 @@ from ..._checks.validation import Floats
 from ..._language.graph import Expr
 from ..._system.dynamics import Dynamics
 from ..._system.networks import leading_eigenvalue, strong_components
-from .equilibria import Equilibria
+from .equilibria import Equilibria, Mask
 from .limits import per_case
 from .next_generation import infection_matrix, rare_rates
 
@@ -48,6 +48,24 @@ class Linearised:
             for field in (self.equilibria.drift, *self.fields)
         ]
 
+    def drift_slopes_among(self, among: Mask, state: Floats) -> Floats:
+        """Give the Jacobian of the drift among some compartments and groups."""
+        slopes = self.dynamics.jacobian(self.equilibria.drift, state[None])
+        return block(slopes.reshape(-1, state.size), among)
+
+    def slopes_by_delay(
+        self, dynamics: Dynamics, state: Floats, delayed: list[Expr], among: Mask
+    ) -> tuple[Floats, list[Floats]]:
+        """Split the drift's Jacobian into what acts at once, and what acts through each delay."""
+
+        def slopes_through(kept: Expr | None) -> Floats:
+            held = tuple(node for node in delayed if node != kept)
+            found = dynamics.jacobian(self.equilibria.drift, state[None], held)
+            return block(found.reshape(state.size, -1), among)
+
+        present = slopes_through(None)
+        return present, [slopes_through(node) - present for node in delayed]
+
     def _check_noise(self) -> None:
         for noise, size in enumerate(self.sizes):
             where = self.system.driven_by(noise)[0].where
@@ -71,16 +89,11 @@ class Linearised:
         """
         if not (delayed and self.moving.any()):
             return
-
-        def slopes_through(kept: Expr | None) -> Floats:
-            found = self.equilibria.dynamics.jacobian(
-                self.equilibria.drift, self.rest[None], held=tuple(x for x in delayed if x != kept)
-            )
-            return block(found.reshape(self.rest.size, -1), self.moving)
-
-        present = slopes_through(None)
+        present, links = self.slopes_by_delay(
+            self.equilibria.dynamics, self.rest, delayed, self.moving
+        )
         worst = np.where(np.eye(len(present), dtype=bool), present, np.abs(present))
-        worst = worst + sum(np.abs(slopes_through(node) - present) for node in delayed)
+        worst = worst + sum(np.abs(link) for link in links)
         if np.linalg.eigvals(worst).real.max() >= 0:
             raise UndefinedError(
                 "the invasion rate is not known: the delay may set the population cycling even "
