@@ -18,8 +18,11 @@ CHECKED = os.environ.get("STOCHEPI_CHECKED") == "1"
 STAGE = Path("build/checked-sources" if CHECKED else "build/sources")
 MEMORYVIEW_SUPPORT = f"{PACKAGE}._memoryviews"
 
-# These hold no lane loop, so one build serves every processor.
-SCALAR_MODULES = {"_memoryviews", "cofactors", "cpu", "equations", "rows", "seeding"}
+# These hold no lane loop that matters, so one build serves every processor.
+SCALAR_MODULES = {
+    *("_memoryviews", "cofactors", "cpu", "equations", "formulas", "network", "rows", "seeding"),
+    *("tails", "walker"),
+}
 
 PLATFORM = sysconfig.get_platform()
 MSVC = PLATFORM.startswith("win")

@@ -1,10 +1,11 @@
-"""Epidemic models driven by environmental noise."""
+"""Epidemic models with noise: from the environment, or from counting whole people."""
 
 from . import _old_pickles, examples, measures, plot, types
 from ._analysis.cofactors import laplacian_cofactors
 from ._analysis.critical import Threshold
 from ._analysis.invasion import InvasionRate
 from ._analysis.invasion_map import InvasionMap
+from ._analysis.outbreak.result import Outbreak
 from ._analysis.report import Report
 from ._analysis.theorem import Theorem
 from ._checks import records as _records
@@ -15,6 +16,7 @@ from ._files.loading import load
 from ._files.population import read_population
 from ._models.custom import CustomModel
 from ._models.delayed_sirs import DelayedSIRS
+from ._models.everyday import SEIR, SIR
 from ._models.model import Model
 from ._models.multigroup_seir import MultiGroupSEIR
 from ._models.nonlinear_sirs import NonlinearSIRS
@@ -29,6 +31,8 @@ from ._version import __version__
 
 __all__ = [
     "INSTRUCTION_SET",
+    "SEIR",
+    "SIR",
     "SIRS",
     "SISV",
     "Contacts",
@@ -40,6 +44,7 @@ __all__ = [
     "Model",
     "MultiGroupSEIR",
     "NonlinearSIRS",
+    "Outbreak",
     "Population",
     "Report",
     "Run",

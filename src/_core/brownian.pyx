@@ -1,10 +1,11 @@
-"""Sources of Brownian increments for a block of paths."""
+"""Sources of noise for a block of paths: Brownian increments, or uniforms."""
 
 from libc.math cimport sqrt
 from libc.stdint cimport uint32_t, uint64_t
 
 from .random cimport (
-    NormalPair, Streams, Uniform, next_word, on_circle, seed_stream, sqrtf, squared_radius, uniform
+    NormalPair, Streams, Uniform, next_word, on_circle, open_uniform, seed_stream, sqrtf,
+    squared_radius, uniform,
 )
 from .rows cimport LANES, ROW, Memory, OwnRows, add_scaled, copy_row
 
@@ -103,6 +104,40 @@ cdef class Generated(Brownian):
                 draw(streams, self.rows.data + row * ROW, pairs, self.width, self.scale)
             row += 2 * pairs
         self.ready, self.ready_rows = self.rows.data, self.batch
+
+
+cdef inline void draw_uniforms(Streams* streams, OwnRows row, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        row[i] = open_uniform(next_word(streams, i))
+
+
+cdef class Uniforms(Brownian):
+    """Uniforms in place of increments, for the binomial scheme. Each takes one word."""
+
+    cdef uint64_t[2] key
+    cdef const uint64_t[::1] numbers
+    cdef Memory streams, rows
+    cdef Py_ssize_t width
+
+    def __init__(self, Py_ssize_t noises, key, const uint64_t[::1] numbers):
+        self.noises = noises
+        self.key = key
+        self.numbers = numbers
+        self.streams = Memory(1, sizeof(Streams) // sizeof(double))
+        self.rows = Memory(noises)
+
+    cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(width):
+            seed_stream(<Streams*>self.streams.data, i, self.key, self.numbers[first + i])
+        self.width = width
+
+    cdef void refill(self) noexcept nogil:
+        cdef Py_ssize_t row
+        for row in range(self.noises):
+            draw_uniforms(<Streams*>self.streams.data, self.rows.data + row * ROW, self.width)
+        self.ready, self.ready_rows = self.rows.data, self.noises
 
 
 cdef class Supplied(Brownian):

@@ -7,6 +7,13 @@ cdef struct Fault:
     Py_ssize_t path, group
 
 
+# The rows of a block's clock, under the exact scheme.
+cpdef enum Moment:
+    PRESENT  # each lane's time
+    SINCE    # and the window over which its rates are bounded
+    UNTIL
+
+
 cdef struct Block:
     Py_ssize_t first     # the path in lane 0, counted from the start of the run
     Py_ssize_t width     # lanes in use
@@ -16,6 +23,11 @@ cdef struct Block:
     bint shared_rates    # whether all lanes have the same rates, state-dependent ones aside
     const double* noise  # this step's Brownian increments, a row each
     double* lowest       # per lane, the least value that a textbook step has produced
+    double* stamps       # per lane, the step or the time that meters note
+    double* clock
+    double* tallies      # rows by group, then by tally; NULL unless they are wanted
+    double* coupled      # rows by group: what the running formulas have mixed or summed
+    Py_ssize_t tally_rows, coupled_rows
     Fault fault          # the first one, which ends the run
 
 

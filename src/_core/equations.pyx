@@ -29,7 +29,7 @@ cdef class Equations:
     cdef void empty_step(
         self, Block* block, const double* x, double* out, double* cases, double h
     ) noexcept nogil:
-        """Let flows that outlast their source take the last of it, and add any infections."""
+        """Let flows that outlast their source take the last of it, and tally them."""
 
     cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
         """Solve the Itô equation of the noise alone, keeping every compartment ≥ 0."""
@@ -40,10 +40,10 @@ cdef class Equations:
     cdef void count_flow(
         self, Block* block, const double* x, double* cases, double h, bint splitting
     ) noexcept nogil:
-        """Add to each group's row the infections of an Euler step of the drift from `x`; when
-        splitting, half those of a capped one, as Heun's method weighs them."""
+        """Add to each group's tallies the people moved by an Euler step of the drift from `x`;
+        when splitting, half those of a capped one, as Heun's method weighs them."""
 
     cdef void count_noise(
         self, Block* block, const double* x, double* cases, double h, bint splitting, bint milstein
     ) noexcept nogil:
-        """Add the infections that the noise makes in a step from `x`."""
+        """Add those that the noise moves in a step from `x`."""

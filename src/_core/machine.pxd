@@ -31,8 +31,12 @@ cpdef enum Op:
     ODDS           # the factor on b/a in an `exchange` from a to b, with kick c and variance d
     SHRINK         # and its `shrinkage`, for the odds factor c
     BOUNDED        # a `bounded_step` from a, with the normal b and variance c
+    LEAVING        # 1 − exp(−a)
+    BINOMIAL       # the quantile at c of the successes in a trials of chance b
+    POISSON        # the quantile at b of a count with mean a
     WATCH          # raise the alarm if a is negative or not finite
     COUNT          # the lanes in which a is negative
+    TALLY          # add a to tally number b, if the block keeps tallies
     CHECK_RATE     # fault number b if a is negative or not finite
     CHECK_FINITE   # the same, for any sign
 
@@ -45,7 +49,10 @@ cpdef enum Space:
     TEMPORARY
     SHARED_NOISE
     GROUP_NOISE
-    SPACES = 8
+    TALLIES
+    COUPLED
+    CLOCK
+    SPACES = 16
 
 
 cdef struct Instruction:

@@ -6,8 +6,11 @@ from libc.stdint cimport int32_t, uint64_t
 
 from . cimport functions
 from .bounded cimport bounded_step
-from .maths cimport at_most, beyond_near_zero, bits_of, cos, exp, exp_near_zero, sin
-from .rows cimport LANES, ROW, OwnRows, copy_row, fill_row
+from .maths cimport (
+    at_most, beyond_near_zero, bits_of, cos, exp, exp_near_zero, expm1_near_zero, sin
+)
+from .quantiles cimport binomial_row, poisson_row
+from .rows cimport LANES, ROW, OwnRows, add_scaled, copy_row, fill_row
 from .saturation cimport all_simple, is_simple, simple_power
 from .terms cimport largest_state, log_odds_change, shrinkage, smallest_state
 
@@ -116,6 +119,24 @@ cdef void function(
             out[i] = bounded_step(a[i], b[i], c[i])
 
 
+cdef void counting(
+    int32_t op, OwnRows out, const double* a, const double* b, const double* c, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double near, far
+    if op == BINOMIAL:
+        binomial_row(out, a, b, c, width)
+    elif op == POISSON:
+        poisson_row(out, a, b, width)
+    elif all_near_zero(a, width):
+        for i in range(width):
+            out[i] = -expm1_near_zero(-a[i])
+    else:
+        for i in range(width):
+            near, far = -expm1_near_zero(-a[i]), 1.0 - exp(-a[i])
+            out[i] = near if fabs(a[i]) <= 0.0866 else far
+
+
 cdef inline uint64_t flaw(double x, bint any_sign) noexcept nogil:
     """The top bit is set if x is not finite, or has a forbidden sign."""
     cdef uint64_t bits = bits_of(x + 0.0)
@@ -167,16 +188,23 @@ cdef inline Py_ssize_t execute(
             arithmetic(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c), width
             )
-        elif now.op < WATCH:
+        elif now.op < LEAVING:
             function(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
                 row(spaces, now.d), width,
+            )
+        elif now.op < WATCH:
+            counting(
+                now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c), width
             )
         elif now.op == WATCH:
             alarms += any_flaw(a, False, width)
         elif now.op == COUNT:
             for i in range(width):
                 alarms += a[i] < 0.0
+        elif now.op == TALLY:
+            if block.tallies:
+                add_scaled(spaces[<int>TALLIES] + now.b * ROW, 1.0, a, width)
         elif any_flaw(a, False, width) if now.op == CHECK_RATE else any_flaw(a, True, width):
             report(block, now, a, group)
     return alarms
@@ -240,12 +268,15 @@ cdef class Program:
         cdef double* spaces[SPACES]
         spaces[<int>TEMPORARY] = self.temporary.data
         spaces[<int>SHARED_NOISE] = <double*>block.noise
+        spaces[<int>CLOCK] = block.clock
         for group in range(self.groups):
             spaces[<int>STATE] = <double*>x + group * self.compartments * ROW
             spaces[<int>OUT] = out + group * out_rows * ROW
             spaces[<int>RATES] = block.rates + group * self.rates * ROW
             spaces[<int>SLOW] = self.slow.data + group * self.slow_rows * ROW
             spaces[<int>GROUP_NOISE] = <double*>block.noise + group * ROW
+            spaces[<int>TALLIES] = block.tallies + group * block.tally_rows * ROW
+            spaces[<int>COUPLED] = block.coupled + group * block.coupled_rows * ROW
             # Loops of known length need no set-up, which would cost as much as their work.
             if block.width == LANES:
                 alarms += execute(code, length, spaces, scalars, block, group, LANES)

@@ -45,7 +45,7 @@ cdef inline double nearest_integer(double x) noexcept nogil:
     return (x + 6755399441055744.0) - 6755399441055744.0
 
 
-cdef inline double exp_near_zero(double r) noexcept nogil:
+cdef inline double expm1_near_zero(double r) noexcept nogil:
     """For |r| ≤ ln 2 / 8. A Chebyshev fit, grouped for a short dependency chain."""
     cdef double r2 = r * r
     cdef double low = (0.5 + r * 0.16666666666679497) + r2 * (
@@ -54,7 +54,11 @@ cdef inline double exp_near_zero(double r) noexcept nogil:
     cdef double high = (
         (0.0013888888752442061 + r * 0.00019844897707308365) + r2 * 2.4805215115941506e-05
     )
-    return 1.0 + (r + r2 * (low + (r2 * r2) * high))
+    return r + r2 * (low + (r2 * r2) * high)
+
+
+cdef inline double exp_near_zero(double r) noexcept nogil:
+    return 1.0 + expm1_near_zero(r)
 
 
 cdef inline uint64_t beyond_near_zero(double x) noexcept nogil:

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from .rows cimport LANES, copy_row
+from .rows cimport LANES, add_scaled, copy_row
 
 # One pass over the lanes takes this many entries from each of this many rows. Their weights then
 # stay in registers, and a value that is loaded serves every row.
@@ -93,3 +93,21 @@ cdef class Mixing:
         while group < self.groups:
             apply_rows(self, &on, group, 1)
             group += 1
+
+
+cdef class Total(Mixing):
+    """Gives every group the sum over them all."""
+
+    def __init__(self, Py_ssize_t groups):
+        self.groups = self.entries = groups
+
+    cdef void apply(
+        self, double* out, Py_ssize_t out_stride, const double* x, Py_ssize_t stride,
+        Py_ssize_t width,
+    ) noexcept nogil:
+        cdef Py_ssize_t group
+        copy_row(out, x, width)
+        for group in range(1, self.groups):
+            add_scaled(out, 1.0, x + group * stride, width)
+        for group in range(1, self.groups):
+            copy_row(out + group * out_stride, out, width)

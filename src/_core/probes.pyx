@@ -4,6 +4,7 @@ from libc.stdint cimport uint32_t, uint64_t
 
 from . cimport maths
 from .brownian cimport Brownian, next_step
+from .quantiles cimport binomial_row, poisson_row
 from .random cimport NormalPair, Streams, next_word, on_circle, sqrtf, squared_radius, uniform
 from .rows cimport LANES, ROW
 
@@ -58,3 +59,25 @@ def draw(Brownian brownian not None, Py_ssize_t paths, Py_ssize_t steps, double[
                 for i in range(width):
                     for noise in range(brownian.noises):
                         out[first + i, step, noise] = rows[noise * ROW + i]
+
+
+def binomial(const double[::1] trials, const double[::1] chances, const double[::1] uniforms,
+             double[::1] out):
+    cdef Py_ssize_t first, count = out.shape[0]
+    if not trials.shape[0] == chances.shape[0] == uniforms.shape[0] == count:
+        raise ValueError("the arrays must have one length")
+    for first in range(0, count, LANES):
+        binomial_row(
+            &out[first], &trials[first], &chances[first], &uniforms[first],
+            min(count - first, <Py_ssize_t>LANES),
+        )
+
+
+def poisson(const double[::1] means, const double[::1] uniforms, double[::1] out):
+    cdef Py_ssize_t first, count = out.shape[0]
+    if not means.shape[0] == uniforms.shape[0] == count:
+        raise ValueError("the arrays must have one length")
+    for first in range(0, count, LANES):
+        poisson_row(
+            &out[first], &means[first], &uniforms[first], min(count - first, <Py_ssize_t>LANES)
+        )

@@ -4,7 +4,7 @@
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from .maths cimport bits_of_float, float_from
+from .maths cimport bits_of_float, double_from, float_from
 from .rows cimport LANES
 
 cdef extern from "<math.h>" nogil:
@@ -57,6 +57,21 @@ cdef inline uint64_t next_word(Streams* streams, Py_ssize_t lane) noexcept nogil
     streams.c[lane] = c ^ (b << 17)
     streams.d[lane] = rotate(d ^ b, 45)
     return rotate(a + d, 23) + a
+
+
+cdef inline uint64_t next_word_if(Streams* streams, Py_ssize_t lane, uint64_t mask) noexcept nogil:
+    """`next_word`, but the stream moves on only if the mask is all ones."""
+    cdef uint64_t a = streams.a[lane], b = streams.b[lane], c = streams.c[lane], d = streams.d[lane]
+    streams.a[lane] = a ^ ((d ^ b) & mask)
+    streams.b[lane] = b ^ ((c ^ a) & mask)
+    streams.c[lane] = c ^ ((a ^ (b << 17)) & mask)
+    streams.d[lane] = d ^ ((d ^ rotate(d ^ b, 45)) & mask)
+    return rotate(a + d, 23) + a
+
+
+cdef inline double open_uniform(uint64_t word) noexcept nogil:
+    """The middle of one of 2^52 equal parts of (0, 1), so that 1 − u is exact and is another."""
+    return double_from((word >> 12) | 0x3FF0000000000000ULL) - 0.99999999999999988897769753748
 
 
 cdef inline float line(float x, float c0, float c1) noexcept nogil:

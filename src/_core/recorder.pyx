@@ -18,8 +18,8 @@ cdef extern from *:
 cdef class Recorder:
     """Keeps the paths in ``values[compartment, group, time, path]``, and their Fate flags.
 
-    With paths last, a row of lanes is one contiguous write. A group has ``compartments`` state
-    rows, of which the first ``len(values)`` are kept.
+    With paths last, a row of lanes is one contiguous write. A group has ``compartments`` rows of
+    state or series, of which the first ``len(values)`` are kept.
     """
 
     def __init__(self, double[:, :, :, :] values, uint8_t[::1] fates, Py_ssize_t compartments):

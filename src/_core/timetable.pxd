@@ -1,5 +1,3 @@
-from libc.stdint cimport int64_t
-
 from .equations cimport Block
 from .mixing cimport Mixing
 from .rows cimport Memory
@@ -23,7 +21,7 @@ cdef class Timetable:
     cdef double position
 
     cdef void begin(self, Block* block) noexcept nogil
-    cdef bint update(self, Block* block, int64_t step, double h, bint averaged) noexcept nogil
+    cdef bint update(self, Block* block, double opening, double h, bint averaged) noexcept nogil
     cdef double wrapped(self, double t) noexcept nogil
     cdef Py_ssize_t piece_at(self, double t) noexcept nogil
     cdef void average(self, Py_ssize_t piece, double start, double length) noexcept nogil

@@ -1,7 +1,6 @@
 """Rates that change over time."""
 
 from libc.math cimport floor
-from libc.stdint cimport int64_t
 
 from .maths cimport at_least, at_most, cos
 from .rows cimport ROW, add_scaled, copy_row, fill_row
@@ -46,16 +45,16 @@ cdef class Timetable:
             copy_row(self.base.data + k * ROW, block.rates + self.rows[k] * ROW, block.width)
         self.piece = -1
 
-    cdef bint update(self, Block* block, int64_t step, double h, bint averaged) noexcept nogil:
-        """Bring the numbers to the block's time, which lies in `step`. True if they changed.
+    cdef bint update(self, Block* block, double opening, double h, bint averaged) noexcept nogil:
+        """Bring the numbers to the block's time, in the step from `opening`. True if they change.
 
         With `averaged`, a jump within the step gives way to the step's mean. Splitting then stays
         of second order wherever the jumps fall, and misses no short pulse.
         """
         cdef bint jumps = self.joining == STEPS
         # Round-off must not move a jump that lies on the grid to the next step.
-        cdef double slack = at_most(1e-9 + 1e-14 * step, 0.25) * h if jumps else 0.0
-        cdef double t = self.wrapped(step * h + slack if jumps else block.time)
+        cdef double slack = at_most(1e-9 * h + 1e-14 * opening, 0.25 * h) if jumps else 0.0
+        cdef double t = self.wrapped(opening + slack if jumps else block.time)
         cdef Py_ssize_t piece = self.piece_at(t), column
         cdef double start = self.knots[piece], end = self.knots[piece + 1], position = 0.0
         if jumps and averaged and end < t + h - 2.0 * slack:

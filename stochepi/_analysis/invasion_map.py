@@ -11,7 +11,7 @@ from .._checks.errors import UndefinedError
 from .._checks.validation import Floats
 from .._engine.progress import Progress
 from .._engine.seeds import RNGLike, resolve_seed
-from .._engine.variation import Sweep
+from .._engine.variation import read_sweep
 from .._results.result import Saveable
 from .._results.tables import Variables, as_dataset, as_frame
 from .._system.description import Described
@@ -84,7 +84,7 @@ def invasion_map(
     progress: Any,
 ) -> InvasionMap:
     """Work out every scenario. The model is only put in the result."""
-    grid, seed = Sweep.read(theory.description, sweep), resolve_seed(rng).recorded
+    grid, seed = read_sweep(theory.description, sweep), resolve_seed(rng).recorded
     if not grid.labels:
         raise ValueError("sweep must name at least one parameter; got none")
     for variant in (theory.description, *grid.variants):

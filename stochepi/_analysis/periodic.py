@@ -24,6 +24,12 @@ _TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-4
 def period_of(description: Description) -> float | None:
     """Return the period, or None for constant rates. Refuse rates that change without repeating."""
     periods = {name: curve.period for name, curve in description.curves.items()}
+    dated = [curve.dated for curve in description.curves.values()]
+    if any(dated) and (description.system.uses_time or not all(dated)):
+        raise UndefinedError(
+            "some rates go by dates and others by days since a run's start, so their seasons "
+            "cannot be lined up. Give them all dates, or all numbers"
+        )
     if not description.system.uses_time:
         return _common_period(periods)
     waves = time_scales.periods(dynamics_of(description.snapshots[0]))

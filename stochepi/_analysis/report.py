@@ -1,8 +1,6 @@
 """Everything that the library can say of a model's fate, in one report."""
 
 import dataclasses
-import html
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -15,6 +13,9 @@ from .._engine.seeds import RNGLike
 from .._system.description import Described
 from .._system.states import by_compartment
 from .invasion import InvasionRate, invasion_rate
+from .layout import as_html, as_text, percent
+from .outbreak.prospects import Reach, reach_in
+from .outbreak.roles import Roles
 from .theorem import Theorem
 from .theory import Theory, theorems_of
 from .verdict import BURNS_OUT, Verdict, from_rate, from_theorems, lasting_part
@@ -52,15 +53,17 @@ class Report:
     invasion_rate: InvasionRate | None
     theorems: Mapping[str, Theorem]
     notes: tuple[str, ...]
+    _reach: Reach | None = None  # in a model without births
 
     def to_dict(self) -> dict[str, Any]:
         """The report in dictionaries, lists, strings and numbers."""
-        plain: dict[str, Any] = _plain(fields_of(self) | {"model": type(self.model).__name__})
+        fields = {name: value for name, value in fields_of(self).items() if name != "_reach"}
+        plain: dict[str, Any] = _plain(fields | {"model": type(self.model).__name__})
         return plain
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
-            ("Because", self.reason),
+            *self._reason_rows(),
             ("R0", "undefined" if self.r0 is None else f"{self.r0:.6g}"),
             ("Invasion rate", str(self.invasion_rate or "undefined")),
             ("Disease-free", _state(self.disease_free, "undefined")),
@@ -69,29 +72,38 @@ class Report:
         rows += [(name, _status(theorem)) for name, theorem in self.theorems.items()]
         return rows + [("Note", note) for note in self.notes]
 
+    def _reason_rows(self) -> list[tuple[str, str]]:
+        if self.basis != BURNS_OUT.basis:
+            return [("Because", self.reason)]
+        rows = [("In the end", f"the disease dies out, because {self.reason}")]
+        if self._reach is None:
+            return [("Outbreak", "for its chance and size, use outbreak() with a start"), *rows]
+        if self._reach.attack_rate:
+            least, most = map(percent, (self._reach.least_chance, self._reach.greatest_chance))
+            chance = least if least == most else f"from {least} to {most}, by its group"
+            rows.insert(0, ("Outbreak", f"one case starts it with chance {chance}"))
+        return rows
+
     def _title(self) -> str:
+        if self.basis == BURNS_OUT.basis:
+            return f"{type(self.model).__name__}: {_outbreak_headline(self._reach)}"
         settled = self.verdict in ("dies out", "persists")
         answer = f"the disease {self.verdict}" if settled else self.verdict
         return f"{type(self.model).__name__}: {answer}"
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        margin = max(len(label) for label, _ in rows) + 4
-        lines = [
-            textwrap.fill(
-                text, 100, initial_indent=f"  {label}".ljust(margin), subsequent_indent=" " * margin
-            )
-            for label, text in rows
-        ]
-        return "\n".join([self._title(), *lines])
+        return as_text(self._title(), self._rows())
 
     def _repr_html_(self) -> str:
-        left = ' style="text-align: left; vertical-align: top"'
-        body = "".join(
-            f"<tr><th{left}>{html.escape(label)}</th><td{left}>{html.escape(text)}</td></tr>"
-            for label, text in self._rows()
-        )
-        return f"<p><strong>{html.escape(self._title())}</strong></p><table>{body}</table>"
+        return as_html(self._title(), self._rows())
+
+
+def _outbreak_headline(reach: Reach | None) -> str:
+    if reach is None:
+        return "any outbreak burns out"
+    if reach.attack_rate == 0:
+        return "there can be no large outbreak, and the disease dies out"
+    return f"an outbreak that takes off infects {percent(reach.attack_rate)}, and then burns out"
 
 
 def _plain(value: Any) -> Any:
@@ -142,14 +154,14 @@ def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers
     def rate_of(theory: Theory) -> InvasionRate | None:
         return defined(lambda: invasion_rate(theory, rng=rng, tol=tol, workers=workers))
 
-    r0 = disease_free = endemic = None
+    r0 = hosts = disease_free = endemic = reach = None
     theorems: dict[str, Theorem] = {}
     if description.changing:
         notes.append("R0, the equilibria and the theorems assume constant rates")
     else:
         r0 = defined(lambda: theory.r0)
-        if (state := defined(theory.disease_free_state)) is not None:
-            disease_free = by_compartment(state, description)
+        if (hosts := defined(theory.disease_free_state)) is not None:
+            disease_free = by_compartment(hosts, description)
         if (state := defined(theory.endemic_state)) is not None:
             endemic = by_compartment(state, description)
         theorems = defined(lambda: theorems_of(theory)) or {}
@@ -161,6 +173,8 @@ def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers
     lasting_rate = rate if lasting is None or lasting is theory else rate_of(lasting)
     if lasting is None:
         verdict = BURNS_OUT
+        if hosts is not None:
+            reach = defined(lambda: reach_in(Roles(description), hosts))
     elif proved := from_theorems(theorems):
         verdict = proved
     elif lasting_rate:
@@ -174,7 +188,7 @@ def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers
         verdict = Verdict("undetermined", "none", "the invasion rate is undefined")
 
     if lasting is not theory:
-        if rate and rate.value > 0:
+        if rate and rate.value > 0 and reach is None:
             notes.append("An outbreak grows first, and burns out wherever there are no births.")
     elif r0 is not None and verdict.verdict == ("dies out" if r0 > 1 else "persists"):
         without = "persist" if r0 > 1 else "not persist"
@@ -184,4 +198,4 @@ def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers
             "The rate shows that a rare infection dies out; no theorem here covers a large one."
         )
     sentences = tuple(note[0].upper() + note[1:].rstrip(".") + "." for note in notes)
-    return Report(model, *verdict, r0, disease_free, endemic, rate, theorems, sentences)
+    return Report(model, *verdict, r0, disease_free, endemic, rate, theorems, sentences, reach)

@@ -160,7 +160,7 @@ def stationary(
     name, fewest = min(
         ((n, np.min(size)) for n, size in result.effective_size.items()), key=lambda x: x[1]
     )
-    infected = sum(result.samples[name] for name in plan.description.infected)
+    infected = sum(result.samples[name] for name in plan.description.shown_infected)
     early, *_, late = (np.mean(part) for part in np.array_split(infected, 4, axis=1))
     if late < 1e-3 * early:
         warn(

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks.validation import Floats
 from .._core.recorder import Fate
+from .._engine.batch import Tick
 from .._engine.diagnostics import warn_of_model, warn_of_outcome
-from .._engine.grid import round_down
+from .._engine.grid import LandingGrid, round_down
 from .._engine.meters import WATCHING_EXTREMES
 from .._engine.plan import Plan, make_plan
 from .._engine.progress import Progress
@@ -20,11 +21,18 @@ from .._results.bias import bias_note
 
 # A bias below this share of the Monte Carlo error widens the total error by less than an eighth.
 _NEGLIGIBLE = 0.5
+# Paths that do not share their noise give many uncertain biases, so each must be clearer.
+_CLEAR_ERRORS, _CLEAR_ERRORS_APART = 2.0, 3.0
+# A fine binomial step is compared with one this much longer, which shows its bias far more clearly
+# than half of it would. That needs an error in proportion to the step, as it is up to step × rate.
+_LONGER, _LINEAR_STEP = 5, 0.26
+_ROUNDS_WITH_LONGER, _ROUNDS_WITH_HALF = 8, 32
+_MOST_WORK = 1e11  # about a minute
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StepCheck:
-    """The result of ``check_step``. Each dict is by compartment and by measure.
+    """The result of ``check_step``. Each dict is by compartment, output and measure.
 
     Attributes
     ----------
@@ -85,62 +93,112 @@ def check_step(
     workers: int,
     progress: Any,
 ) -> StepCheck:
+    if stepping.scheme == "exact":
+        raise ValueError("scheme='exact' has no step to check; check 'binomial' instead")
     coarse = make_plan(wiring, start, stepping, ensemble, recording)
-    warn_of_model(coarse)
-    grid = coarse.setup.grid
-    if recording.times is None:
-        coarse = coarse.keeping(np.unique(np.linspace(0, grid.steps, 11).round())[1:])
-    fine = make_plan(
-        wiring,
-        start,
-        stepping._replace(dt=grid.dt / 2),
-        ensemble._replace(rng=coarse.seed),
-        recording._replace(times=coarse.t),
-    )
-    return _compare(coarse, fine, workers, progress)
-
-
-def _compare(coarse: Plan, fine: Plan, workers: int, progress: Any) -> StepCheck:
     if coarse.paths < 2:
         raise ValueError(f"paths must be >= 2 to estimate an error; got {coarse.paths}")
+    warn_of_model(coarse)
+    ensemble, grid = ensemble._replace(rng=coarse.seed), coarse.setup.grid
+    if recording.times is None:
+        coarse = coarse.keeping(np.unique(np.linspace(0, grid.steps, 11).round())[1:])
+    recording = recording._replace(times=coarse.t)
+    if isinstance(grid, LandingGrid):
+        coarse = make_plan(wiring, start, stepping._replace(dt=grid.dt), ensemble, recording)
     require_output_memory(coarse, copies=4)
-    grid = coarse.setup.grid
+    is_binomial = stepping.scheme == "binomial"
+    if is_binomial and _LONGER * grid.dt * coarse.survey.fastest_rate <= _LINEAR_STEP:
+        longer = stepping._replace(dt=_LONGER * grid.dt)
+        other = make_plan(wiring, start, longer, ensemble, recording._replace(lands=True))
+        if 2 * other.setup.grid.steps <= coarse.setup.grid.steps:
+            return _in_rounds(coarse, other, _ROUNDS_WITH_LONGER, workers, progress)
+    fine = make_plan(wiring, start, stepping, ensemble, recording, grid=coarse.setup.grid.halved())
+    fine = fine.with_setup(kept=2 * coarse.setup.kept)
+    if is_binomial:
+        return _in_rounds(coarse, fine, _ROUNDS_WITH_HALF, workers, progress)
     with Progress(2 * coarse.paths, progress) as tick:
-        first, _ = keep_paths(coarse.with_setup(merged_steps=2), workers, tick)
-        second, _ = keep_paths(fine.with_setup(kept=2 * coarse.setup.kept), workers, tick)
-    valid = (first.fates | second.fates) & int(Fate.FAILED) == 0
-    failed = int((~valid).sum())
-    warn_of_outcome(coarse, failed=failed, overdrawn=0)
+        found = _compared(coarse.with_setup(merged_steps=2), fine, workers, tick)
+    warn_of_outcome(coarse, failed=found.failed, overdrawn=0)
+    return _judged(coarse, found, _CLEAR_ERRORS)
 
-    scheme_order = coarse.setup.wirings[0].weak_order if coarse.setup.scheme == "positive" else 1
-    has_groups = coarse.description.groups.count is not None
-    pairs, orders = {}, {}
-    for c, name in enumerate(coarse.description.compartments):
-        by_group = (output.values[c].swapaxes(0, 1) for output in (first, second))
+
+class _Comparison(NamedTuple):
+    failed: int
+    mean: dict[str, Floats]
+    stderr: dict[str, Floats]
+    bias: dict[str, Floats]
+    bias_stderr: dict[str, Floats]
+    orders: dict[str, float]
+
+
+def _in_rounds(plan: Plan, other: Plan, most: int, workers: int, progress: Any) -> StepCheck:
+    """Without shared noise a bias is hard to see, so more paths are run until it is clear."""
+    affordable = _MOST_WORK // (plan.paths * (plan.setup.path_work + other.setup.path_work))
+    most, rounds = int(min(max(affordable, 2), most)), []
+    with Progress(2 * plan.paths * most, progress) as tick:
+        for k in range(most):
+            key = plan.setup.key[0], plan.setup.key[1] ^ k
+            rounds.append(
+                _compared(plan.with_setup(key=key), other.with_setup(key=key), workers, tick)
+            )
+            found = rounds[0]._replace(
+                bias={n: np.mean([r.bias[n] for r in rounds], 0) for n in rounds[0].bias},
+                bias_stderr={
+                    n: np.linalg.norm([r.bias_stderr[n] for r in rounds], axis=0) / len(rounds)
+                    for n in rounds[0].bias
+                },
+            )
+            if not _judged(plan, found, 2 * _CLEAR_ERRORS_APART).ok:
+                break
+    return _judged(plan, found, _CLEAR_ERRORS_APART)
+
+
+def _compared(checked: Plan, other: Plan, workers: int, tick: Tick) -> _Comparison:
+    setup, ratio = checked.setup, checked.setup.grid.steps / other.setup.grid.steps
+    outputs = [keep_paths(plan, workers, tick)[0] for plan in (checked, other)]
+    valid = (outputs[0].fates | outputs[1].fates) & int(Fate.FAILED) == 0
+    scheme_order = setup.wirings[0].weak_order if setup.scheme == "positive" else 1
+    pairs, orders = {}, dict[str, float]()
+    for k, name in enumerate(setup.readout.series):
+        has_groups = checked.description.groups.count and name not in setup.readout.totals
+        by_group = (output.values[k].swapaxes(0, 1) for output in outputs)
         pairs[name] = [values if has_groups else values[:, 0] for values in by_group]
-    for name, rows in coarse.setup.measure_rows.items():
+    for name, rows in setup.measure_rows.items():
         label = f"{name}_measure" if name in pairs else name
-        pairs[label] = [output.measured[rows] for output in (first, second)]
-        if isinstance(coarse.setup.measures[name], WATCHING_EXTREMES):
+        pairs[label] = [output.measured[rows] for output in outputs]
+        if isinstance(setup.measures[name], WATCHING_EXTREMES) and setup.scheme != "binomial":
             orders[label] = 0.5
 
-    mean, stderr, bias, bias_stderr = {}, {}, {}, {}
-    shrink = 0.5 if failed else 1.0
-    for name, (at_dt, at_half) in pairs.items():
-        order = orders.get(name, scheme_order)
+    found = _Comparison(int((~valid).sum()), {}, {}, {}, {}, orders)
+    for name, (at_dt, at_other) in pairs.items():
+        order = orders.setdefault(name, scheme_order)
         with np.errstate(invalid="ignore", over="ignore"):
-            difference = (at_dt - at_half) / (1 - 0.5**order)
+            difference = (at_dt - at_other) / (1 - ratio**order)
         usable = valid & np.isfinite(difference)  # censored times have no mean
-        mean[name], stderr[name] = _mean_and_error(at_dt, usable)
-        bias[name], bias_stderr[name] = _mean_and_error(difference, usable)
-        clear = np.abs(bias[name]) - 2 * bias_stderr[name]
+        found.mean[name], found.stderr[name] = _mean_and_error(at_dt, usable)
+        found.bias[name], found.bias_stderr[name] = _mean_and_error(difference, usable)
+    return found
+
+
+def _judged(plan: Plan, found: _Comparison, clear_errors: float) -> StepCheck:
+    """Suggest a step, counting only as much of each bias as is so many errors clear of zero."""
+    shrink, dt = 0.5 if found.failed else 1.0, plan.setup.grid.dt
+    for name, bias in found.bias.items():
+        clear = np.abs(bias) - clear_errors * found.bias_stderr[name]
         # Without noise there is no Monte Carlo error to hide behind; five digits will do.
-        allowed = np.maximum(_NEGLIGIBLE * stderr[name], 1e-5 * np.abs(mean[name])) + 1e-300
-        if (excess := float(np.nan_to_num(clear / allowed).max())) > 1:
-            shrink = min(shrink, 0.5, 0.8 * math.pow(min(excess, 1e12), -1 / order))
-    suggested = round_down(shrink * grid.dt) if shrink < 1 else grid.dt
+        allowed = np.maximum(_NEGLIGIBLE * found.stderr[name], 1e-5 * np.abs(found.mean[name]))
+        if (excess := float(np.nan_to_num(clear / (allowed + 1e-300)).max())) > 1:
+            shrink = min(shrink, 0.5, 0.8 * math.pow(min(excess, 1e12), -1 / found.orders[name]))
     return StepCheck(
-        coarse.t, grid.dt, int(valid.sum()), failed, mean, stderr, bias, bias_stderr, suggested
+        t=plan.t,
+        dt=dt,
+        paths=plan.paths - found.failed,
+        failed=found.failed,
+        mean=found.mean,
+        stderr=found.stderr,
+        bias=found.bias,
+        bias_stderr=found.bias_stderr,
+        suggested_dt=round_down(shrink * dt) if shrink < 1 else dt,
     )
 
 

@@ -35,7 +35,7 @@ def _all_die_out(theory: Theory, plan: Plan, scenarios: list[int]) -> bool:
             return all(
                 _dies_out(ending, work)
                 for scenario in theories
-                for ending in _in_the_end(scenario, plan.inputs.initial)
+                for ending in _in_the_end(scenario, plan.starts)
             )
     except (ValueError, ArithmeticError):  # undefined, or beyond the range of floats
         return False

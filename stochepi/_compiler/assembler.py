@@ -15,7 +15,11 @@ from .._language.graph import STEP, TIME, Expr, in_order
 class Check(NamedTuple):
     op: Op
     value: Expr
-    fault: int = 0
+    fault: int = 0  # or the number of a tally
+
+
+# By a program's name, its results and its checks.
+Steps = dict[str, tuple[list[Expr], list[Check]]]
 
 
 class Code(NamedTuple):

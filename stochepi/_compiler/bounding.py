@@ -6,7 +6,7 @@ Zero lasts until a flow brings somebody in.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._core.machine import Op
 from .._language.graph import STEP, ZERO, Expr, apply, state, substitute, total
@@ -14,6 +14,7 @@ from .._system.system import Term
 from .assembler import Check
 from .horner import rearranged
 from .shaking import increment, intensity_of
+from .tallies import Moved, reversed_counts
 
 
 class RoughMove(NamedTuple):
@@ -22,13 +23,13 @@ class RoughMove(NamedTuple):
     source: str | None
     target: str
     amounts: dict[int, Expr]
-    infects: bool
+    counts: tuple[int, ...]
     fault: int
 
 
 def rough_moves_of(terms: Iterable[Term], first_fault: int) -> list[RoughMove]:
     """Gather the terms that ``shaking.moves_of`` leaves out."""
-    moves: dict[tuple[str | None, str, bool], RoughMove] = {}
+    moves: dict[tuple[Any, ...], RoughMove] = {}
     for fault, term in enumerate(terms, first_fault):
         amount, source, target = term.amount, term.source, term.target
         if (found := intensity_of(term)) is not None:
@@ -36,11 +37,12 @@ def rough_moves_of(terms: Iterable[Term], first_fault: int) -> list[RoughMove]:
             amount = ZERO if margin == ZERO else apply("if_negative", margin, amount, 0)
         if amount == ZERO or term.noise is None:
             continue
-        (amount,) = rearranged([amount])
+        (amount,), counts = rearranged([amount]), term.counts
         if target is None:
             source, target, amount = None, str(source), -amount
+            counts = reversed_counts(counts)
         move = moves.setdefault(
-            (source, target, term.infects), RoughMove(source, target, {}, term.infects, fault)
+            (source, target, term.infects, counts), RoughMove(source, target, {}, counts, fault)
         )
         move.amounts[term.noise] = move.amounts.get(term.noise, ZERO) + amount
     return list(moves.values())
@@ -48,12 +50,12 @@ def rough_moves_of(terms: Iterable[Term], first_fault: int) -> list[RoughMove]:
 
 def bounded(
     moves: list[RoughMove], before: dict[str, Expr]
-) -> tuple[dict[str, Expr], Expr, list[Check]]:
-    """Make the moves after ``before``. Return the compartments, the infections and the checks.
+) -> tuple[dict[str, Expr], Moved, list[Check]]:
+    """Make the moves after ``before``. Return the compartments, the people moved and the checks.
 
     The amounts are those at the start of the step, so a noise that moves share adds no drift.
     """
-    now, cases, checks = dict(before), ZERO, []
+    now, moved, checks = dict(before), [], []
     for move in moves:
         variance = _variance(move.amounts.values())
         kick = total(amount * increment(noise) for noise, amount in move.amounts.items())
@@ -69,9 +71,8 @@ def bounded(
             now[move.source], now[move.target] = _exchanged(
                 source, target, normal, on_source, on_target
             )
-        if move.infects:
-            cases += now[move.target] - target
-    return now, cases, checks
+        moved.append((move.counts, now[move.target] - target))
+    return now, moved, checks
 
 
 def _variance(amounts: Iterable[Expr]) -> Expr:

@@ -25,6 +25,15 @@ def whole(expression: Expr) -> Expr:
     return Expr("whole", expression) if expression.fast else expression
 
 
+def unmarked(roots: Iterable[Expr]) -> list[Expr]:
+    """Take those marks off expressions that will not be rearranged."""
+
+    def rule(node: Expr, args: list[Expr]) -> Expr:
+        return args[0] if node.op == "whole" else Expr(node.op, *args, label=node.label)
+
+    return fold(roots, rule)
+
+
 def rearranged(roots: Iterable[Expr], onto: Iterable[Expr] | None = None) -> list[Expr]:
     """Rearrange each root for speed.
 

@@ -5,60 +5,73 @@ from collections.abc import Iterable
 
 from .._core.machine import Op, Space
 from .._language.calculus import along, never_negative, quotient
-from .._language.graph import ONE, STEP, ZERO, Expr, apply, parameter, state, substitute, total
+from .._language.graph import ONE, STEP, ZERO, Expr, apply, state, total
+from .._system.readout import Tally
 from .._system.system import System, Term
-from .assembler import Check, Code, assemble, operand
+from .assembler import Check, Code, Steps, assemble, operand
+from .binomial import binomial_step, draws_per_group
 from .bounding import bounded, rough_moves_of
 from .horner import rearranged, whole
+from .rows import inputs_of, lowered, rate_names
 from .shaking import increment, moves_of, shaken
-
-
-def rate_names(system: System) -> tuple[str, ...]:
-    """List the parameters, and then the kernel's own rows, whose names no parameter can have."""
-    delays, mixes = range(len(system.delayed)), range(len(system.mixes))
-    return (
-        *system.parameters,
-        *(present_rate(k) for k in delays),
-        *(past_rate(k) for k in delays),
-        *(f"operand {k}" for k in mixes),
-        *(f"mixed {k}" for k in mixes),
-    )
-
-
-def present_rate(delay: int) -> str:
-    """Name the row with the weight that a delayed value gives to the present."""
-    return f"present {delay}"
-
-
-def past_rate(delay: int) -> str:
-    """Name the row with the rest of a delayed value, which its delay line keeps."""
-    return f"past {delay}"
+from .tallies import tallied
 
 
 @functools.lru_cache(maxsize=64)
-def programs(system: System, scheme: str) -> dict[str, Code]:
+def programs(system: System, scheme: str, tallies: tuple[Tally, ...] = ()) -> dict[str, Code]:
     """Compile a scheme's programs, by the names that the custom kernel knows.
 
-    A fault's number is one more than its term's place among the drift and then the diffusion.
+    A fault's number is one more than its term's place among the drift and then the diffusion. The
+    programs that count people give a row for the new cases, and then one for each tally.
     """
     terms = [*system.drift, *system.diffusion]
-    amounts = _lowered(system, [term.amount for term in terms])
-    terms = [term._replace(amount=amount) for term, amount in zip(terms, amounts, strict=True)]
+    amounts = lowered(system, [term.amount for term in terms])
+    terms = [
+        term._replace(amount=amount, counts=(int(term.infects), *(tally[k] for tally in tallies)))
+        for k, (term, amount) in enumerate(zip(terms, amounts, strict=True))
+    ]
+    rows = 1 + len(tallies)
     drift, diffusion = terms[: len(system.drift)], terms[len(system.drift) :]
     if scheme == "positive":
         steps = _flowing(system, drift)
         if outlasting_flows(drift):
             steps |= _emptying(system, drift)
-        after, cases, checks = shaken(moves_of(diffusion, len(drift) + 1))
-        after, rough_cases, rough_checks = bounded(rough_moves_of(diffusion, len(drift) + 1), after)
+        after, moved, checks = shaken(moves_of(diffusion, len(drift) + 1))
+        after, rough_moved, rough_checks = bounded(rough_moves_of(diffusion, len(drift) + 1), after)
         stepped = [after.get(name, state(name)) for name in system.compartments]
         steps["noise"] = stepped, checks + rough_checks
-        steps["noise_cases"] = [cases + rough_cases], []
+        steps["noise_cases"] = (
+            [a + b for a, b in zip(tallied(moved, rows), tallied(rough_moved, rows), strict=True)],
+            [],
+        )
+    elif scheme == "binomial":
+        steps = binomial_step(system, drift)
     else:
         steps = _textbook(system, drift, diffusion, scheme == "milstein")
-    steps["operands"] = rearranged(_lowered(system, [mix.args[0] for mix in system.mixes])), []
-    inputs = _inputs(system)
+    steps["operands"] = rearranged(lowered(system, [mix.args[0] for mix in system.mixes])), []
+    inputs = inputs_of(system, rate_names(system)) | _noise_inputs(system, scheme)
     return {name: assemble(outputs, checks, inputs) for name, (outputs, checks) in steps.items()}
+
+
+def noise_count(system: System, scheme: str) -> int:
+    """Count the rows of noise that a step takes."""
+    if scheme == "binomial":
+        return draws_per_group(system) * system.groups
+    return system.noise_rows[-1]
+
+
+def _noise_inputs(system: System, scheme: str) -> dict[Expr, int]:
+    if scheme == "binomial":
+        draws = range(draws_per_group(system))
+        return {increment(k): operand(Space.GROUP_NOISE, k * system.groups) for k in draws}
+    return {
+        increment(k): operand(Space.GROUP_NOISE if noise.per_group else Space.SHARED_NOISE, row)
+        for k, (noise, row) in enumerate(zip(system.noises, system.noise_rows, strict=False))
+    }
+
+
+def _counted(terms: list[Term], rows: int) -> list[Expr]:
+    return tallied([(term.counts, term.amount) for term in terms], rows)
 
 
 def weak_order(system: System) -> int:
@@ -92,29 +105,6 @@ def infection_can_end(system: System) -> bool:
     return not set(ends).isdisjoint(system.infected)
 
 
-def _inputs(system: System) -> dict[Expr, int]:
-    inputs = {state(name): operand(Space.STATE, k) for k, name in enumerate(system.compartments)}
-    for row, name in enumerate(rate_names(system)):
-        inputs[parameter(name)] = inputs[Expr("row", label=name)] = operand(Space.RATES, row)
-    for k, noise in enumerate(system.noises):
-        space = Space.GROUP_NOISE if noise.per_group else Space.SHARED_NOISE
-        inputs[increment(k)] = operand(space, system.noise_rows[k])
-    return inputs
-
-
-def _lowered(system: System, expressions: list[Expr]) -> list[Expr]:
-    """Read delayed and mixed values from the rows that the kernel keeps."""
-    rows = {mix: Expr("row", label=f"mixed {k}") for k, mix in enumerate(system.mixes)}
-    for k, node in enumerate(system.delayed):
-        rows[node] = whole(
-            parameter(present_rate(k)) * node.args[0] + Expr("row", label=past_rate(k))
-        )
-    return substitute(expressions, rows.get)
-
-
-Steps = dict[str, tuple[list[Expr], list[Check]]]
-
-
 def _textbook(system: System, drift: list[Term], diffusion: list[Term], milstein: bool) -> Steps:
     flows = [term._replace(amount=STEP * term.amount) for term in drift]
     kicks = [term._replace(amount=term.amount * increment(term.noise or 0)) for term in diffusion]
@@ -128,11 +118,11 @@ def _textbook(system: System, drift: list[Term], diffusion: list[Term], milstein
                 kicks[k] = kicks[k]._replace(
                     amount=kicks[k].amount + (changes[k] - STEP * mean) * 0.5
                 )
-    change = system.net(flows + kicks)
+    change, rows = system.net(flows + kicks), len(drift[0].counts)
     return {
         "step": (rearranged(change.values(), map(state, change)), []),
-        "flow_cases": (rearranged([total(term.amount for term in flows if term.infects)]), []),
-        "noise_cases": (rearranged([total(term.amount for term in kicks if term.infects)]), []),
+        "flow_cases": (rearranged(_counted(flows, rows)), []),
+        "noise_cases": (rearranged(_counted(kicks, rows)), []),
     }
 
 
@@ -187,7 +177,7 @@ def _flowing(system: System, drift: list[Term]) -> Steps:
             [Check(Op.CHECK_RATE, rate, fault) for fault, rate in enumerate(rates, 1)]
             + [Check(Op.COUNT, rest) for rest in overdrawn],
         ),
-        "flow_cases": ([total(f.amount for f in moved if f.infects) * 0.5], []),
+        "flow_cases": ([count * 0.5 for count in _counted(moved, len(drift[0].counts))], []),
     }
 
 
@@ -212,5 +202,5 @@ def _emptying(system: System, drift: list[Term]) -> Steps:
             share = term.amount / apply("nonzero", outflow)
             moved.append(term._replace(amount=apply("if_negative", margin, held * share, 0)))
     after = [x + total(f.amount for f in moved if f.target == name) for name, x in kept.items()]
-    cases = total(flow.amount for flow in moved if flow.infects)
-    return {"emptying": (after, []), "emptying_cases": ([cases], [])}
+    cases = _counted(moved, len(drift[0].counts))
+    return {"emptying": (after, []), "emptying_cases": (cases, [])}

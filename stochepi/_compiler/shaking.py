@@ -7,7 +7,7 @@ are corrected so that the whole agrees with Milstein's step to second order.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._core.machine import Op
 from .._language.calculus import along, quotient
@@ -15,6 +15,7 @@ from .._language.graph import STEP, ZERO, Expr, apply, state, substitute, total
 from .._system.system import Term
 from .assembler import Check
 from .horner import rearranged
+from .tallies import Moved, reversed_counts
 
 
 class Move(NamedTuple):
@@ -23,7 +24,7 @@ class Move(NamedTuple):
     source: str | None
     target: str
     intensities: dict[int, Expr]
-    infects: bool
+    counts: tuple[int, ...]
     fault: int
 
     @property
@@ -63,27 +64,28 @@ def intensity_of(term: Term) -> tuple[Expr, Expr] | None:
 
 
 def moves_of(terms: Iterable[Term], first_fault: int) -> list[Move]:
-    moves: dict[tuple[str | None, str, int], Move] = {}
+    moves: dict[tuple[Any, ...], Move] = {}
     for fault, term in enumerate(terms, first_fault):
         if term.amount == ZERO or term.noise is None or (found := intensity_of(term)) is None:
             continue
         intensity, margin = found
         if margin != ZERO:
             intensity = apply("if_negative", margin, 0, intensity)
-        source, target = term.source, term.target
+        source, target, counts = term.source, term.target, term.counts
         if target is None:
             source, target, intensity = None, str(source), -intensity
+            counts = reversed_counts(counts)
         move = moves.setdefault(
-            (source, target, term.infects), Move(source, target, {}, term.infects, fault)
+            (source, target, term.infects, counts), Move(source, target, {}, counts, fault)
         )
         move.intensities[term.noise] = move.intensities.get(term.noise, ZERO) + intensity
     return list(moves.values())
 
 
-def shaken(moves: list[Move]) -> tuple[dict[str, Expr], Expr, list[Check]]:
-    """Return the compartments that change, the infections made, and checks on the kicks."""
+def shaken(moves: list[Move]) -> tuple[dict[str, Expr], Moved, list[Check]]:
+    """Return the compartments that change, the people moved, and checks on the kicks."""
     now: dict[str, Expr] = {}
-    cases, checks = ZERO, []
+    moved, checks = [], []
     for move, linked in zip(moves, _linked(moves), strict=True):
         variance = STEP * total(x * x for x in move.intensities.values())
         kick = _kick(move) + _correction(move, linked)
@@ -97,9 +99,8 @@ def shaken(moves: list[Move]) -> tuple[dict[str, Expr], Expr, list[Check]]:
             odds = apply("odds", *before, *parts)
             shrink = apply("shrink", *before, odds)
             now[move.source], now[move.target] = before[0] * shrink, before[1] * (odds * shrink)
-        if move.infects:
-            cases += now[move.target] - before[-1]
-    return now, cases, checks
+        moved.append((move.counts, now[move.target] - before[-1]))
+    return now, moved, checks
 
 
 def _kick(move: Move) -> Expr:

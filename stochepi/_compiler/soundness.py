@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from .._language.graph import ZERO, Expr, in_order, labels
+from .._language.graph import TIME, ZERO, Expr, in_order, labels
 from .._system.dynamics import Dynamics
 from .._system.system import Term
 from .shaking import intensity_of
@@ -22,6 +22,19 @@ def rough_noise(dynamics: Dynamics) -> list[Term]:
             if np.any(dynamics.evaluate([term.amount], probes)[0]):
                 rough.append(term)
     return rough
+
+
+def check_no_noise(dynamics: Dynamics, scheme: str) -> None:
+    """Refuse, for a scheme in whole numbers, any noise that is not zero."""
+    probes = dynamics.generic().swapaxes(0, 1)[..., None] if dynamics.system.diffusion else ()
+    for term in dynamics.system.diffusion:
+        is_timed = TIME in in_order([term.amount])  # it may be on only for a moment
+        if is_timed or np.any(dynamics.evaluate([term.amount], probes)[0]):
+            raise ValueError(
+                f"scheme={scheme!r} moves whole people, so it cannot take {term.where}, "
+                f"{term.text!r}, which is Brownian. Set that noise to 0. To make a rate random, "
+                "give it as a Process"
+            )
 
 
 def check_milstein(dynamics: Dynamics) -> None:

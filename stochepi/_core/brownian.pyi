@@ -9,6 +9,9 @@ class Generated(Brownian):
         self, noises: int, dt: float, key: tuple[int, int], numbers: NDArray[np.uint64]
     ) -> None: ...
 
+class Uniforms(Brownian):
+    def __init__(self, noises: int, key: tuple[int, int], numbers: NDArray[np.uint64]) -> None: ...
+
 class Supplied(Brownian):
     def __init__(self, increments: NDArray[np.float64]) -> None: ...
 

@@ -12,4 +12,5 @@ class Kernel(Equations):
         mixings: tuple[Mixing, ...],
         programs: dict[str, Program],
         uses_time: bool,
+        tally_rows: int,
     ) -> None: ...

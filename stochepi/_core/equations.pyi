@@ -1,3 +1,10 @@
+from enum import IntEnum
+
+class Moment(IntEnum):
+    PRESENT = ...
+    SINCE = ...
+    UNTIL = ...
+
 class Equations:
     groups: int
     compartments: int

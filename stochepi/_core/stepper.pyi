@@ -1,5 +1,3 @@
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,31 +5,22 @@ from .brownian import Brownian
 from .delay import DelayLine
 from .equations import Equations
 from .growth import GrowthGauge
-from .meters import Meter
-from .recorder import Recorder
 from .timetable import Timetable
+from .walker import Course, Walker
 
-class Stepper:
-    overdrawn: int
-    progress: float
-    fault: dict[str, Any] | None
+class Stepper(Walker):
     def __init__(
         self,
+        course: Course,
         *,
         equations: Equations,
         brownian: Brownian,
-        recorder: Recorder,
-        meters: tuple[Meter, ...],
         delays: tuple[DelayLine, ...],
         timetables: tuple[Timetable, ...],
         gauge: GrowthGauge | None,
-        rates: NDArray[np.float64],
-        initial: NDArray[np.float64],
-        kept: NDArray[np.int64],
         infected: NDArray[np.intp],
         scheme: str,
-        dt: float,
-        steps: int,
-        lanes: int,
+        sizes: NDArray[np.float64],
+        noise_step: float,
+        timed: bool,
     ) -> None: ...
-    def advance(self, seconds: float) -> bool: ...

@@ -2,35 +2,36 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats
+from .._compiler.binomial import TOO_MANY
 from .._compiler.kernel import require_scratch
-from .._compiler.schemes import present_rate
-from .._core.brownian import Brownian, Coarsened, Generated, Supplied
+from .._compiler.rows import present_rate
+from .._core.brownian import Brownian, Coarsened, Generated, Supplied, Uniforms
 from .._core.delay import DelayLine
+from .._core.events import EventStepper
 from .._core.growth import GrowthGauge
 from .._core.recorder import Recorder
 from .._core.rows import BLOCK_LANES
 from .._core.stepper import Stepper
+from .._core.walker import Course, Walker
 from .._system.columns import Changes, varied_columns
-from .._system.description import Description
-from .._system.measures import Measure, size_of
-from .._system.settings import Setting
-from .delay import Delay
+from .._system.idleness import drivers_of
+from .._system.initial import applied
+from . import exact
 from .faults import explain_fault
-from .grid import Grid
-from .meters import GIVING_TIMES, meter_for
-from .variation import Sweep, check_drawn, drawn
-from .wiring import Wiring
+from .grid import LandingGrid
+from .meters import GIVING_TIMES, meter_for, watches_the_clock
+from .setup import Output, Paths, Setup
+from .wiring import Moving, Wiring
 
 # How long the kernel runs before Python gets a turn to notice Ctrl-C.
 _SLICE_SECONDS = 0.02
 _RING_BYTES = 16 * 2**20
+_NO_ROWS = np.empty(0, np.intp)
 
 Tick = Callable[[float], None]
 """A function that is told of each further number of paths done. It raises to stop the work."""
@@ -43,99 +44,8 @@ class BadRateError(ValueError):
     """A flow's expression went negative or non-finite during a run."""
 
 
-class Inputs(NamedTuple):
-    """What may be given per path. Each has a last axis of paths, of length 1 if it is shared."""
-
-    initial: Floats  # (compartment, group, path)
-    history: Floats | None  # (time, path)
-    increments: Floats | None  # (step, noise, path)
-    draws: dict[Setting, Floats]
-
-    @property
-    def any_per_path(self) -> bool:
-        arrays = (self.initial, self.history, self.increments, *self.draws.values())
-        return any(array is not None and array.shape[-1] > 1 for array in arrays)
-
-    def take(self, index: Any) -> "Inputs":
-        def part(array: Any) -> Any:
-            return array if array is None or array.shape[-1] == 1 else array[..., index]
-
-        draws = {setting: part(values) for setting, values in self.draws.items()}
-        return Inputs(part(self.initial), part(self.history), part(self.increments), draws)
-
-
-@dataclass(frozen=True)
-class Paths:
-    scenarios: NDArray[np.int64]
-    numbers: NDArray[np.uint64]  # of their random streams
-    inputs: Inputs
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def take(self, index: slice) -> "Paths":
-        return Paths(self.scenarios[index], self.numbers[index], self.inputs.take(index))
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What all of a run's paths share. It pickles, and holds no Python function."""
-
-    sweep: Sweep
-    wirings: tuple[Wiring, ...]  # by variant
-    delays: tuple[tuple[Delay, ...], ...]  # by variant
-    distributions: dict[Setting, Any]
-    scheme: str
-    grid: Grid
-    kept: NDArray[np.int64]
-    key: tuple[int, int]
-    measures: dict[str, Measure]
-    # For runs that share Brownian paths: each step takes this many finer steps' increments, after
-    # skipping some at the start.
-    merged_steps: int = 1
-    skipped_steps: int = 0
-
-    @property
-    def description(self) -> Description:
-        """The first variant, for what all have in common, such as their compartments."""
-        return self.sweep.variants[0]
-
-    @property
-    def measure_rows(self) -> dict[str, slice]:
-        rows, start = {}, 0
-        for name, measure in self.measures.items():
-            rows[name] = slice(start, start + size_of(measure))
-            start += size_of(measure)
-        return rows
-
-    @property
-    def measure_count(self) -> int:
-        return sum(map(size_of, self.measures.values()))
-
-    @property
-    def path_work(self) -> float:
-        """The work of one path, in rows for one step. Each takes about half a nanosecond."""
-        per_step = self.wirings[0].layout.cost * (2 if self.scheme == "positive" else 1)
-        per_step += max(sum(len(delay.taps.lags) for delay in own) for own in self.delays)
-        filling = max(sum(delay.depth for delay in own) for own in self.delays)
-        return (self.grid.steps + 4) * per_step + filling
-
-    def drawn_for(self, paths: Paths) -> Changes:
-        sampled = [(s, drawn(s, d, self.key, paths.numbers)) for s, d in self.distributions.items()]
-        for setting, values in sampled:
-            check_drawn(self.description, setting, values)
-        return [*paths.inputs.draws.items(), *sampled]
-
-
-class Output(NamedTuple):
-    """Where a batch's results go. Each has a last axis of paths."""
-
-    values: Floats  # (compartment, group, time, path)
-    measured: Floats  # (row, path)
-    fates: NDArray[np.uint8]
-
-    def take(self, index: slice) -> "Output":
-        return Output(self.values[..., index], self.measured[:, index], self.fates[index])
+class TooManyError(BadRateError):
+    """A count of people grew past what can be held exactly."""
 
 
 def step_paths(
@@ -149,37 +59,93 @@ def step_paths(
 
     variant = int(variants[0])
     changes = changes + setup.drawn_for(paths)
-    stepper = _stepper(setup, variant, changes, paths, output, gauge)
+    wiring = setup.wirings[variant]
+    rates, initial = _rates_and_start(setup, wiring, changes, paths)
+    if setup.scheme == "exact":
+        walker = _event_stepper(setup, wiring, rates, initial, paths, output)
+    else:
+        walker = _stepper(setup, variant, rates, initial, paths, output, gauge)
     done, reported = False, 0.0
     while not done:
-        done = stepper.advance(_SLICE_SECONDS)
-        tick(stepper.progress - reported)
-        reported = stepper.progress
-    if fault := stepper.fault:
+        done = walker.advance(_SLICE_SECONDS)
+        tick(walker.progress - reported)
+        reported = walker.progress
+    if fault := walker.fault:
         path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
-        description = setup.sweep.variants[variant]
-        raise BadRateError(explain_fault(description, changes, paths.inputs.initial, fault, path))
+        error = TooManyError if fault["number"] == TOO_MANY else BadRateError
+        raise error(explain_fault(setup, wiring.description, changes, initial, fault, path))
     for name, rows in setup.measure_rows.items():
         if isinstance(setup.measures[name], GIVING_TIMES):
-            output.measured[rows] = setup.grid.times_at(output.measured[rows])
-    return stepper.overdrawn
+            elapsed = setup.grid.times_of_stamps(output.measured[rows])
+            output.measured[rows] = setup.clock.origin + elapsed
+    return walker.overdrawn
+
+
+def _rates_and_start(
+    setup: Setup, wiring: Wiring, changes: Changes, paths: Paths
+) -> tuple[Floats, Floats]:
+    description, given = wiring.description, paths.inputs.initial
+    if not (changes or setup.rule.is_needed(description)):
+        return wiring.shared_rates, given
+    columns = varied_columns(description, changes)
+    rates = wiring.rates(columns, len(paths)) if changes else wiring.shared_rates
+    return rates, applied(setup.rule, given, description, columns, whole=bool(wiring.whole_scheme))
+
+
+def _course(
+    setup: Setup,
+    wiring: Wiring,
+    moving: Moving,
+    rates: Floats,
+    initial: Floats,
+    output: Output,
+    lanes: int,
+) -> Course:
+    layout, series, count = wiring.layout, wiring.series(moving), len(output.fates)
+    require_scratch(layout.groups, 5 * layout.compartments + len(layout.rate_rows))
+    meters = [
+        meter_for(setup.measures[name], wiring, setup.grid, output.measured[rows])
+        for name, rows in setup.measure_rows.items()
+    ]
+    recorded_rows = layout.compartments if series is None else series.count
+    return Course(
+        compartments=layout.compartments,
+        rate_rows=len(layout.rate_rows),
+        tally_rows=1 + len(wiring.readout.tallies),
+        rates=_for_every_path(rates, count),
+        initial=_for_every_path(initial, count),
+        edges=setup.grid.stretches.edges,
+        ends=setup.grid.stretches.ends,
+        kept=setup.kept,
+        drivers=_drivers(setup, wiring) if wiring.whole_scheme else _NO_ROWS,
+        recorder=Recorder(output.values, output.fates, recorded_rows),
+        series=series,
+        meters=tuple(meters),
+        lanes=lanes,
+    )
+
+
+def _drivers(setup: Setup, wiring: Wiring) -> NDArray[np.intp]:
+    """List the compartments without which a block of whole people can skip to its end."""
+    system = wiring.description.system
+    if any(watches_the_clock(measure, wiring) for measure in setup.measures.values()):
+        return _NO_ROWS
+    names = system.infected if setup.ends_with_infection else drivers_of(system)
+    return np.array([system.compartments.index(name) for name in names], np.intp)
 
 
 def _stepper(
     setup: Setup,
     variant: int,
-    changes: Changes,
+    rates: Floats,
+    initial: Floats,
     paths: Paths,
     output: Output,
     gauge: GrowthGauge | None,
-) -> Stepper:
+) -> Walker:
     wiring, delays, count = setup.wirings[variant], setup.delays[variant], len(paths)
-    equations, timetables = wiring.parts(setup.scheme)
-    require_scratch(equations.groups, 5 * equations.compartments + equations.rates)
-    if changes:
-        rates = wiring.rates(varied_columns(wiring.description, changes), count)
-    else:
-        rates = wiring.shared_rates
+    moving = wiring.moving_parts()
+    equations = wiring.equations(setup.scheme, moving)
     lanes = min(BLOCK_LANES, count)
     lines: list[DelayLine] = []
     if delays:
@@ -189,31 +155,42 @@ def _stepper(
         rates = rates.copy()
     for delay in delays:
         rates[wiring.layout.rate_rows[present_rate(delay.number)]] = delay.taps.present
-        lines += delay.lines(wiring, paths.inputs.history, paths.inputs.initial, count, lanes)
-    meters = [
-        meter_for(setup.measures[name], wiring, setup.grid, output.measured[rows])
-        for name, rows in setup.measure_rows.items()
-    ]
+        lines += delay.lines(wiring, paths.inputs.history, initial, count, lanes)
+    lands = isinstance(setup.grid, LandingGrid)
+    is_generated = paths.inputs.increments is None and setup.scheme != "binomial"
     return Stepper(
+        _course(setup, wiring, moving, rates, initial, output, lanes),
         equations=equations,
-        brownian=_brownian(setup, paths, equations.noises),
-        recorder=Recorder(output.values, output.fates, equations.compartments),
-        meters=tuple(meters),
+        brownian=_noise(setup, paths, equations.noises),
         delays=tuple(lines),
-        timetables=timetables,
+        timetables=tuple(moving.timetables.values()),
         gauge=gauge,
-        rates=_for_every_path(rates, count),
-        initial=_for_every_path(paths.inputs.initial, count),
-        kept=setup.kept,
         infected=wiring.infected_rows,
         scheme=setup.scheme,
-        dt=setup.grid.dt,
-        steps=setup.grid.steps,
-        lanes=lanes,
+        sizes=setup.grid.stretches.sizes,
+        noise_step=setup.grid.dt if lands and is_generated else 0.0,
+        timed=lands,
     )
 
 
-def _brownian(setup: Setup, paths: Paths, noises: int) -> Brownian:
+def _event_stepper(
+    setup: Setup, wiring: Wiring, rates: Floats, initial: Floats, paths: Paths, output: Output
+) -> Walker:
+    moving = wiring.moving_parts()
+    reactions = exact.reactions_of(wiring, moving)
+    lanes = 1 if reactions.one_lane else min(BLOCK_LANES, len(paths))
+    return EventStepper(
+        _course(setup, wiring, moving, rates, initial, output, lanes),
+        reactions=reactions,
+        key=setup.key,
+        numbers=paths.numbers,
+        patience=exact.patience(wiring),
+    )
+
+
+def _noise(setup: Setup, paths: Paths, noises: int) -> Brownian:
+    if setup.scheme == "binomial":
+        return Uniforms(noises, setup.key, paths.numbers)
     brownian: Brownian
     if paths.inputs.increments is None:
         brownian = Generated(noises, setup.grid.dt / setup.merged_steps, setup.key, paths.numbers)

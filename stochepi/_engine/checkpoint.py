@@ -10,8 +10,10 @@ import numpy as np
 
 from .._checks.validation import Floats, as_path
 from .._results.archive import fingerprint, read_archive, require_regular, write_archive
+from .._system.clock import Clock
 from .._system.description import Described
 from .._version import __version__
+from .grid import LandingGrid
 from .job import Job
 from .seeds import RNGLike
 from .variation import quantiles
@@ -48,7 +50,9 @@ class Checkpoint:
         if self.saved:
             theirs = self.saved.get("arguments", {})
             if different := [
-                name for name, mark in self.arguments.items() if theirs.get(name) != mark
+                name
+                for name in self.arguments | theirs
+                if theirs.get(name) != self.arguments.get(name)
             ]:
                 raise self._refusal(f"a run with a different {' and '.join(different)}")
             job.state, job.done = self.saved["state"], self.saved["done"]
@@ -124,4 +128,13 @@ def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dic
         "draws": draws | {setting.key: values for setting, values in inputs.draws.items()},
         "quantiles": job.bins > 0,
     }
+    # These count only where they are used, so that a checkpoint from 0.1.0 still fits.
+    if setup.rule.texts or setup.rule.fills_remainder:
+        parts["initial"] = [inputs.initial, setup.rule]
+    if isinstance(setup.grid, LandingGrid):
+        parts["times"] = [setup.kept, setup.grid.stretches]
+    if setup.clock != Clock():
+        parts["t_start"] = setup.clock
+    if setup.wirings[0].outputs:
+        parts["outputs"] = setup.wirings[0].outputs
     return {name: fingerprint(value) for name, value in parts.items()}

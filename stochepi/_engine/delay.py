@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._checks.dates import has_dates
 from .._checks.memory import require_memory
 from .._checks.sampling import sample, sample_numbers
 from .._checks.validation import Floats, one_of, real_array, shown
-from .._compiler.schemes import past_rate
+from .._compiler.rows import past_rate
 from .._core.delay import DelayLine
 from .._system.alignment.by_group import groups_last, names_groups, order_of
 from .._system.alignment.by_name import by_name, own_spelling, respelled
 from .._system.alignment.by_time import times_first, times_of
 from .._system.alignment.own_labels import InOrder
 from .._system.alignment.tables import Axis, Table, is_labelled, table_of
+from .._system.clock import Clock
 from .._system.delay_kernels import DelayKernel, TabulatedKernel
 from .._system.description import Description
 from .._system.groups import Groups
@@ -82,8 +84,9 @@ class TimedHistory:
         slack = 1e-9 * delay  # for round-off in the index
         if first > slack - delay or last < -slack:
             raise ValueError(
-                f"the index of history must cover the times from {0 - delay:g} to 0; got {first:g} "
-                f"to {last:g}. For equally spaced values over the delay, pass a plain array"
+                f"the index of history must cover the times from {0 - delay:g} to 0, counted from "
+                f"the start; got {first:g} to {last:g}. For equally spaced values over the "
+                "delay, pass a plain array"
             )
         return np.interp(times, self.times, np.arange(len(self.times)))
 
@@ -178,7 +181,9 @@ def _sampled_history(function: Any, times: Floats, own: Groups) -> Floats:
     return values.reshape(len(times), -1)
 
 
-def read_history(description: Description, history: Any) -> tuple[dict[str, Any], Floats | None]:
+def read_history(
+    description: Description, history: Any, clock: Clock
+) -> tuple[dict[str, Any], Floats | None]:
     """Split a history into what all paths share and what they do not.
 
     The first is by compartment: a function, values shaped (time, group), or a ``TimedHistory``. The
@@ -200,7 +205,7 @@ def read_history(description: Description, history: Any) -> tuple[dict[str, Any]
             )
         history = {delayed[0]: history}
     shared = {
-        one_of("a key of history", name, delayed): _read_past(past, description.groups)
+        one_of("a key of history", name, delayed): _read_past(past, description.groups, clock)
         for name, past in respelled("history", history, delayed).items()
     }
     for name, past in shared.items():
@@ -219,12 +224,14 @@ def _is_one_past(history: Mapping[Any, Any], description: Description) -> bool:
     compartments, keys = description.compartments, Axis(tuple(history))
     if not history or any(own_spelling(key, compartments) in compartments for key in history):
         return False
-    return keys.numbers is not None or names_groups(keys, description.groups)
+    return (
+        keys.numbers is not None or has_dates(keys.keys) or names_groups(keys, description.groups)
+    )
 
 
-def _read_past(past: Any, groups: Groups) -> Any:
+def _read_past(past: Any, groups: Groups, clock: Clock) -> Any:
     if callable(past):
-        return past
+        return (lambda t: past(clock.origin + t)) if clock.origin else past
     if not is_labelled(past):
         return _equally_spaced(past, groups.count)
     table = table_of("history", past)
@@ -242,7 +249,7 @@ def _read_past(past: Any, groups: Groups) -> Any:
     axis = table.axes[0]
     if not (axis.is_labelled or (axis.is_named_time and axis.keys is not None)):
         return values
-    times = times_of("history", axis)
+    times = clock.elapsed(clock.numbers("the index of history", times_of("history", axis)))
     order = np.argsort(times)
     if not np.diff(times[order]).all():
         raise ValueError(f"the index of history must have each time once; got {shown(times)}")
@@ -251,7 +258,7 @@ def _read_past(past: Any, groups: Groups) -> Any:
 
 def _shows_time(axis: Axis, groups: Groups) -> bool:
     """Tell times from the numbers of groups or of paths, which are never negative."""
-    if axis.is_named_time:
+    if axis.is_named_time or has_dates(axis.keys):
         return True
     if not axis.is_labelled or axis.numbers is None or names_groups(axis, groups):
         return False

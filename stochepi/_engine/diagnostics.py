@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._checks.errors import warn
+from .._system.clock import Clock
 from .._system.curve import Curve
+from .effort import warn_if_slow
 from .grid import COARSE_STEP, fine_step, round_down
 from .plan import Plan
 from .survey import SWING_AS_RATE
@@ -17,6 +19,7 @@ _EVENT = 4
 def warn_before(plan: Plan) -> bool:
     """Warn of what can be seen before the run. Return whether the step was called too coarse."""
     warn_of_model(plan)
+    warn_if_slow(plan)
     return _warn_if_events_are_missed(plan) or _warn_if_coarse(plan)
 
 
@@ -30,10 +33,10 @@ def warn_of_model(plan: Plan) -> None:
         )
     for variant in plan.setup.sweep.variants:
         for name, curve in variant.curves.items():
-            _warn_if_unreached(name, curve, plan.setup.grid.t_end)
+            _warn_if_unreached(name, curve, plan.setup.grid.t_end, plan.setup.clock)
 
 
-def _warn_if_unreached(name: str, curve: Curve, t_end: float) -> None:
+def _warn_if_unreached(name: str, curve: Curve, t_end: float, clock: Clock) -> None:
     if curve.period or curve.until is not None:
         return
     values = curve.values.reshape(len(curve.times), -1)
@@ -47,9 +50,10 @@ def _warn_if_unreached(name: str, curve: Curve, t_end: float) -> None:
         reached = (ends > 0) & (starts < t_end)
     if not reached.any():
         nearest = starts[starts >= t_end].min() if starts[-1] >= t_end else ends[-1]
+        first, last, change = (clock.written(clock.origin + t) for t in (0, t_end, nearest))
         warn(
-            f"the schedule of {name} is constant over this run, from 0 to {t_end:g}: its nearest "
-            f"change is at time {nearest:g}. Give its times on the run's clock"
+            f"the schedule of {name} is constant over this run, from {first} to {last}: its "
+            f"nearest change is at time {change}. Give its times on the run's clock"
         )
 
 

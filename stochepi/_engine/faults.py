@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._checks.validation import Floats
+from .._compiler.binomial import TOO_MANY
+from .._core.reactions import UNBOUNDED
 from .._language.graph import Expr, in_order
 from .._system.columns import Changes, dynamics_of, varied_columns
 from .._system.description import Description
+from .._system.initial import LARGEST_COUNT
+from .setup import Setup
 
 
 def explain_fault(
+    setup: Setup,
     description: Description,
     changes: Changes,
     initial: Floats,
@@ -21,14 +26,26 @@ def explain_fault(
 ) -> str:
     """Word a fault. The changes and the initial states are those of the batch that met it."""
     system, groups = description.system, description.groups
+    time = setup.clock.written(setup.clock.origin + fault["time"])
+    place = f"at time {time}" + ("" if path is None else f" on path {path}")
+    if fault["number"] == TOO_MANY:
+        return (
+            f"a compartment passed {LARGEST_COUNT:g} people {place}, which is more than whole "
+            "numbers can count. End the run earlier, or limit the growth"
+        )
+    if fault["number"] == UNBOUNDED:
+        return (
+            f"the rates have no finite bound just after the run is {place}, so scheme='exact' "
+            "cannot go on. Limit them with min(...), or use scheme='binomial'"
+        )
     term = (system.drift + system.diffusion)[fault["number"] - 1]
     subject = f"{term.where}, {term.text!r},"
-    place = f"at time {fault['time']:.6g}" + ("" if path is None else f" on path {path}")
+    per_head = " a head" if setup.scheme == "binomial" and term.source else ""
     seen_in = f" in group {groups.names[fault['group']]}" if groups.count else ""
     if math.isfinite(fault["value"]):
         return (
-            f"{subject} is negative {place}{seen_in}: got {fault['value']:.6g}. Write a flow that "
-            "can reverse as two flows, or bound it with max(..., 0)"
+            f"{subject} is negative {place}{seen_in}: got {fault['value']:.6g}{per_head}. Write a "
+            "flow that can reverse as two flows, or bound it with max(..., 0)"
         )
     operands = [node.args[0] for node in in_order([term.amount]) if node.op == "mix"]
     source = _group_not_finite(description, changes, initial, operands, fault)

@@ -1,10 +1,10 @@
-"""The time grid: equal steps that end at t_end, and which of them are kept."""
+"""The time grid: steps from time 0 to t_end, and which of them are kept."""
 
 import functools
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,14 +52,19 @@ def default_step(fastest_rate: float, t_end: float, times: Any) -> float:
         return step
     if (rounder := _dividing(np.append(wanted, t_end), step, tries=3)) is not None:
         return rounder
-    most = max(_MOST_STEPS_TO_LAND, 10 * grid.steps)
+    return _landing_step(grid, wanted) or step
+
+
+def _landing_step(grid: "Grid", wanted: Floats) -> float | None:
+    """Find an equal step that lands on every time and is no longer, if one is affordable."""
+    most, t_end = max(_MOST_STEPS_TO_LAND, 10 * grid.steps), grid.t_end
     parts = 1  # the fewest equal parts of the run that have every time at an end
     while parts <= most and (missed := _off_grid(wanted / t_end * parts)).any():
         share = wanted[np.argmax(missed)] / t_end * parts
         if (split := Fraction(share).limit_denominator(most // parts).denominator) == 1:
-            return step
+            return None
         parts *= split
-    return t_end / (parts * math.ceil(grid.steps / parts)) if parts <= most else step
+    return t_end / (parts * math.ceil(grid.steps / parts)) if parts <= most else None
 
 
 def _dividing(times: Floats, step: float, tries: int) -> float | None:
@@ -75,8 +80,18 @@ def _off_grid(position: Floats) -> NDArray[np.bool_]:
     return np.abs(position - np.rint(position)) > 1e-6 + 2e-12 * position
 
 
+class Stretches(NamedTuple):
+    """Runs of equal steps, as the core takes them."""
+
+    edges: Floats
+    ends: NDArray[np.int64]
+    sizes: Floats
+
+
 @dataclass(frozen=True)
 class Grid:
+    """Equal steps. Meters stamp what they see with the steps' numbers."""
+
     t_end: float
     dt: float
     steps: int
@@ -99,8 +114,22 @@ class Grid:
         times[steps == self.steps] = self.t_end
         return times
 
-    def keep(self, times: Any) -> tuple[NDArray[np.int64], Floats]:
-        """Return the steps to record for the argument ``times``, and their times."""
+    @functools.cached_property
+    def stretches(self) -> Stretches:
+        edges = np.array([0.0, self.t_end])
+        return Stretches(edges, np.array([self.steps], np.int64), np.array([self.dt]))
+
+    def stamp_at(self, time: float) -> float:
+        return round(time / self.dt)
+
+    def times_of_stamps(self, stamps: Floats) -> Floats:
+        return self.times_at(stamps)
+
+    def halved(self) -> "Grid":
+        return Grid(self.t_end, self.dt / 2, 2 * self.steps)
+
+    def keep(self, times: Any, origin: float = 0.0) -> tuple[NDArray[np.int64], Floats]:
+        """Return the steps to record for some times, and their own. A warning adds ``origin``."""
         if times is None:
             kept, t = _default_times(self)
             return kept, t.copy()
@@ -112,12 +141,12 @@ class Grid:
         if not moved.any():
             return kept, wanted.copy()
         actual = np.where(moved, self.times_at(kept), wanted)
-        example = np.argmax(moved)
+        before, after = origin + wanted[moved][0], origin + actual[moved][0]
         fitting = _dividing(np.append(wanted, self.t_end), round_down(self.dt), tries=7)
         warn(
             f"{moved.sum()} of the {len(wanted)} requested times are not multiples of "
-            f"dt={self.dt:.6g} and moved to the nearest step, such as {wanted[example]:.10g} to "
-            f"{actual[example]:.10g}; the result's t holds the times used"
+            f"dt={self.dt:.6g} and moved to the nearest step, such as {before:.10g} to "
+            f"{after:.10g}; the result's t holds the times used"
             + (f". With dt={fitting:g} none would move" if fitting else "")
         )
         return kept, actual
@@ -132,6 +161,80 @@ class Grid:
             i = np.argmax(backwards)
             raise ValueError(f"times must be in order; got {wanted[i]} before {wanted[i + 1]}")
         return wanted
+
+
+@dataclass(frozen=True, eq=False)
+class LandingGrid(Grid):
+    """Stretches that end at the kept times. ``dt`` is the longest step, and stamps are times."""
+
+    parts: Stretches
+
+    @property
+    def stretches(self) -> Stretches:
+        return self.parts
+
+    def times_at(self, steps: NDArray[Any]) -> Floats:
+        times: Floats = np.interp(steps, np.append(0, self.parts.ends), self.parts.edges)
+        return times
+
+    def stamp_at(self, time: float) -> float:
+        return time
+
+    def times_of_stamps(self, stamps: Floats) -> Floats:
+        return stamps
+
+    def halved(self) -> "LandingGrid":
+        edges, ends, sizes = self.parts
+        parts = Stretches(edges, 2 * ends, sizes / 2)
+        return LandingGrid(self.t_end, self.dt / 2, 2 * self.steps, parts)
+
+    def keep(self, times: Any, origin: float = 0.0) -> tuple[NDArray[np.int64], Floats]:
+        wanted = np.minimum(times, self.t_end)
+        return np.append(0, self.parts.ends)[_nearest(self.parts.edges, wanted)], wanted
+
+
+def landing_grid(even: Grid, times: Any, *, equal_steps: bool) -> tuple[LandingGrid, Floats]:
+    """Make a grid that lands on every time, with steps no longer than those of an even one.
+
+    Also return the times. With ``equal_steps`` every stretch has the same step, as a delay needs.
+    """
+    wanted = _default_times(even)[1].copy() if times is None else even.checked(times)
+    edges = _edges(wanted, even.t_end)
+    if equal_steps and _off_grid(edges / even.dt).any():
+        if (step := _landing_step(even, edges)) is None:
+            raise ValueError(
+                "a run that counts flows lands on its times, and a delay needs equal steps, so "
+                "times and t_end must be multiples of one step. Round them, or give a dt that fits"
+            )
+        even = Grid.covering(even.t_end, step)
+    ends = np.rint(edges / even.dt).astype(np.int64)
+    if not _off_grid(edges / even.dt).any() and np.diff(ends).all():
+        sizes, ends = np.full(len(edges) - 1, even.dt), ends[1:]
+    else:
+        counts = np.ceil(np.diff(edges) / even.dt * (1 - 1e-9)).astype(np.int64)
+        sizes, ends = np.diff(edges) / counts, np.cumsum(counts)
+    parts = Stretches(edges, ends, sizes)
+    return LandingGrid(even.t_end, float(sizes.max()), int(ends[-1]), parts), wanted
+
+
+def event_grid(t_end: float, times: Any) -> tuple[LandingGrid, Floats]:
+    """Make the grid of the exact scheme, whose only stops are the kept times. Also return those."""
+    even = Grid.covering(t_end, fine_step(0.0, t_end))
+    wanted = _default_times(even)[1].copy() if times is None else even.checked(times)
+    edges = _edges(wanted, t_end)
+    parts = Stretches(edges, np.arange(1, len(edges), dtype=np.int64), np.diff(edges))
+    return LandingGrid(t_end, 0.0, len(edges) - 1, parts), wanted
+
+
+def _edges(times: Floats, t_end: float) -> Floats:
+    """List the ends of the run and the times between, taking as one any that round-off parts."""
+    inner = times[(times > 0) & (times < t_end * (1 - 1e-13))]
+    apart = np.diff(inner, prepend=0.0) > 1e-13 * inner
+    return np.concatenate([[0.0], inner[apart], [t_end]])
+
+
+def _nearest(edges: Floats, times: Floats) -> NDArray[np.intp]:
+    return np.searchsorted((edges[1:] + edges[:-1]) / 2, times)
 
 
 @functools.lru_cache(maxsize=8)

@@ -16,10 +16,10 @@ from .._checks.records import fields_of
 from .._core import reducers
 from .._core.rows import BLOCK_LANES
 from .._results.distribution import bin_count, choose_edges, search_edges
-from .batch import Paths
 from .plan import Plan
 from .progress import check_in
 from .reduction import Chunk, Rectangle, Reduced, Totals, cell_count
+from .setup import Paths
 from .simulate import WORK_PER_THREAD
 
 # This many paths are kept whole and sorted, to place bins that each hold 0.2% of the rest.

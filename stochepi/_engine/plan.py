@@ -1,7 +1,6 @@
 """A plan: everything about a run, fixed so that it can be done in any number of parts."""
 
 import dataclasses
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,37 +9,41 @@ from numpy.typing import NDArray
 
 from .._checks.validation import Floats, integer
 from .._results.result import Origin
-from .._system.curve import Curve
+from .._system.clock import Clock
 from .._system.description import Described, Description
-from .._system.events import narrowest_event
-from .._system.schedule import Schedule
-from .batch import Inputs, Paths, Setup
+from .._system.initial import check_whole
+from .._system.sweep import Sweep
+from .._system.timing import from_start
 from .delay import delays_on_grid, mean_history
-from .grid import Grid, default_step
+from .functions import sampled, swings_of_functions
+from .grid import Grid
 from .meters import read_measures
-from .request import MOST_PATHS, Ensemble, Recording, Start, Stepping
+from .pacing import Pacing
+from .request import MOST_PATHS, WHOLE_SCHEMES, Ensemble, Recording, Start, Stepping
 from .seeds import resolve_seed
-from .survey import Survey, survey
-from .variation import Draws, Sweep
+from .setup import Inputs, Paths, Setup
+from .survey import Survey, likely_starts, survey
+from .variation import Draws
 from .wiring import Wiring
-
-# A function of time is searched for events at this many equal intervals; or at fewer, down to the
-# second number, if its values are so large that they would come to more numbers than the third.
-_SEARCH_INTERVALS, _FEWEST_SEARCH_INTERVALS, _MOST_SEARCHED = 20_000, 1000, 2**22
 
 
 @dataclass(frozen=True)
 class Plan:
-    description: Description  # before any sweep, with its functions of time sampled
+    # On the user's clock, with functions of time sampled. The description is before any sweep.
+    description: Description
+    sweep: Sweep
     setup: Setup
     inputs: Inputs
-    t: Floats
+    starts: Floats  # (compartment, group, example), once any rule has been applied
+    t: Floats  # on the clock, as is the next
+    t_end: float
     paths: int  # in each scenario
     first_path: int
     shared_noise: bool
     seed: int | None
     survey: Survey
     function_swings: dict[str, float]  # the shortest event found in each function of time
+    has_default_step: bool
 
     @property
     def total(self) -> int:
@@ -70,15 +73,16 @@ class Plan:
 
     def keeping(self, steps: NDArray[Any]) -> "Plan":
         kept = np.array(steps, np.int64)
-        return dataclasses.replace(self.with_setup(kept=kept), t=self.setup.grid.times_at(kept))
+        t = self.setup.clock.origin + self.setup.grid.times_at(kept)
+        return dataclasses.replace(self.with_setup(kept=kept), t=t)
 
     def origin(self, model: Described) -> Origin:
         """Gather what every result says of its run."""
-        initial, setup = self.inputs.initial, self.setup
+        initial, setup = self.starts, self.setup
         return Origin(
             model=model,
             t=self.t,
-            t_end=setup.grid.t_end,
+            t_end=self.t_end,
             dt=setup.grid.dt,
             scheme=setup.scheme,
             seed=self.seed,
@@ -88,78 +92,129 @@ class Plan:
             definitions=setup.measures,
             mean_initial=initial.mean(axis=2) if initial.shape[2] > 1 else initial[..., 0].copy(),
             mean_history=mean_history(self.description, setup.delays[0], self.inputs.history),
+            start=setup.clock.start,
+            dated=setup.clock.dated,
+            outputs=setup.wirings[0].outputs,
+            summed=setup.readout.totals,
         )
 
 
 def make_plan(
-    wiring: Wiring, start: Start, stepping: Stepping, ensemble: Ensemble, recording: Recording
+    wiring: Wiring,
+    start: Start,
+    stepping: Stepping,
+    ensemble: Ensemble,
+    recording: Recording,
+    *,
+    grid: Grid | None = None,
 ) -> Plan:
+    """Put a request together. A ``grid``, if one is given, must have the times on it."""
     description, sweep, draws = wiring.description, ensemble.sweep, ensemble.draws
+    scheme, clock = stepping.scheme, recording.clock or Clock()
+    whole_scheme = scheme if scheme in WHOLE_SCHEMES else None
     inputs = Inputs(start.initial, start.own_history, stepping.increments, draws.given)
     paths = _count_paths(ensemble.paths, inputs)
     draws.check_tails(description, paths)
     streams = 2**62 if ensemble.shared_noise else MOST_PATHS
     integer("first_path", ensemble.first_path, 0, streams - paths)
+    if whole_scheme:
+        _check_whole_numbers(description, start, scheme)
+    duration = float(clock.elapsed(recording.t_end))
+    times = None if recording.times is None else clock.elapsed(recording.times)
+    readout = wiring.for_run(description, recording.outputs, whole_scheme).readout
+    pacing = Pacing(
+        stepping,
+        duration,
+        times,
+        recording.lands or bool(readout.tallies),
+        bool(description.delays),
+    )
 
-    t_end, dt = recording.t_end, _given_step(stepping, recording.t_end)
-    function_swings: dict[str, float] = {}
+    def look_at(scenarios: Sweep) -> tuple[Sweep, Floats, Survey]:
+        timed, starts = _from_start(scenarios, recording), start.initial
+        if start.rule.is_needed(description):
+            starts = likely_starts(timed, draws, start, whole=bool(whole_scheme))
+        return timed, starts, _survey_or_recall(wiring, timed, draws, scheme, starts, duration)
+
+    swings: dict[str, float] = {}
+    laid = None if grid is None else (grid, times)
     if any(variant.has_functions for variant in (description, *sweep.variants)):
         # A function is sampled twice a step, so it is searched for events before there is a step.
-        _, searched = _sampled(description, sweep, t_end, None)
-        function_swings = _swings_of_functions(sweep, searched)
-        if dt is None:
-            rate = survey(searched, draws, stepping.scheme, start.initial, t_end).fastest_rate
-            dt = default_step(rate, t_end, recording.times)
-        description, sweep = _sampled(description, sweep, t_end, 2 * Grid.covering(t_end, dt).steps)
-    found = _survey_or_recall(wiring, sweep, draws, stepping.scheme, start.initial, t_end)
-    if dt is None:
-        dt = default_step(found.fastest_rate, t_end, recording.times)
-    grid = Grid.covering(t_end, dt)
-    _check_schedules(sweep, grid)
+        span = clock.origin, recording.t_end
+        _, searched = sampled(description, sweep, span, None)
+        timed, _, found = look_at(searched)
+        swings = swings_of_functions(sweep, timed)
+        laid = laid or pacing.grid(found.fastest_rate)
+        intervals = pacing.intervals_to_sample(laid[0], found.fastest_rate)
+        description, sweep = sampled(description, sweep, span, intervals, closely=scheme == "exact")
+    timed, starts, found = look_at(sweep)
+    grid, times = laid or pacing.grid(found.fastest_rate)
+    _check_schedules(sweep, recording.t_end, grid.dt)
+    kept, t = grid.keep(times, clock.origin)
+    if clock.origin:
+        t = clock.origin + t
+        # Times that did not move are given back to the bit.
+        for given in (recording.t_end, recording.times):
+            if given is not None:
+                t = np.where(np.abs(t - given) <= 4 * np.spacing(np.abs(t)), given, t)
 
-    kept, t = grid.keep(recording.times)
-    wirings = tuple(wiring if v is wiring.description else Wiring(v) for v in sweep.variants)
-    delays = tuple(delays_on_grid(v, start.shared_history, grid.dt) for v in sweep.variants)
-    measures = read_measures(recording.measures, wirings[0], grid)
+    wirings = tuple(wiring.for_run(v, recording.outputs, whole_scheme) for v in timed.variants)
+    _check_outputs_agree(wirings)
+    delays = tuple(delays_on_grid(v, start.shared_history, grid.dt) for v in timed.variants)
+    measures = read_measures(recording.measures, wirings[0], grid, clock)
     needs_seed = stepping.increments is None or draws.distributions
     seed = resolve_seed(ensemble.rng) if needs_seed else None
     setup = Setup(
-        sweep=sweep,
+        sweep=timed,
         wirings=wirings,
         delays=delays,
         distributions=draws.distributions,
-        scheme=stepping.scheme,
+        scheme=scheme,
         grid=grid,
         kept=kept,
         key=seed.key if seed else (0, 0),
         measures=measures,
+        rule=start.rule,
+        clock=clock,
     )
     return Plan(
         description=description,
+        sweep=sweep,
         setup=setup,
         inputs=inputs,
+        starts=starts,
         t=t,
+        t_end=recording.t_end,
         paths=paths,
         first_path=ensemble.first_path,
         shared_noise=ensemble.shared_noise,
         seed=seed.recorded if seed else None,
         survey=found,
-        function_swings=function_swings,
+        function_swings=swings,
+        has_default_step=stepping.dt is None,
     )
 
 
-def _given_step(stepping: Stepping, t_end: float) -> float | None:
-    """Return the step that the caller chose, as ``dt`` or through the number of increments."""
-    if stepping.increments is None:
-        return stepping.dt
-    given = len(stepping.increments)
-    dt = t_end / given if stepping.dt is None else stepping.dt
-    if given != (needed := Grid.covering(t_end, dt).steps):
-        raise ValueError(
-            f"increments must have {needed} steps on its second axis for t_end={t_end:g} and "
-            f"dt={dt:g}; got {given}"
-        )
-    return dt
+def _check_whole_numbers(description: Description, start: Start, scheme: str) -> None:
+    check_whole(start.initial, description, scheme)
+    if scheme == "exact" and description.delays:
+        raise ValueError("scheme='exact' cannot take a model with a delay; use scheme='binomial'")
+
+
+def _from_start(sweep: Sweep, recording: Recording) -> Sweep:
+    if recording.clock is None:
+        return sweep
+    variants = tuple([from_start(variant, recording.clock) for variant in sweep.variants])
+    return sweep if variants == sweep.variants else dataclasses.replace(sweep, variants=variants)
+
+
+def _check_outputs_agree(wirings: tuple[Wiring, ...]) -> None:
+    for wiring in wirings[1:]:
+        if differing := set(wiring.readout.totals) ^ set(wirings[0].readout.totals):
+            raise ValueError(
+                f"outputs[{differing.pop()!r}] differs by group in only some scenarios. Give its "
+                "parameters the same shape in all"
+            )
 
 
 def _survey_or_recall(
@@ -177,47 +232,13 @@ def _survey_or_recall(
     return answer
 
 
-def _sampled(
-    description: Description, sweep: Sweep, t_end: float, intervals: int | None
-) -> tuple[Description, Sweep]:
-    """Replace every function of time by a table, sampling each only once.
-
-    Without ``intervals``, the table is the one in which to search for events.
-    """
-
-    @functools.cache
-    def table(name: str, curve: Curve) -> Schedule:
-        affordable = max(_MOST_SEARCHED // curve.values.size, _FEWEST_SEARCH_INTERVALS)
-        if curve.labels:  # a Series takes a hundred times as long to build as a number
-            affordable = min(affordable, _SEARCH_INTERVALS // 4)
-        return Schedule(curve.sampled(name, t_end, intervals or min(_SEARCH_INTERVALS, affordable)))
-
-    @functools.cache
-    def tabulated(variant: Description) -> Description:
-        functions = {k: curve for k, curve in variant.curves.items() if curve.function is not None}
-        return variant.with_values(**{k: table(k, curve) for k, curve in functions.items()})
-
-    variants = tuple(map(tabulated, sweep.variants))
-    return tabulated(description), dataclasses.replace(sweep, variants=variants)
-
-
-def _swings_of_functions(given: Sweep, searched: Sweep) -> dict[str, float]:
-    swings: dict[str, float] = {}
-    for variant, table in zip(given.variants, searched.variants, strict=True):
-        for name, curve in variant.curves.items():
-            if curve.function is not None:
-                swing = narrowest_event(table.curves[name])
-                swings[name] = min(swing, swings.get(name, swing))
-    return swings
-
-
-def _check_schedules(sweep: Sweep, grid: Grid) -> None:
+def _check_schedules(sweep: Sweep, t_end: float, dt: float) -> None:
     for variant in sweep.variants:
         for name, curve in variant.curves.items():
-            curve.check_reaches(name, grid.t_end)
-            if curve.period and grid.dt > curve.period:
+            curve.check_reaches(name, t_end)
+            if curve.period and dt > curve.period:
                 raise ValueError(
-                    f"dt must be well below the period of {name}, {curve.period:g}; got {grid.dt:g}"
+                    f"dt must be well below the period of {name}, {curve.period:g}; got {dt:g}"
                 )
 
 

@@ -15,7 +15,8 @@ from .._core.rows import BLOCK_LANES
 from .._results.distribution import merge_moments, no_moments, search_edges
 from .._system.measures import FirstPassage
 from .._version import __version__
-from .batch import Output, Paths, Setup, Tick, step_paths
+from .batch import Tick, step_paths
+from .setup import Output, Paths, Setup
 
 # A batch is stepped into a buffer of about this size: in cache, yet worth the calls to reduce it.
 _BUFFER_BYTES = 8 * 2**20
@@ -46,9 +47,8 @@ class Rectangle(NamedTuple):
 
 
 def state_shape(setup: Setup) -> tuple[int, int, int]:
-    """Count compartments, groups and times. A model with groups has their total as one more."""
-    description = setup.description
-    return len(description.compartments), (description.groups.count or 0) + 1, len(setup.kept)
+    """Count series, groups and times. A model with groups has their total as one more."""
+    return len(setup.readout.series), (setup.description.groups.count or 0) + 1, len(setup.kept)
 
 
 def cell_count(setup: Setup) -> int:
@@ -153,7 +153,8 @@ def _reduce_batch(
     totals.fates[:, :2] = np.array([failed, underflowed]).reshape(2, scenarios, -1).sum(axis=2).T
     totals.fates[0, 2] = overdrawn
     for k, name in enumerate(passages(setup)):
-        deadlines = setup.grid.times_at(np.append(setup.kept, setup.grid.steps))
+        steps = np.append(setup.kept, setup.grid.steps)
+        deadlines = setup.clock.origin + setup.grid.times_at(steps)
         first_met = np.searchsorted(deadlines, output.measured[setup.measure_rows[name]][0])
         bins = len(deadlines) + 1
         tallies = np.bincount(

@@ -1,7 +1,12 @@
 """A call's arguments, checked and sorted into the parts that ``make_plan`` puts together."""
 
+import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._checks.dates import is_date
+from .._checks.memory import require_memory
 from .._checks.validation import (
     LARGEST,
     Floats,
@@ -11,13 +16,20 @@ from .._checks.validation import (
     integer,
     one_of,
     positive,
+    shown,
 )
+from .._system.clock import Clock
 from .._system.description import Description
+from .._system.initial import StartRule
+from .._system.readout import Outputs, read_outputs
+from .._system.sweep import Sweep
 from .delay import read_history
 from .seeds import RNGLike
-from .variation import Draws, Sweep
+from .variation import Draws, read_sweep
 
-SCHEMES = ("positive", "euler", "milstein")
+WHOLE_SCHEMES = ("binomial", "exact")
+SCHEMES = ("positive", "euler", "milstein", *WHOLE_SCHEMES)
+_PERIODS = {"daily": 1.0, "weekly": 7.0}
 # Scenarios with their own noise take their streams this far apart.
 MOST_PATHS = 2**40
 
@@ -28,10 +40,19 @@ class Start(NamedTuple):
     initial: Floats  # (compartment, group, path)
     shared_history: dict[str, Any]
     own_history: Floats | None  # (time, path)
+    rule: StartRule
 
     @classmethod
-    def read(cls, description: Description, initial: Floats, history: Any) -> "Start":
-        return cls(initial, *read_history(description, history))
+    def read(
+        cls,
+        description: Description,
+        initial: Floats,
+        history: Any,
+        *,
+        rule: StartRule = StartRule(),  # noqa: B008
+        clock: Clock = Clock(),  # noqa: B008
+    ) -> "Start":
+        return cls(initial, *read_history(description, history, clock), rule)
 
 
 class Stepping(NamedTuple):
@@ -45,10 +66,13 @@ class Stepping(NamedTuple):
     def read(
         cls, description: Description, *, scheme: Any, dt: Any, increments: Any = None
     ) -> "Stepping":
+        scheme = one_of("scheme", scheme, SCHEMES)
         if increments is not None:
+            if scheme in WHOLE_SCHEMES:
+                raise ValueError(f"increments are Brownian, and scheme={scheme!r} takes none")
             increments = _read_increments(increments, description.system.noise_rows[-1])
         dt = None if dt is None else positive("dt", dt)
-        return cls(one_of("scheme", scheme, SCHEMES), dt, increments)
+        return cls(scheme, dt, increments)
 
 
 class Ensemble(NamedTuple):
@@ -73,7 +97,7 @@ class Ensemble(NamedTuple):
         draws: Any = None,
         shared_noise: Any = True,
     ) -> "Ensemble":
-        scenarios = Sweep.read(description, sweep)
+        scenarios = read_sweep(description, sweep)
         return cls(
             paths=integer("paths", paths, 1, MOST_PATHS),
             first_path=integer("first_path", first_path, 0, 2**62),
@@ -87,13 +111,53 @@ class Ensemble(NamedTuple):
 class Recording(NamedTuple):
     """How far the paths go, and what is kept. Times and measures are checked with the grid."""
 
-    t_end: float
-    times: Any
+    t_end: float  # on the clock, as the times are
+    times: Floats | None
     measures: Any
+    outputs: Outputs
+    # None for a run that the library makes for itself, on the schedules' own numbers.
+    clock: Clock | None
+    lands: bool = False  # whether it lands exactly on its times, even if it counts no flow
 
     @classmethod
-    def read(cls, t_end: Any, *, times: Any = None, measures: Any = None) -> "Recording":
-        return cls(positive("t_end", t_end), times, measures)
+    def read(
+        cls,
+        t_end: Any,
+        *,
+        times: Any = None,
+        measures: Any = None,
+        outputs: Any = None,
+        clock: Clock | None = None,
+    ) -> "Recording":
+        own = clock or Clock()
+        t_end = read_end(t_end, own)
+        if times is not None:
+            times = _read_times(times, own, t_end)
+        return cls(t_end, times, measures, read_outputs(outputs), clock)
+
+
+def read_end(t_end: Any, clock: Clock) -> float:
+    if clock == (0.0, False) and not is_date(t_end):
+        return positive("t_end", t_end)
+    end = clock.number("t_end", t_end)
+    if not end > clock.origin:
+        first, last = clock.written(clock.origin), clock.written(end)
+        raise ValueError(f"t_end must be after t_start, {first}; got {last}")
+    return end
+
+
+def _read_times(times: Any, clock: Clock, t_end: float) -> Floats:
+    if isinstance(times, str) and not is_date(times):
+        if times not in _PERIODS:
+            raise TypeError(
+                f"times must be numbers, dates, 'daily' or 'weekly'; got {shown(times)}"
+            )
+        count = math.floor(clock.elapsed(t_end) / _PERIODS[times] * (1 + 1e-12)) + 1
+        require_memory(64 * count, f"{count:.3g} {times} times", "keep fewer")
+        return np.minimum(clock.origin + np.arange(count) * _PERIODS[times], t_end)
+    if clock == (0.0, False):
+        return clock.numbers("times", times)  # the grid checks these, and forgives more round-off
+    return clock.within("times", times, t_end)
 
 
 def _read_increments(increments: Any, noises: int) -> Floats:

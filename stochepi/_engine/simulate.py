@@ -12,10 +12,13 @@ from .._core.rows import BLOCK_LANES
 from .._results.run import Run, make_run
 from .._system.description import Described
 from .._system.measures import shape_of
-from .batch import Gauges, Output, Tick, step_paths
+from .._system.sweep import record_of
+from .batch import Gauges, Tick, step_paths
 from .diagnostics import warn_before, warn_of_outcome
+from .effort import with_effort
 from .plan import Plan
 from .progress import Progress
+from .setup import Output
 from .workers import all_together
 
 # In the units of Setup.path_work.
@@ -31,6 +34,7 @@ def simulate(
     The model is only put in the result.
     """
     require_output_memory(plan)
+    plan = with_effort(plan)
     already_warned = warn_before(plan)
     with Progress(plan.total, progress) as tick:
         output, overdrawn = keep_paths(plan, workers, tick)
@@ -52,6 +56,7 @@ def as_run(plan: Plan, model: Described, output: Output) -> Run:
             for name, rows in setup.measure_rows.items()
         },
         draws=_draws_by_path(plan, shape),
+        scenarios=record_of(plan.sweep, plan.description),
     )
 
 
@@ -67,8 +72,8 @@ def _draws_by_path(plan: Plan, shape: tuple[int, ...]) -> dict[str, Floats]:
 
 def require_output_memory(plan: Plan, copies: int = 1) -> None:
     total, times = plan.total, len(plan.t)
-    compartments, groups = plan.inputs.initial.shape[:2]
-    numbers = compartments * groups * times + plan.setup.measure_count
+    series, groups = len(plan.setup.readout.series), plan.description.groups.size
+    numbers = series * groups * times + plan.setup.measure_count
     require_memory(
         copies * (8 * numbers + 2) * total,
         f"the output of {total} paths at {times} times",
@@ -82,7 +87,7 @@ def keep_paths(
     """Return the output, and how many times an outflow was capped."""
     setup, total = plan.setup, plan.total
     output = Output(
-        np.empty((*plan.inputs.initial.shape[:2], len(plan.t), total)),
+        np.empty((len(setup.readout.series), plan.description.groups.size, len(plan.t), total)),
         np.empty((setup.measure_count, total)),
         np.zeros(total, np.uint8),
     )

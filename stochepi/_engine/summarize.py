@@ -14,6 +14,7 @@ from .._results.summary import Summary, make_summary
 from .._system.description import Described
 from .checkpoint import Checkpoint
 from .diagnostics import warn_before, warn_of_outcome
+from .effort import with_effort
 from .job import Job
 from .plan import Plan
 from .progress import Progress
@@ -42,6 +43,7 @@ def summarize(
     quantiles = not plan.setup.sweep.labels if quantiles is None else flag("quantiles", quantiles)
     executor = None if executor is None else read_executor(executor)
     threads = worker_count(workers)
+    plan = with_effort(plan)
     job = Job(plan, quantiles)
     if checkpoint:
         checkpoint.attach(job, model, variants)

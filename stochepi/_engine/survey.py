@@ -12,8 +12,11 @@ from .._system import events, time_scales
 from .._system.columns import Changes, Columns, dynamics_of, shared_columns, varied_columns
 from .._system.description import Description
 from .._system.dynamics import Dynamics
+from .._system.initial import applied
+from .._system.sweep import Sweep
 from .closure import noise_opens_population
-from .variation import Draws, Sweep
+from .request import WHOLE_SCHEMES, Start
+from .variation import Draws
 
 # Evaluating the flows with NumPy is slow enough that it looks at no more scenarios than this.
 _MOST_SURVEYED = 2048
@@ -51,6 +54,23 @@ def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float)
     return Survey(fastest, opens)
 
 
+def likely_starts(sweep: Sweep, draws: Draws, start: Start, *, whole: bool) -> Floats:
+    """Work out the start in every scenario and for some of the draws, which also checks it."""
+    variants, changes = sweep.locate(np.arange(sweep.size))
+    states = []
+    for number, variant in enumerate(sweep.variants):
+        own = [(setting, values[..., variants == number]) for setting, values in changes]
+        examples = _crossed(own, draws) if draws.given or draws.distributions else own
+        given = start.initial
+        if examples and given.shape[2] > 1:
+            # Numbers that go by path fit only their own parameters, and are checked as they run.
+            states.append(given)
+            given = np.zeros_like(given[..., :1])
+        columns = varied_columns(variant, examples)
+        states.append(applied(start.rule, given, variant, columns, whole=whole))
+    return np.concatenate(states, axis=2)
+
+
 def _crossed(scenarios: Changes, draws: Draws) -> Changes:
     """Pair each scenario with each of some draws."""
     count = max((values.shape[-1] for _, values in scenarios), default=1)
@@ -79,7 +99,11 @@ def _fastest_rate(snapshot: Description, columns: Columns, state: Floats, t_end:
 
 
 def _check_scheme(snapshot: Description, columns: Columns, scheme: str) -> None:
-    if snapshot.hand_kernel:
+    if scheme in WHOLE_SCHEMES:
+        soundness.check_no_noise(
+            time_scales.over_time(_thinned(dynamics_of(snapshot, columns))), scheme
+        )
+    elif snapshot.hand_kernel:
         if snapshot.hand_kernel.check_scheme:
             snapshot.hand_kernel.check_scheme(_as_attributes(snapshot, columns), scheme)
     elif scheme == "milstein":

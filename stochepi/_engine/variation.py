@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ from .._system.alignment.tables import Axis, Table, is_labelled, table_of
 from .._system.columns import Changes
 from .._system.description import Description
 from .._system.settings import Setting
+from .._system.sweep import Sweep, with_settings
 from .progress import check_in
 
 MOST_SCENARIOS = 2**22
@@ -37,71 +38,28 @@ def _as_mapping(name: str, value: Any) -> Mapping[Any, Any]:
     return value or {}
 
 
-@dataclass(frozen=True)
-class Sweep:
-    """A grid of scenarios, numbered with the last axis fastest.
-
-    Most parameters can differ from lane to lane of one kernel, and have a table of their values.
-    The rest, such as a delay, make a variant of the model for each combination.
-    """
-
-    labels: dict[str, NDArray[Any]]
-    tables: dict[Setting, Floats]
-    variants: tuple[Description, ...]
-
-    @classmethod
-    def read(cls, description: Description, sweep: Any) -> "Sweep":
-        if sweep is None:
-            return cls({}, {}, (description,))
-        labels, tables, structural = {}, {}, {}
-        axes = {}
-        for key, given in _as_mapping("sweep", sweep).items():
-            setting = Setting.parse("sweep", description, key)
-            axes[setting] = _scenarios_first(description, setting, given)
-        # The lengths come first, since listing a huge range would take all the memory.
-        if math.prod(_length(s.key, given) for s, given in axes.items()) > MOST_SCENARIOS:
-            raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
-        for setting, given in axes.items():
-            labels[setting.key], values = _read_axis(setting.key, given)
-            if setting.is_structural(description) or any(map(callable, values)):
-                structural[setting] = values
-            else:
-                tables[setting] = _table(description, setting, values)
-        variants = []
-        for combination in itertools.product(*structural.values()):
-            changes = zip(structural, combination, strict=True)
-            variants.append(_with_settings(description, changes))
-        return cls(labels, tables, tuple(variants))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.labels.values()))
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape) if self.labels else 1
-
-    def locate(self, scenarios: NDArray[np.int64]) -> tuple[NDArray[np.intp], Changes]:
-        """Return each scenario's variant, and its other parameters."""
-        variant = np.zeros(len(scenarios), np.intp)
-        if not self.labels:
-            return variant, []
-        position = dict(zip(self.labels, np.unravel_index(scenarios, self.shape), strict=True))
-        changes = [(s, table[..., position.pop(s.key)]) for s, table in self.tables.items()]
-        for key, index in position.items():
-            variant = variant * len(self.labels[key]) + index
-        return variant, changes
-
-    def description_at(self, scenario: int) -> Description:
-        variant, changes = self.locate(np.array([scenario]))
-        own = [(setting, values[..., 0]) for setting, values in changes]
-        return _with_settings(self.variants[int(variant[0])], own)
-
-
-def _with_settings(description: Description, changes: Iterable[tuple[Setting, Any]]) -> Description:
-    for setting, value in sorted(changes, key=lambda change: change[0].order):
-        description = setting.changed(description, value)
-    return description
+def read_sweep(description: Description, sweep: Any) -> Sweep:
+    if sweep is None:
+        return Sweep({}, {}, (description,))
+    labels, tables, structural = {}, {}, {}
+    axes = {}
+    for key, given in _as_mapping("sweep", sweep).items():
+        setting = Setting.parse("sweep", description, key)
+        axes[setting] = _scenarios_first(description, setting, given)
+    # The lengths come first, since listing a huge range would take all the memory.
+    if math.prod(_length(s.key, given) for s, given in axes.items()) > MOST_SCENARIOS:
+        raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
+    for setting, given in axes.items():
+        labels[setting.key], values = _read_axis(setting.key, given)
+        if setting.is_structural(description) or any(map(callable, values)):
+            structural[setting] = values
+        else:
+            tables[setting] = _table(description, setting, values)
+    variants = []
+    for combination in itertools.product(*structural.values()):
+        changes = zip(structural, combination, strict=True)
+        variants.append(with_settings(description, changes))
+    return Sweep(labels, tables, tuple(variants))
 
 
 def _scenarios_first(description: Description, setting: Setting, given: Any) -> Any:

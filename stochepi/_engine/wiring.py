@@ -1,6 +1,7 @@
 """Laying a description out as the rows, matrices and timetables of a kernel."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -10,13 +11,18 @@ from numpy.typing import NDArray
 
 from .._checks.validation import Floats, compressed_parts, is_sparse
 from .._compiler import schemes
+from .._compiler.exact import Varying, exact_rate_names
+from .._compiler.formulas import Shape, Staged, load_formulas, staged
 from .._compiler.kernel import compile_kernel
 from .._core.equations import Equations
+from .._core.formulas import Formulas
 from .._core.mixing import Mixing
 from .._core.timetable import Joining, Timetable
 from .._system.columns import Columns, by_name_in_flows, shared_columns
 from .._system.curve import Curve
 from .._system.description import Description
+from .._system.hand_kernel import HandKernel
+from .._system.readout import Outputs, Readout, readout_of
 
 
 class Layout(NamedTuple):
@@ -36,11 +42,11 @@ class Sparse(NamedTuple):
     weights: Floats
 
 
-class Parts(NamedTuple):
-    """What one thread steps with."""
+class Moving(NamedTuple):
+    """The matrices and timetables of one thread, by their parameters' names."""
 
-    equations: Equations
-    timetables: tuple[Timetable, ...]
+    mixings: dict[str, Mixing]
+    timetables: dict[str, Timetable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,29 +54,72 @@ class Wiring:
     """A description, with what all its runs share. A model keeps one, so later calls are quick."""
 
     description: Description
-    # A loop over seeds, or over parts of an ensemble, asks for the same survey again and again.
+    outputs: Outputs = ()
+    whole_scheme: str | None = None
+    # A loop over seeds, or over parts of an ensemble, asks for the same again and again.
     last_survey: dict[Any, Any] = field(default_factory=dict)
+    _last_variant: dict[Any, "Wiring"] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Wiring, (self.description,)
+        return Wiring, (self.description, self.outputs, self.whole_scheme)
+
+    def for_run(
+        self, description: Description, outputs: Outputs, whole_scheme: str | None
+    ) -> "Wiring":
+        """Give the wiring of a variant, or of this description for other work."""
+        work = outputs, whole_scheme
+        if description is not self.description:
+            return Wiring(description, *work)
+        if work == (self.outputs, self.whole_scheme):
+            return self
+        if (wiring := self._last_variant.get(work)) is None:
+            self._last_variant.clear()
+            wiring = self._last_variant[work] = Wiring(description, *work)
+        return wiring
+
+    @functools.cached_property
+    def readout(self) -> Readout:
+        return readout_of(self.description, self.outputs)
+
+    @functools.cached_property
+    def hand_kernel(self) -> HandKernel | None:
+        """The hand-written kernel, if it can do the work. What it lacks runs from the flows."""
+        suffices = not self.whole_scheme and (not self.outputs or self.readout.reads_only_state)
+        return self.description.hand_kernel if suffices else None
+
+    @functools.cached_property
+    def varying(self) -> Varying:
+        """The schedules that the exact scheme must bound."""
+        curves = self.description.curves
+        smooth = [name for name, curve in curves.items() if curve.joining != "steps"]
+        matrices = [name for name in smooth if self._changes_weights(name)]
+        rows = [name for name in smooth if name not in matrices]
+        in_flows = [own for name in rows for own in self.description.names_in_flows(name)]
+        return Varying(tuple(in_flows), tuple(matrices))
 
     @functools.cached_property
     def layout(self) -> Layout:
-        if self.description.curves:
-            return Wiring(self.description.snapshots[0]).layout
-        kernel, hand_kernel = self.parts("euler").equations, self.description.hand_kernel
-        aliases, rows = hand_kernel.rate_aliases if hand_kernel else {}, {}
+        description, system = self.description, self.description.system
+        if self.whole_scheme == "exact":
+            names = exact_rate_names(system, self.varying)
+            cost = system.groups * (len(system.nodes) + 3 * len(system.drift))
+            rows = {name: row for row, name in enumerate(names)}
+            return Layout(system.groups, len(system.compartments), cost, rows)
+        if description.curves:
+            return Wiring(description.snapshots[0], self.outputs, self.whole_scheme).layout
+        kernel = self.equations(self.whole_scheme or "euler", self.moving_parts())
+        aliases, rows = self.hand_kernel.rate_aliases if self.hand_kernel else {}, {}
         for row, own_name in enumerate(kernel.rate_names):
             name = aliases.get(own_name, own_name)
-            if name in self.description.numbers:
-                (name,) = self.description.names_in_flows(name)
+            if self.hand_kernel and name in description.numbers:
+                (name,) = description.names_in_flows(name)
             rows[name] = row
         return Layout(kernel.groups, kernel.compartments, kernel.cost, rows)
 
     @functools.cached_property
     def weak_order(self) -> int:
         """The weak order of the positive scheme."""
-        hand_kernel = self.description.hand_kernel
+        hand_kernel = self.hand_kernel
         if hand_kernel is None:
             return schemes.weak_order(self.description.system)
         if hand_kernel.weak_order is None:
@@ -82,7 +131,8 @@ class Wiring:
     def infected_rows(self) -> NDArray[np.intp]:
         """The compartments in which a fall to exactly zero can only be an underflow."""
         names = self.description.compartments
-        if not self.description.hand_kernel and schemes.infection_can_end(self.description.system):
+        can_end = not self.hand_kernel and schemes.infection_can_end(self.description.system)
+        if can_end or self.whole_scheme:
             return np.empty(0, np.intp)
         return np.array([names.index(name) for name in self.description.infected], np.intp)
 
@@ -101,32 +151,68 @@ class Wiring:
                 rates[layout.rate_rows[name]] = value
         return rates
 
-    def parts(self, scheme: str) -> Parts:
-        """Make a new kernel and timetables, which only one thread may use."""
-        description = self.description
-        mixings = {name: Mixing(*sparse) for name, sparse in self._compressed.items()}
-        timetables = []
-        for name, curve in description.curves.items():
-            if name in mixings and curve.values[0].size > 1:
-                # The timetable writes to the weights, so this thread needs its own.
-                starts, columns, weights = self._compressed[name]
-                mixings[name] = Mixing(starts, columns, weights.copy())
-                timetables.append(self._timetable_of_matrix(curve, mixings[name]))
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.layout.groups, self.layout.compartments, len(self.layout.rate_rows))
+
+    def moving_parts(self) -> Moving:
+        """Make new matrices and timetables, which only one thread may use."""
+        mixings = {name: Mixing(*sparse) for name, sparse in self.compressed.items()}
+        timetables = {}
+        for name, curve in self.description.curves.items():
+            if self._changes_weights(name):
+                mixings[name] = self.own_mixing(name)
+                timetables[name] = self._timetable_of_matrix(curve, mixings[name])
             else:
-                timetables.append(self._timetable_of_rows(name, curve))
-        if hand := description.hand_kernel:
-            arguments = hand.arguments(self._constants, mixings) if hand.arguments else ()
-            equations = hand.kernel_class(*arguments)
-        else:
-            equations = compile_kernel(description.system, scheme, mixings)
-        return Parts(equations, tuple(timetables))
+                timetables[name] = self._timetable_of_rows(name, curve)
+        return Moving(mixings, timetables)
+
+    def own_mixing(self, name: str) -> Mixing:
+        """Make a matrix whose weights may be written to."""
+        starts, columns, weights = self.compressed[name]
+        return Mixing(starts, columns, weights.copy())
+
+    def equations(self, scheme: str, moving: Moving) -> Equations:
+        """Make a new kernel, for the thread that has these parts."""
+        if hand := self.hand_kernel:
+            arguments = hand.arguments(self._constants, moving.mixings) if hand.arguments else ()
+            return hand.kernel_class(*arguments)
+        tallies = self.readout.tallies
+        return compile_kernel(self.description.system, scheme, moving.mixings, tallies)
+
+    def series(self, moving: Moving) -> Formulas | None:
+        """Make what turns the state into the run's series, unless they are the same."""
+        readout = self.readout
+        if readout.is_state:
+            return None
+        totals = [list(readout.series).index(name) for name in readout.totals]
+        return load_formulas(self._staged_series, self.shape, moving.mixings, totals)
+
+    def rows_named(self, names: Iterable[str]) -> NDArray[np.intp]:
+        """Number some rate rows in every group: all the groups of the first, and so on."""
+        rate_rows = self.layout.rate_rows
+        own = np.array([rate_rows[name] for name in names], np.intp)
+        return (
+            own[:, None] + len(rate_rows) * np.arange(self.layout.groups, dtype=np.intp)
+        ).ravel()
+
+    @functools.cached_property
+    def _staged_series(self) -> Staged:
+        expressions = list(self.readout.series.values())
+        return staged(self.description.system, expressions, tuple(self.layout.rate_rows))
+
+    def _changes_weights(self, name: str) -> bool:
+        """Say whether a schedule changes a matrix's entries, and not just the factor on it."""
+        return (
+            name in self.description.matrices and self.description.curves[name].values[0].size > 1
+        )
 
     @functools.cached_property
     def _constants(self) -> SimpleNamespace:
         return SimpleNamespace(**self.description.snapshots[0].values)
 
     @functools.cached_property
-    def _compressed(self) -> dict[str, Sparse]:
+    def compressed(self) -> dict[str, Sparse]:
         description, matrices = self.description, {}
         for name in description.matrices:
             if name in description.curves:
@@ -143,12 +229,10 @@ class Wiring:
         return _timetable(curve, sources[stored], np.empty(0, np.intp), mixing)
 
     def _timetable_of_rows(self, name: str, curve: Curve) -> Timetable:
-        layout, sources = self.layout, curve.flat_indices
-        own = np.array([layout.rate_rows[rate] for rate in self.description.names_in_flows(name)])
-        rows = (own[:, None] + len(layout.rate_rows) * np.arange(layout.groups)).ravel()
+        rows, sources = self.rows_named(self.description.names_in_flows(name)), curve.flat_indices
         if sources.size > 1:
             sources = np.broadcast_to(sources, self.description.shape_of(name))
-        return _timetable(curve, np.resize(sources, len(rows)), rows.astype(np.intp), None)
+        return _timetable(curve, np.resize(sources, len(rows)), rows, None)
 
 
 def _timetable(

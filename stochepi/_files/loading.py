@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from .._analysis.invasion_map import InvasionMap
+from .._analysis.outbreak.result import Outbreak
 from .._checks.records import is_public
 from .._checks.validation import as_path
 from .._models.model import Model
@@ -16,11 +17,13 @@ from .._system.flow import Flow
 from .._system.measures import Measure
 from .._system.schedule import saved_schedule
 
-_KINDS: dict[str, type[Saveable]] = {cls.__name__: cls for cls in (Run, Summary, InvasionMap)}
+_KINDS: dict[str, type[Saveable]] = {
+    cls.__name__: cls for cls in (Run, Summary, InvasionMap, Outbreak)
+}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a :class:`Run`, :class:`Summary` or :class:`InvasionMap` that ``save`` wrote.
+    """Read a saved :class:`Run`, :class:`Summary`, :class:`InvasionMap` or :class:`Outbreak`.
 
     The file holds only arrays and JSON, so loading it runs no code.
 

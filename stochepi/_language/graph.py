@@ -12,7 +12,9 @@ T = TypeVar("T")
 Operand: TypeAlias = "Expr | float"
 
 # Leaves that change from step to step. The others are "number", "parameter", "time" and "step".
-_FAST_LEAVES = ("state", "tangent", "increment", "row")
+_FAST_LEAVES = ("state", "tangent", "increment", "row", "tally")
+# The nodes that reach across groups.
+COUPLINGS = ("mix", "total")
 
 
 class Expr:
@@ -26,7 +28,7 @@ class Expr:
 
     def __init__(self, op: str, *args: "Expr", label: Any = None) -> None:
         self.op, self.args, self.label = op, args, label
-        self.fast: bool = op in _FAST_LEAVES or op == "mix" or any(arg.fast for arg in args)
+        self.fast: bool = op in _FAST_LEAVES or op in COUPLINGS or any(arg.fast for arg in args)
         # A digest, unlike an address or a counter, orders nodes alike in every process.
         text = f"{op} {label!r}".encode() + b"".join(arg.key for arg in args)
         self.key: bytes = hashlib.blake2b(text, digest_size=16).digest()

@@ -7,6 +7,7 @@ import math
 import operator
 import unicodedata
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from .._checks.validation import suggestion
 from .calculus import TINY_BASE
@@ -43,29 +44,33 @@ def kernels_named(text: str, where: str) -> set[str]:
     return names
 
 
+class Vocabulary(NamedTuple):
+    """The names in a model. A definition may use those before it."""
+
+    compartments: Collection[str]
+    parameters: Collection[str]
+    matrices: Collection[str]
+    kernels: Collection[str]
+    definitions: Mapping[str, str]
+    origin: float  # what `t` stands for at the graph's time 0
+
+
 class Reader:
-    """A reader of one model's expressions. A definition may use those before it.
+    """A reader of one model's expressions.
 
     A delayed node's label is "discrete", "uniform", or "kernel" and a parameter's name.
     """
 
-    def __init__(
-        self,
-        compartments: Collection[str],
-        parameters: Collection[str],
-        matrices: Collection[str],
-        kernels: Collection[str],
-        definitions: Mapping[str, str],
-    ) -> None:
-        self.matrices = {as_parsed(name): name for name in matrices}
-        self.kernels = {as_parsed(name): name for name in kernels}
+    def __init__(self, words: Vocabulary) -> None:
+        self.matrices = {as_parsed(name): name for name in words.matrices}
+        self.kernels = {as_parsed(name): name for name in words.kernels}
         # Parameters that a delay would have to take from the past.
         self.lagged: dict[str, None] = {}
-        self.names = {"t": TIME, "pi": number(math.pi)}
-        self.names |= {as_parsed(name): state(name) for name in compartments}
-        self.names |= {as_parsed(name): parameter(name) for name in parameters}
-        self.pending = set(map(as_parsed, definitions))
-        for name, text in definitions.items():
+        self.names = {"t": TIME + words.origin, "pi": number(math.pi)}
+        self.names |= {as_parsed(name): state(name) for name in words.compartments}
+        self.names |= {as_parsed(name): parameter(name) for name in words.parameters}
+        self.pending = set(map(as_parsed, words.definitions))
+        for name, text in words.definitions.items():
             self.names[as_parsed(name)] = self.read(text, f"the definition of {name}")
 
     def read(self, text: str, where: str) -> Expr:

@@ -16,6 +16,7 @@ FUNCTIONS = {
     "delay": (2, 2),
     "average": (2, 3),
 }
+OUTPUT_FUNCTIONS = {"flow": (2, 2), "total": (1, 1)}
 OPERATORS = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow",
     ast.MatMult: "mix",
@@ -35,6 +36,7 @@ class Source:
 
     text: str
     where: str
+    is_output: bool = False
 
     def error(self, problem: str, at: ast.AST | int | None = None) -> ValueError:
         start, length = at if isinstance(at, int) else 0, 1
@@ -49,13 +51,13 @@ class Source:
         return ValueError(f"{problem}, in {self.where}:\n    {self.text}{pointer}")
 
 
-def parse(text: str, where: str) -> tuple[Source, ast.expr]:
+def parse(text: str, where: str, *, is_output: bool = False) -> tuple[Source, ast.expr]:
     if len(text) > MOST_CHARACTERS:
         raise ValueError(
             f"{where} must have at most {MOST_CHARACTERS} characters; got {len(text)}. Name its "
             "parts in definitions="
         )
-    source = Source(" ".join(text.split()), where)
+    source = Source(" ".join(text.split()), where, is_output)
     if stray := _STRAY.search(source.text):
         hint = "write a power as **" if stray[0] == "^" else f"use only {_ALLOWED}"
         raise source.error(f"{stray[0]!r} is not allowed; {hint}", stray.start())
@@ -108,7 +110,7 @@ def _check(source: Source, node: ast.expr, depth: int) -> None:
         children = [node.test, node.body, node.orelse]
     elif isinstance(node, ast.Call):
         _check_call(source, node)
-        children = node.args
+        children = [] if getattr(node.func, "id", "") == "flow" else node.args
     elif isinstance(node, ast.Constant) and type(node.value) in (int, float):
         if not node.value <= LARGEST:  # type: ignore[operator]
             raise source.error(f"a number must be at most {LARGEST:g}", node)
@@ -120,13 +122,16 @@ def _check(source: Source, node: ast.expr, depth: int) -> None:
 
 def _check_call(source: Source, call: ast.Call) -> None:
     name = call.func.id if isinstance(call.func, ast.Name) else ""
-    if name not in FUNCTIONS:
+    functions = FUNCTIONS | OUTPUT_FUNCTIONS if source.is_output else FUNCTIONS
+    if name in OUTPUT_FUNCTIONS and not source.is_output:
+        raise source.error(f"{name}(...) can stand only in outputs", call.func)
+    if name not in functions:
         raise source.error(
-            f"this is not a function{suggestion(name, FUNCTIONS)}; write every product with *, "
-            f"or use one of {', '.join(FUNCTIONS)}",
+            f"this is not a function{suggestion(name, functions)}; write every product with *, "
+            f"or use one of {', '.join(functions)}",
             call.func,
         )
-    fewest, most = FUNCTIONS[name]
+    fewest, most = functions[name]
     if call.keywords or not fewest <= len(call.args) <= most:
         raise source.error(f"{name} takes {_how_many(fewest, most)}", call)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.from_flows.theory import FlowTheory
+from .._checks.dates import has_dates
 from .._checks.records import fields_of, set_checked
 from .._checks.validation import (
     LARGEST,
@@ -34,7 +35,7 @@ from .._system.parameter import DELAY_KERNEL, Parameter, Shape, Values, read_val
 from .._system.schedule import Schedule, as_schedule, by_position, curve_of, labels_among
 from .._system.statement import Statement, check_size, kernel_names, read_flows
 from .arguments import brief, warn_if_labels_are_new
-from .model import Model
+from .model import Model, Time
 
 # `replace` refuses these if a parameter has the same name. Any other name goes to the parameter,
 # so that a new argument of the class breaks no model.
@@ -165,11 +166,13 @@ class CustomModel(Model):
             warn_if_labels_are_new(self._description.groups, model.labels)
         return model
 
-    def at(self, t: float) -> "CustomModel":
+    def at(self, t: Time) -> "CustomModel":
         """The model with every rate held at its value at time ``t``, which becomes a parameter."""
         held = super().at(t)
         if not self._description.system.uses_time:
             return held
+        if has_dates(t):
+            raise ValueError(f"t must be a number, since the expressions hold t; got {shown(t)}")
         return dataclasses.replace(held, parameters={**held.parameters, "t": t})
 
     def to_custom(self) -> "CustomModel":

@@ -1,6 +1,7 @@
 """The front of every model. Each method checks its arguments, and hands them to a layer below."""
 
 import dataclasses
+import datetime
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +15,9 @@ from .._analysis.critical import Threshold, critical
 from .._analysis.from_flows.theory import entering
 from .._analysis.invasion import InvasionRate, invasion_rate
 from .._analysis.invasion_map import InvasionMap, invasion_map
+from .._analysis.outbreak.near_threshold import warn_if_near_threshold
+from .._analysis.outbreak.result import Outbreak
+from .._analysis.outbreak.simulation import OutbreakRequest, among_hosts, names_only_cases, outbreak
 from .._analysis.report import Report, analyze
 from .._analysis.stationary import Stationary, stationary
 from .._analysis.step_check import StepCheck, check_step
@@ -22,7 +26,7 @@ from .._analysis.theory import Theory, theorems_of
 from .._analysis.underflow import warn_of_underflow
 from .._checks.errors import warn
 from .._checks.records import Rebuilt, fields_of
-from .._checks.validation import LARGEST, Floats, real
+from .._checks.validation import Floats
 from .._engine.checkpoint import Checkpoint
 from .._engine.plan import make_plan
 from .._engine.request import Ensemble, Recording, Start, Stepping
@@ -33,14 +37,19 @@ from .._engine.wiring import Wiring
 from .._engine.workers import worker_count
 from .._results.run import Run
 from .._results.summary import Summary
+from .._system.clock import Clock, checked_time
+from .._system.columns import shared_columns
 from .._system.description import Described, Description
+from .._system.initial import StartRule, applied, read_initial
 from .._system.measures import Measure
 from .._system.parameter import Values
-from .._system.states import by_compartment, read_state
+from .._system.schedule import value_at
+from .._system.states import by_compartment
 from .arguments import brief, check_names, comparable
 
 Self = TypeVar("Self", bound="Model")
-StateLike: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
+StateLike: TypeAlias = Mapping[str, Any] | ArrayLike
+Time: TypeAlias = float | str | datetime.date | np.datetime64
 History: TypeAlias = ArrayLike | Callable[[float], Any] | Mapping[str, Any] | None
 
 
@@ -58,16 +67,16 @@ class Model(Described, Rebuilt):
     @property
     def compartments(self) -> tuple[str, ...]:
         """The compartments' names, in the order that arrays use."""
-        return self._description.compartments
+        return tuple(self._description.shown)
 
     def replace(self: Self, **changes: Any) -> Self:
         """A copy with some parameters changed, validated like a new model."""
         return type(self)(**(fields_of(self) | changes))
 
-    def at(self: Self, t: float) -> Self:
-        """The model with every rate held at its value at time ``t``."""
-        time, curves = real("t", t, -LARGEST), self._description.curves
-        return self._with_values({name: curve.at(time) for name, curve in curves.items()})
+    def at(self: Self, t: Time) -> Self:
+        """The model with every rate held at its value at time ``t``, a date if they have dates."""
+        time, curves = checked_time("t", t), self._description.curves
+        return self._with_values({k: value_at(k, curve, time) for k, curve in curves.items()})
 
     def to_custom(self) -> Any:
         """The same model as a :class:`CustomModel`, to print or to extend with more flows.
@@ -82,11 +91,13 @@ class Model(Described, Rebuilt):
     def simulate(
         self,
         initial: StateLike,
-        t_end: float,
+        t_end: Time,
         *,
+        t_start: Time = 0.0,
         dt: float | None = None,
         paths: int = 1,
-        times: ArrayLike | None = None,
+        times: Any = None,
+        outputs: Mapping[str, str] | None = None,
         scheme: str = "positive",
         rng: RNGLike = None,
         workers: int | None = None,
@@ -99,28 +110,36 @@ class Model(Described, Rebuilt):
         shared_noise: bool = True,
         progress: bool | Callable[[float], object] | None = None,
     ) -> Run:
-        """Simulate paths from time 0 to ``t_end``.
+        """Simulate paths from ``t_start`` to ``t_end``.
 
         Parameters
         ----------
         initial : mapping or array_like
-            The state at time 0. In a mapping by compartment, each value is a number or one per
+            The state at the start. In a mapping by compartment, each value is a number or one per
             path; with groups, a number, one per group, or shaped (paths, groups). An array is
             shaped (compartments,) or (paths, compartments), plus a last axis for groups. Labelled
-            values, here and in every other argument, are matched by their labels.
-        t_end : float
-            The end of the run.
+            values, here and in every other argument, are matched by their labels. In a mapping, a
+            value may be an expression in the parameters, such as ``"eta*N"``.
+        t_end, t_start : float or date
+            The end of the run, and its start. With numbers, every time reads one clock. If
+            ``t_start`` is a date, any time may be one, rates are per day, and numbers count days
+            from it. A date is ISO text, a ``date``, a ``datetime64`` or a pandas timestamp.
         dt : float, optional
-            The largest step: the run takes ``ceil(t_end / dt)`` equal steps. By default a round
+            The largest step: the run takes as few equal steps as it allows. By default a round
             number that resolves the model's fastest rate, noise and event, and lands on ``times``.
+            The exact scheme has no step.
         paths : int
             How many paths. If left at 1, an argument given per path sets it.
-        times : array_like, optional
+        times : array_like, "daily" or "weekly", optional
             The times to keep, in order; by default at most about 1,000, with both ends. One that
             is off the grid moves to the nearest step, with a warning. For a given ``dt``, they
-            never change a path.
-        scheme : {"positive", "euler", "milstein"}
-            The default is never negative. The others are the textbook steps, unclipped.
+            never change a path. But a run that counts flows lands on each, in equal steps.
+        outputs : mapping, optional
+            More series, as expressions by name. ``flow(S, I)`` is how many moved since the previous
+            kept time, with ``None`` for outside, and ``total(x)`` is a sum over the groups.
+        scheme : {"positive", "euler", "milstein", "binomial", "exact"}
+            The default is never negative, and the next two are the textbook steps, unclipped. The
+            last two move whole people: in equal steps, or event by event with no step error.
         rng : int, SeedSequence, BitGenerator or Generator, optional
             Anything that ``numpy.random.default_rng`` takes. For a given ``dt``, a path depends
             only on this and on its number.
@@ -132,9 +151,9 @@ class Model(Described, Rebuilt):
             Brownian increments, of variance ``dt``, to use instead of ``rng``. Without ``dt``
             they set the step.
         history : float, callable, array_like or mapping, optional
-            For a model with a delay, I from time ``-delay`` to 0: a constant, a function of time,
-            or equally spaced values, oldest first, shaped (times,) or (paths, times). It need not
-            end at the initial I. By default it is constant at the initial I. If several
+            For a model with a delay, I over the delay before the start: a constant, a function of
+            time, or equally spaced values, oldest first, shaped (times,) or (paths, times). It need
+            not end at the initial I. By default it is constant at the initial I. If several
             compartments are delayed, it is a mapping from their names. With groups, an array is
             shaped (groups,) or (times, groups). A Series or DataFrame gives its times by its index.
         measures : mapping, optional
@@ -165,9 +184,10 @@ class Model(Described, Rebuilt):
             If the step is too coarse, a textbook path goes negative or non-finite, or an infection
             that could return underflows to zero.
         """
+        clock = Clock.read(t_start)
         plan = make_plan(
             self._wiring,
-            self._read_start(initial, history),
+            self._read_start(initial, history, clock),
             Stepping.read(self._description, scheme=scheme, dt=dt, increments=increments),
             Ensemble.read(
                 self._description,
@@ -178,8 +198,9 @@ class Model(Described, Rebuilt):
                 draws=draws,
                 shared_noise=shared_noise,
             ),
-            Recording.read(t_end, times=times, measures=measures),
+            Recording.read(t_end, times=times, measures=measures, outputs=outputs, clock=clock),
         )
+        warn_if_near_threshold(self._theory, plan)
         model = self._described_by(plan.description)
         run, underflowed = simulate(plan, model, worker_count(workers), progress)
         warn_of_underflow(self._theory, plan, underflowed)
@@ -188,11 +209,13 @@ class Model(Described, Rebuilt):
     def summarize(
         self,
         initial: StateLike,
-        t_end: float,
+        t_end: Time,
         *,
+        t_start: Time = 0.0,
         dt: float | None = None,
         paths: int = 1,
-        times: ArrayLike | None = None,
+        times: Any = None,
+        outputs: Mapping[str, str] | None = None,
         scheme: str = "positive",
         rng: RNGLike = None,
         workers: int | None = None,
@@ -227,9 +250,10 @@ class Model(Described, Rebuilt):
             (times, groups).
         """
         saved = None if checkpoint is None else Checkpoint(checkpoint)
+        clock = Clock.read(t_start)
         plan = make_plan(
             self._wiring,
-            self._read_start(initial, history),
+            self._read_start(initial, history, clock),
             Stepping.read(self._description, scheme=scheme, dt=dt, increments=increments),
             Ensemble.read(
                 self._description,
@@ -240,10 +264,11 @@ class Model(Described, Rebuilt):
                 draws=draws,
                 shared_noise=shared_noise,
             ),
-            Recording.read(t_end, times=times, measures=measures),
+            Recording.read(t_end, times=times, measures=measures, outputs=outputs, clock=clock),
         )
+        warn_if_near_threshold(self._theory, plan)
         model = self._described_by(plan.description)
-        variants = [self._described_by(each) for each in plan.setup.sweep.variants] if saved else []
+        variants = [self._described_by(each) for each in plan.sweep.variants] if saved else []
         summary, underflowed = summarize(
             plan,
             model,
@@ -284,10 +309,10 @@ class Model(Described, Rebuilt):
         self._description.require_constant("stationary")
         plan = make_plan(
             self._wiring,
-            self._read_start(initial, history),
+            self._read_start(initial, history, Clock()),
             Stepping.read(self._description, scheme=scheme, dt=dt),
             Ensemble.read(self._description, paths=paths, rng=rng),
-            Recording.read(t_end),
+            Recording.read(t_end, clock=Clock()),
         )
         return stationary(
             self._theory,
@@ -301,11 +326,13 @@ class Model(Described, Rebuilt):
     def check_step(
         self,
         initial: StateLike,
-        t_end: float,
+        t_end: Time,
         *,
+        t_start: Time = 0.0,
         dt: float | None = None,
         paths: int = 1000,
-        times: ArrayLike | None = None,
+        times: Any = None,
+        outputs: Mapping[str, str] | None = None,
         scheme: str = "positive",
         rng: RNGLike = None,
         workers: int | None = None,
@@ -317,16 +344,75 @@ class Model(Described, Rebuilt):
         """Run ``dt`` and ``dt / 2`` on the same Brownian paths, and estimate the step's bias.
 
         The parameters are those of :meth:`simulate`, but by default only ten times are compared.
-        Print the result to see the bias beside the Monte Carlo error of ``paths`` paths.
+        Print the result to see the bias beside the Monte Carlo error of ``paths`` paths. Binomial
+        paths cannot share their noise between two steps. So more of them are run, and a fine step
+        is compared with a longer one.
         """
+        clock = Clock.read(t_start)
         return check_step(
             self._wiring,
-            self._read_start(initial, history),
+            self._read_start(initial, history, clock),
             Stepping.read(self._description, scheme=scheme, dt=dt),
             Ensemble.read(self._description, paths=paths, rng=rng, draws=draws),
-            Recording.read(t_end, times=times, measures=measures),
+            Recording.read(t_end, times=times, measures=measures, outputs=outputs, clock=clock),
             workers=worker_count(workers),
             progress=progress,
+        )
+
+    def outbreak(
+        self,
+        initial: StateLike,
+        *,
+        t_end: Time | None = None,
+        t_start: Time = 0.0,
+        scheme: str | None = None,
+        dt: float | None = None,
+        paths: int = 1000,
+        threshold: float | None = None,
+        rng: RNGLike = None,
+        workers: int | None = None,
+        history: History = None,
+        progress: bool | Callable[[float], object] | None = None,
+    ) -> Outbreak:
+        """Some cases arrive: how likely is an outbreak, how large, when, and among whom?
+
+        The chance comes from the branching process, and the attack rate from the equations. Sizes,
+        peaks and durations come from paths in whole people. The other parameters are those of
+        :meth:`simulate`.
+
+        Parameters
+        ----------
+        initial : mapping or array_like
+            One state. Compartments left out of a mapping are empty. But if it names only the first
+            cases, the rest are taken from the disease-free state.
+        t_end : float or date, optional
+            By default each path runs until its infection has gone. It is needed where that may
+            never be: with births, waning or imports.
+        scheme : {"exact", "binomial"}, optional
+            By default the first, unless it would take more than about ten seconds.
+        threshold : float, optional
+            The size past which a path has taken off; by default a quarter of a large outbreak's.
+
+        Warns
+        -----
+        StochepiWarning
+            If many sizes are near the threshold, so that the two kinds of outbreak overlap.
+        """
+        clock = Clock.read(t_start)
+        given, rule = self._read_initial("initial", initial, self.compartments)
+        if names_only_cases(self._description, initial):
+            given = among_hosts(self._theory, given, clock)
+        request = OutbreakRequest(
+            start=Start.read(self._description, given, history, rule=rule, clock=clock),
+            ensemble=Ensemble.read(self._description, paths=paths, rng=rng),
+            clock=clock,
+            t_end=t_end,
+            scheme=scheme,
+            dt=dt,
+            threshold=threshold,
+        )
+        return outbreak(
+            self._theory, self._wiring, request, self._described_by, worker_count(workers), progress
         )
 
     # Asking whether the disease dies out
@@ -540,10 +626,20 @@ class Model(Described, Rebuilt):
         return Wiring(self._description)
 
     def _read_state(self, name: str, value: Any, optional: Sequence[str] = ()) -> Floats:
-        return read_state(name, value, self._description, optional)
+        given, rule = self._read_initial(name, value, optional)
+        if not rule.is_needed(self._description):
+            return given
+        description = self._description.snapshots[0]
+        return applied(rule, given, description, shared_columns(description), whole=False)
 
-    def _read_start(self, initial: Any, history: Any) -> Start:
-        return Start.read(self._description, self._read_state("initial", initial), history)
+    def _read_initial(
+        self, name: str, value: Any, optional: Sequence[str]
+    ) -> tuple[Floats, StartRule]:
+        return read_initial(name, value, self._description, optional)
+
+    def _read_start(self, initial: Any, history: Any, clock: Clock) -> Start:
+        given, rule = self._read_initial("initial", initial, ())
+        return Start.read(self._description, given, history, rule=rule, clock=clock)
 
     def _entering(self, state: Any) -> Theory:
         """Give the theory of an infection that enters this population."""

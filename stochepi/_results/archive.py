@@ -26,7 +26,8 @@ from .._checks.validation import as_path, compressed_parts, is_sparse
 from .._system.schedule import Schedule
 from .._version import __version__
 
-FORMAT_VERSION = 1
+# Version 2 adds a run's start, outputs and scenarios, and outbreaks. It reads version 1 as it is.
+FORMAT_VERSION = 2
 
 
 # By the names in a file, what builds each object from its fields.

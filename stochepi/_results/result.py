@@ -8,12 +8,15 @@ from statistics import NormalDist
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from .._checks.validation import Floats, one_of, real, real_array, shown, suggestion
+from .._checks.dates import as_dates
+from .._checks.validation import Floats, one_of, real, shown, suggestion
+from .._system.clock import Clock
 from .._system.description import Described, description_of
 from .._system.groups import Groups
 from .._system.measures import FirstPassage, Measure
+from .._system.readout import Outputs
 from .archive import write_archive
 from .bias import MayBeBiased, bias_note, marked, with_note
 from .tables import Variables, as_dataset, as_frame
@@ -52,6 +55,10 @@ class Origin(NamedTuple):
     definitions: dict[str, Measure]
     mean_initial: Floats
     mean_history: Any
+    start: float
+    dated: bool
+    outputs: Outputs
+    summed: tuple[str, ...]
 
 
 class Saveable:
@@ -67,8 +74,14 @@ Kind = TypeVar("Kind", bound=Saveable)
 
 
 def from_contents(kind: type[Kind], contents: Mapping[str, Any]) -> Kind:
-    """Build a result from its contents, by the names that they have in a file."""
-    return kind(**{field: contents[name] for name, field in _fields(kind).items()})
+    """Build a result from its contents, by the names that they have in a file.
+
+    A field with a default is one that earlier formats lack.
+    """
+    fields = _fields(kind).items()
+    return kind(
+        **{f: contents[name] for name, f in fields if name in contents or not hasattr(kind, f)}
+    )
 
 
 def _fields(kind: Any) -> dict[str, str]:
@@ -85,9 +98,9 @@ class Result(Saveable):
     model : Model
         What was simulated, before any sweep or draws.
     t : ndarray, shape (times,)
-        The kept times.
+        The kept times. With dates, they count days from ``t_start``.
     t_end, dt : float
-        The horizon and the step used.
+        The horizon, and the longest step used. The exact scheme has no step, and gives 0.
     scheme : str
         The scheme used.
     seed : int or None
@@ -111,17 +124,30 @@ class Result(Saveable):
     # For drawing the solution without noise.
     _mean_initial: Floats
     _mean_history: Any
+    # The fields of the run's Clock.
+    _start: float = 0.0
+    _dated: bool = False
+    _outputs: Outputs = ()
+    _summed: tuple[str, ...] = ()  # the outputs that have no axis of groups, though the model has
 
-    def probability(
-        self, passage: str, by: ArrayLike | None = None, *, level: float = 0.95
-    ) -> Probability:
+    @property
+    def t_start(self) -> Any:
+        """The start: a number, or a ``datetime64`` if it was given as a date."""
+        return as_dates(self._start)[()] if self._dated else self._start
+
+    @property
+    def dates(self) -> NDArray[np.datetime64] | None:
+        """The kept times as dates, or None unless ``t_start`` was a date."""
+        return as_dates(self._start + self.t) if self._dated else None
+
+    def probability(self, passage: str, by: Any = None, *, level: float = 0.95) -> Probability:
         """The chance that a first passage has come by some time. Failed paths are left out.
 
         Parameters
         ----------
         passage : str
             The name of a ``FirstPassage`` among the measures.
-        by : float or array_like, optional
+        by : float, date or array_like, optional
             By default ``t_end``. A summary knows only that and its kept times.
         level : float
             Of the interval.
@@ -129,7 +155,7 @@ class Result(Saveable):
         names = [name for name, m in self._definitions.items() if isinstance(m, FirstPassage)]
         if not names:
             raise ValueError("passage must name a FirstPassage in measures=, and this run has none")
-        deadlines = real_array("by", self.t_end if by is None else by, high=self.t_end)
+        deadlines = clock_of(self).within("by", self.t_end if by is None else by, self.t_end)
         arrived, paths = self._arrived(one_of("passage", passage, names), deadlines.ravel())
         z = NormalDist().inv_cdf((1 + real("level", level, high=1 - 1e-15)) / 2)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -144,7 +170,7 @@ class Result(Saveable):
         return marked(found, bias_of(self))
 
     def to_xarray(self) -> Any:
-        """An ``xarray.Dataset`` of the compartments and measures, with named axes."""
+        """An ``xarray.Dataset`` of the series and measures, with named axes."""
         attributes = {
             "model": repr(self.model),
             "scheme": self.scheme,
@@ -155,10 +181,17 @@ class Result(Saveable):
         if self._bias:
             attributes["warning"] = self._bias
         variables = self._states() | self._totals() | self._others()
-        return as_dataset(variables, self._coordinates(), attributes)
+        dataset = as_dataset(variables, self._coordinates(), attributes)
+        return (
+            dataset.assign_coords(t=("date", self.t))
+            if self._dated and "t" not in dataset
+            else dataset
+        )
 
     def to_pandas(self, *, measures: bool = False) -> Any:
-        """A ``pandas.DataFrame`` with a column per compartment and a named index level per axis.
+        """A ``pandas.DataFrame`` with a column per series and a named index level per axis.
+
+        An output that is a total stands in the row of every group.
 
         Parameters
         ----------
@@ -186,7 +219,8 @@ class Result(Saveable):
 
     def _coordinates(self) -> dict[str, Any]:
         groups = {"group": self._groups.names} if self._groups.count else {}
-        return self.axes | {"t": self.t} | groups
+        times = as_dates(self._start + self.t).astype("datetime64[ms]") if self._dated else self.t
+        return self.axes | {self._time_axis: times} | groups
 
     @property
     def _bias(self) -> str:
@@ -198,31 +232,40 @@ class Result(Saveable):
         return description_of(self.model).groups
 
     @property
-    def _compartments(self) -> tuple[str, ...]:
-        return description_of(self.model).compartments
+    def _series(self) -> tuple[str, ...]:
+        return (*description_of(self.model).shown, *(name for name, _ in self._outputs))
+
+    @property
+    def _time_axis(self) -> str:
+        return "date" if self._dated else "t"
+
+    @property
+    def _round_off(self) -> float:
+        """How far apart two times may be and still count as one."""
+        return 1e-6 * self.dt + 1e-13 * (abs(self.t_end) + abs(clock_of(self).origin))
 
     @property
     def _sweep_shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
-    @property
-    def _state_dimensions(self) -> tuple[str, ...]:
-        return ("t", "group") if self._groups.count else ("t",)
+    def _dimensions(self, name: str) -> tuple[str, ...]:
+        return (self._time_axis, "group") if has_groups(self, name) else (self._time_axis,)
 
     def _compartment_number(self, compartment: Any) -> int:
-        names = self._compartments
+        names = self._series
         if compartment not in names:
+            kinds = "compartments and outputs" if self._outputs else "compartments"
             raise KeyError(
-                f"the compartments are {', '.join(names)}; "
+                f"the {kinds} are {', '.join(names)}; "
                 f"got {shown(compartment)}{suggestion(compartment, names)}"
             )
         return names.index(compartment)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._compartments)
+        return iter(self._series)
 
     def __len__(self) -> int:
-        return len(self._compartments)
+        return len(self._series)
 
     # Mapping's own == would ask arrays for a truth value.
     __eq__ = object.__eq__
@@ -230,11 +273,13 @@ class Result(Saveable):
 
     def __repr__(self) -> str:
         axes = "".join(f"{len(labels)} {name} x " for name, labels in self.axes.items())
+        first, last = map(clock_of(self).written, self.t[[0, -1]])
+        step = f"dt={self.dt:g}, " if self.dt else ""
         counts = {fate: getattr(self, fate) for fate in ("failed", "underflowed")}
         return (
             f"<{type(self).__name__} of {type(self.model).__name__}: {', '.join(self)}; "
-            f"{axes}{self.paths} paths, {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}, "
-            f"scheme={self.scheme!r}, dt={self.dt:g}, seed={self.seed}"
+            f"{axes}{self.paths} paths, {len(self.t)} times from {first} to {last}, "
+            f"scheme={self.scheme!r}, {step}seed={self.seed}"
             + "".join(f", {count} {fate}" for fate, count in counts.items() if count)
             + (f" ({self._bias})>" if self._bias else ">")
         )
@@ -246,6 +291,19 @@ _RESULT_FIELDS = tuple(_fields(Result).values())
 def origin_fields(origin: Origin) -> dict[str, Any]:
     """Give the arguments of Result, for building a run or a summary."""
     return dict(zip(_RESULT_FIELDS, origin, strict=True))
+
+
+def clock_of(result: Result) -> Clock:
+    return Clock(result._start, result._dated)  # noqa: SLF001
+
+
+def outputs_of(result: Result) -> Outputs:
+    return tuple((name, text) for name, text in result._outputs)  # noqa: SLF001
+
+
+def has_groups(result: Result, name: str) -> bool:
+    """Say whether a series has an axis of groups."""
+    return bool(result._groups.count) and name not in result._summed  # noqa: SLF001
 
 
 def bias_of(result: Any) -> str:

@@ -9,13 +9,16 @@ from numpy.typing import NDArray
 
 from .._checks.validation import Floats, one_of
 from .._core.recorder import Fate
-from .result import Origin, Result, origin_fields
+from .._system.description import description_of
+from .._system.sweep import recorded_sweep
+from .reproduction import along_paths
+from .result import Origin, Result, clock_of, has_groups, origin_fields
 from .tables import Variables
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run(Result, Mapping[str, Floats]):
-    """The paths from ``simulate``, as a mapping by compartment.
+    """The paths from ``simulate``, as a mapping by compartment and by output.
 
     ``run["I"]`` is shaped (paths, times), after any axes of a sweep and before an axis of groups.
 
@@ -29,8 +32,9 @@ class Run(Result, Mapping[str, Floats]):
 
     measures: dict[str, Floats]
     draws: dict[str, Floats]
-    _values: Floats  # (compartment, group, time, scenario and path)
+    _values: Floats  # (series, group, time, scenario and path)
     _fates: NDArray[np.uint8]
+    _scenarios: dict[str, Any] | None = None  # the values in a sweep
 
     @property
     def failed_paths(self) -> NDArray[np.bool_]:
@@ -56,6 +60,25 @@ class Run(Result, Mapping[str, Floats]):
         """For each path, whether the time that this measure waits for had not come by ``t_end``."""
         return np.isposinf(self.measures[one_of("measure", measure, self.measures)])
 
+    def reproduction_number(self) -> Floats:
+        """R(t): the cases that one case would cause if the state and the rates stayed as they are.
+
+        It is shaped (paths, times), after any axes of a sweep, and is NaN on a failed path.
+        """
+        description = description_of(self.model)
+        numbers = along_paths(
+            recorded_sweep(description, self.axes, self._scenarios),
+            {
+                key: values.reshape(-1, *values.shape[self._fates.ndim :])
+                for key, values in self.draws.items()
+            },
+            self._values[: len(description.shown)],
+            self.t,
+            clock_of(self),
+        )
+        numbers[self.failed_paths.ravel()] = np.nan
+        return numbers.reshape(*self._fates.shape, len(self.t))
+
     def plot(self, compartments: Any = None, **options: Any) -> Any:
         """Draw some paths over the solution without noise; see :func:`stochepi.plot.paths`."""
         from ..plot import paths
@@ -64,13 +87,13 @@ class Run(Result, Mapping[str, Floats]):
 
     def __getitem__(self, compartment: str) -> Floats:
         by_group: Floats = self._values[self._compartment_number(compartment)]
-        by_path = by_group.T if self._groups.count else by_group[0].T
+        by_path = by_group.T if has_groups(self, compartment) else by_group[0].T
         return by_path.reshape(*self._fates.shape, *by_path.shape[1:])
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
         valid = ~self.failed_paths.reshape(-1, self.paths)
         times = np.sort(np.where(valid, self.measures[passage].reshape(valid.shape), np.inf))
-        forgiving = deadlines + 1e-6 * self.dt
+        forgiving = deadlines + self._round_off
         arrived = np.array([np.searchsorted(row, forgiving, side="right") for row in times])
         return arrived, valid.sum(axis=1, keepdims=True)
 
@@ -78,7 +101,7 @@ class Run(Result, Mapping[str, Floats]):
         return super()._coordinates() | {"path": self.first_path + np.arange(self.paths)}
 
     def _states(self) -> Variables:
-        return {name: ((*self.axes, "path", *self._state_dimensions), self[name]) for name in self}
+        return {name: ((*self.axes, "path", *self._dimensions(name)), self[name]) for name in self}
 
     def _others(self) -> Variables:
         others: dict[str, Any] = {
@@ -97,7 +120,13 @@ def make_run(
     fates: NDArray[np.uint8],
     measures: dict[str, Floats],
     draws: dict[str, Floats],
+    scenarios: dict[str, Any] | None,
 ) -> Run:
     return Run(
-        **origin_fields(origin), measures=measures, draws=draws, _values=values, _fates=fates
+        **origin_fields(origin),
+        measures=measures,
+        draws=draws,
+        _values=values,
+        _fates=fates,
+        _scenarios=scenarios,
     )

@@ -11,7 +11,7 @@ from .._checks.validation import Floats, one_of
 from .._system.measures import shape_of, size_of
 from .bias import marked
 from .distribution import Distribution, Histogram
-from .result import Origin, Result, bias_of, origin_fields
+from .result import Origin, Result, bias_of, has_groups, origin_fields
 from .tables import Variables
 
 _STATISTICS = ("mean", "var", "stderr", "min", "max")
@@ -101,7 +101,7 @@ class Summary(Result, Statistics):
     _arrivals: dict[str, NDArray[np.int64]]
 
     def __getitem__(self, compartment: str) -> Distribution:
-        return self._compartment(compartment, total=not self._groups.count)
+        return self._compartment(compartment, total=not has_groups(self, compartment))
 
     @property
     def total(self) -> Statistics:
@@ -157,8 +157,8 @@ class Summary(Result, Statistics):
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
         known = np.append(self.t, self.t_end)
-        nearest = np.minimum(np.searchsorted(known, deadlines - 1e-6 * self.dt), len(self.t))
-        if (unknown := np.abs(known[nearest] - deadlines) > 1e-6 * self.dt).any():
+        nearest = np.minimum(np.searchsorted(known, deadlines - self._round_off), len(self.t))
+        if (unknown := np.abs(known[nearest] - deadlines) > self._round_off).any():
             raise ValueError(
                 f"by must be t_end or a kept time of this summary; got {deadlines[unknown][0]:g}. "
                 "Add it to times="
@@ -179,7 +179,7 @@ class Summary(Result, Statistics):
         return ("statistic", *self.axes, *dimensions), np.array(rows)
 
     def _states(self) -> Variables:
-        return {name: self._tabulated(self[name], *self._state_dimensions) for name in self}
+        return {name: self._tabulated(self[name], *self._dimensions(name)) for name in self}
 
     def _others(self) -> Variables:
         taken = {*self, *(f"{name}_total" for name in self if self._groups.count)}
@@ -187,8 +187,8 @@ class Summary(Result, Statistics):
         return {name: self._tabulated(distribution) for name, distribution in others.items()}
 
     def _totals(self) -> Variables:
-        totals = self.total.items() if self._groups.count else ()
-        return {f"{name}_total": self._tabulated(total, "t") for name, total in totals}
+        grouped = [name for name in self if has_groups(self, name)]
+        return {f"{n}_total": self._tabulated(self.total[n], self._time_axis) for n in grouped}
 
 
 def make_summary(

@@ -27,7 +27,10 @@ def as_frame(variables: Variables, coordinates: dict[str, Any]) -> Any:
     if not variables:
         raise ValueError("there is nothing to tabulate: this result has no measures")
     columns: dict[Any, Any] = {}
-    for name, (dimensions, array) in variables.items():
+    dimensions = max((own for own, _ in variables.values()), key=len)
+    for name, (own, array) in variables.items():
+        if len(own) < len(dimensions):  # a total, beside series that have groups
+            array = np.repeat(array[..., None], len(coordinates["group"]), axis=-1)
         for entry in np.ndindex(array.shape[len(dimensions) :]):
             label, values = f"{name}{list(entry)}" if entry else name, array[(..., *entry)]
             if dimensions[0] == "statistic":

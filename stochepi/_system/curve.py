@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks.dates import written
 from .._checks.memory import require_memory
 from .._checks.records import set_checked
 from .._checks.sampling import sample
@@ -19,6 +20,7 @@ from .alignment.comparing import Labels
 from .alignment.own_labels import InOrder, permuted
 from .alignment.tables import Axis
 from .groups import Groups
+from .tabulating import closely_followed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +36,7 @@ class Curve:
     function: Callable[[float], Any] | None = None  # not yet sampled, beyond time 0
     entry: int | None = None  # if only one of the function's values is wanted, its flat index
     labels: Labels = None  # of the groups, on every axis of the value; a function's keep this order
+    dated: bool = False  # whether the times are the numbers of days in the calendar
 
     def __post_init__(self) -> None:
         one_of("joining", self.joining, ("steps", "linear", "cosine"))
@@ -47,8 +50,9 @@ class Curve:
                 f"{times.shape} and {values.shape}"
             )
         if (backwards := np.diff(times) <= 0).any():
-            first, second = times[np.argmax(backwards) :][:2]
-            raise ValueError(f"times must increase; got {first:g} and then {second:g}")
+            pair = times[np.argmax(backwards) :][:2]
+            first, second = (written(t) if self.dated else f"{t:g}" for t in pair)
+            raise ValueError(f"times must increase; got {first} and then {second}")
         if period and times[-1] == times[0] + period and np.allclose(values[-1], values[0], atol=0):
             times, values = times[:-1], values[:-1]  # the first point, given again
         if period and not (len(times) and times[-1] < times[0] + period):
@@ -91,14 +95,16 @@ class Curve:
     def at(self, t: ArrayLike) -> Any:
         """Return the value at a time, or at each of some times."""
         times = real_array("t", t, -LARGEST)
-        if self.function is None:
-            self.check_reaches("the schedule", float(times.max(initial=0.0)))
-            values = self._interpolated(times.ravel())
-        else:
-            values = self._called("the schedule", self.function, times.ravel())
+        self.check_reaches("the schedule", float(times.max(initial=-math.inf)))
+        values = self.unscaled_at(times.ravel())
         padding = (1,) * (len(self.shape) - values.ndim + 1)
         scaled = values.reshape(times.shape + padding + values.shape[1:]) * self.scale
         return scaled if scaled.ndim else float(scaled)
+
+    def unscaled_at(self, times: Floats) -> Floats:
+        if self.function is None:
+            return self._interpolated(times)
+        return self._called("the schedule", self.function, times)
 
     def at_or_last(self, t: float) -> Any:
         """Return the value at a time, or the last one known if a function's samples end sooner."""
@@ -127,8 +133,13 @@ class Curve:
         blended: Floats = values[piece] + position[:, None] * (values[piece + 1] - values[piece])
         return blended.reshape(len(times), *self.values.shape[1:])
 
-    def sampled(self, name: str, t_end: float, intervals: int) -> "Curve":
-        """Replace a function by its values at equally spaced times."""
+    def sampled(
+        self, name: str, span: tuple[float, float], intervals: int, *, closely: bool = False
+    ) -> "Curve":
+        """Replace a function by its values at equally spaced times.
+
+        With ``closely``, there are more wherever it bends or jumps.
+        """
         if self.function is None:
             return self
         require_memory(
@@ -136,8 +147,12 @@ class Curve:
             f"the values of {name} at {intervals + 1} times",
             "use a larger dt, or a Schedule in place of the function",
         )
-        times = np.arange(intervals + 1) * t_end / intervals
+        start, t_end = span
+        times = start + np.arange(intervals + 1) * (t_end - start) / intervals
         values = self._called(name, self.function, times)
+        if closely:
+            at = functools.partial(self._called, name, self.function)
+            times, values = closely_followed(at, times, values)
         return dataclasses.replace(
             self, times=times, values=values, until=t_end, function=None, entry=None, labels=None
         )
@@ -152,7 +167,7 @@ class Curve:
         return np.arange(self.values[0].size, dtype=np.intp).reshape(self.values.shape[1:])
 
     def check_reaches(self, name: str, t_end: float) -> None:
-        if self.until is not None and t_end > self.until * (1 + 1e-12):
+        if self.until is not None and t_end > self.until + 1e-12 * abs(self.until):
             raise ValueError(
                 f"{name} is a function that a run sampled up to time {self.until:g}; got "
                 f"{t_end:g}. Use the model that holds the function itself"

@@ -11,6 +11,7 @@ import numpy as np
 from .._checks.errors import UndefinedError
 from .._checks.records import Rebuilt, fields_of
 from .._checks.validation import is_sparse, real
+from .._language.reading import Vocabulary
 from .curve import Curve
 from .delay_kernels import DelayKernel, needs_table, tabulate_kernel
 from .dynamics import Dynamics
@@ -41,6 +42,11 @@ class Description(Rebuilt):
     values: Values  # as `read_values` gives them; None for a parameter that is not in use
     groups: Groups = field(default_factory=Groups)
     hand_kernel: HandKernel | None = None
+    origin: float = 0.0  # what `t` stands for at time 0
+    # By the name that users know, the compartments that are its stages.
+    stages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # In a model of a given `population`, the compartment that has whoever a state leaves out.
+    remainder: str | None = None
 
     def __post_init__(self) -> None:
         for name in self.system.lagged:
@@ -73,12 +79,36 @@ class Description(Rebuilt):
     @functools.cached_property
     def system(self) -> System:
         numbers = tuple(own for name in self.numbers for own in self.names_in_flows(name))
-        kernels = self._of_kind("delay kernel")
-        return build_system(self.statement, numbers, self.matrices, kernels, self.groups.size)
+        return build_system(
+            self.statement, numbers, self.matrices, self.kernels, self.groups.size, self.origin
+        )
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """The names that any further text about this model may use."""
+        return Vocabulary(
+            self.compartments,
+            self.system.parameters,
+            self.matrices,
+            self.kernels,
+            self.statement.definitions,
+            self.origin,
+        )
 
     @property
     def compartments(self) -> tuple[str, ...]:
         return self.system.compartments
+
+    @functools.cached_property
+    def shown(self) -> dict[str, tuple[str, ...]]:
+        """The compartments as users see them, each with those that it is the sum of."""
+        whole = {stage: name for name, stages in self.stages.items() for stage in stages}
+        names = [whole.get(name, name) for name in self.compartments]
+        return {name: self.stages.get(name, (name,)) for name in names}
+
+    @property
+    def shown_infected(self) -> tuple[str, ...]:
+        return tuple(name for name, stages in self.shown.items() if stages[0] in self.infected)
 
     @property
     def infected(self) -> tuple[str, ...]:
@@ -100,10 +130,14 @@ class Description(Rebuilt):
         """The names of the parameters that couple groups."""
         return self._of_kind("matrix")
 
+    @property
+    def kernels(self) -> tuple[str, ...]:
+        return self._of_kind("delay kernel")
+
     @functools.cached_property
     def structural(self) -> tuple[str, ...]:
         """The names of the parameters that cannot differ between the lanes of one kernel."""
-        return self.matrices + self.system.delay_parameters + self._of_kind("delay kernel")
+        return self.matrices + self.system.delay_parameters + self.kernels
 
     @functools.cached_property
     def tunable(self) -> dict[str, Any]:
@@ -191,7 +225,7 @@ class Description(Rebuilt):
     def portable_values(self) -> Values:
         """The values, with each delay kernel tabulated as far as its longest delay."""
         tables = {}
-        for name in self._of_kind("delay kernel"):
+        for name in self.kernels:
             if needs_table(self.values[name]):
                 nodes = zip(self.system.delayed, self._delay_lengths, strict=True)
                 lengths = [length for node, length in nodes if node.label == f"kernel {name}"]

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.records import Rebuilt, set_checked
+from .._checks.records import Rebuilt, fields_of, set_checked
 from .._checks.validation import LARGEST, integer, real, require_room, shown
+from .clock import checked_time
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
@@ -34,7 +35,7 @@ class Measure(Rebuilt):
 
 @dataclass(frozen=True)
 class CumulativeIncidence(Measure):
-    """The new infections from time 0 to ``t_end``, as the scheme moves them.
+    """The new infections over the whole run, as the scheme moves them.
 
     Noise on transmission is included, so in a closed SIR population it equals the fall in S.
     """
@@ -55,14 +56,24 @@ class OfLevel(Measure):
 
 @dataclass(frozen=True)
 class TimeAverage(OfLevel):
-    """The mean over time, from the step nearest ``after`` to ``t_end``."""
+    """The mean over time to ``t_end``: from the start, or from the step nearest ``after``."""
 
     _: KW_ONLY
-    after: float = 0.0
+    after: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        set_checked(self, after=real("after", self.after))
+        # The default reads as 0, but a run need not start there.
+        after = 0.0 if self.after is None else checked_time("after", self.after)
+        set_checked(self, _from_start=self.after is None, after=after)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return fields_of(self) | {"after": start_of(self)}
+
+
+def start_of(average: TimeAverage) -> float | str | None:
+    """Give the time from which an average is taken, or None for the run's start."""
+    return None if vars(average).get("_from_start") else average.after
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,8 +101,8 @@ class PeakTime(OfLevel):
 class FirstPassage(OfLevel):
     """The first time at or ``below`` a level, or at or ``above`` one; inf if it never comes.
 
-    A path is watched only at its steps, so passages come late on average: as if the level were
-    further off by 0.58 standard deviations of one step's noise.
+    Under Brownian noise a path is watched only at its steps, so passages come late on average:
+    as if the level were further off by 0.58 standard deviations of one step's noise.
     """
 
     _: KW_ONLY
@@ -139,6 +150,11 @@ class CrossingTimes(CrossingCount):
     def __post_init__(self) -> None:
         super().__post_init__()
         set_checked(self, first=integer("first", self.first, 1, 10**6))
+
+
+@dataclass(frozen=True)
+class Ending(OfLevel):
+    """When the value last fell to zero; inf if it does not end there."""
 
 
 def shape_of(measure: Measure) -> tuple[int, ...]:

@@ -116,3 +116,15 @@ def leading_eigenvalue(matrix: Floats) -> float:
 
 def spectral_radius(matrix: Floats) -> float:
     return max((leading_eigenvalue(matrix[np.ix_(c, c)]) for c in cycles(matrix)), default=0.0)
+
+
+def sparse_radius(operator: Any) -> float:
+    """Find the spectral radius of a large sparse matrix, or of anything that multiplies as one."""
+    from scipy.sparse.linalg import eigs
+
+    first = operator @ np.ones(operator.shape[0])
+    if first.min() >= (1 - 1e-13) * first.max():  # the radius lies between the sums of the rows
+        return float(first.max())
+    # The largest real part, since a network may have other eigenvalues of the same size.
+    (found,) = eigs(operator, 1, which="LR", v0=first + first.mean(), ncv=40, tol=1e-10)[0]
+    return max(float(found.real), 0.0)

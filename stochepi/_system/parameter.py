@@ -31,6 +31,8 @@ class Parameter:
     reshape_schedule: Callable[[Schedule], Schedule] | None = None
     # False keeps sweeps and searches from a parameter that would have no effect.
     may_be_varied: bool = True
+    # Given all the values once a sweep has set this one, the others that must follow it.
+    implies: Callable[[Values], Values] | None = None
     # Where the flows do not use the parameter's own name: a name for each entry, or a function
     # that gives those for a shape.
     names_in_flows: tuple[str, ...] | Callable[[Shape], tuple[str, ...]] | None = None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks.dates import day_number, day_numbers, has_dates, written
 from .._checks.records import fields_of, set_checked
 from .._checks.sampling import sample
 from .._checks.validation import (
@@ -64,20 +65,14 @@ class Schedule:
         Parameters
         ----------
         times : array_like, mapping, Series, DataFrame or DataArray
-            Increasing times, starting at 0 or before; or a mapping from them to the values; or a
-            table whose rows are times, and whose columns are groups.
+            Increasing times or dates, from the run's start or before; or a mapping from them to
+            the values; or a table whose rows are times, and whose columns are groups.
         values : array_like, optional
             One for each time. If they have an index, it must agree with the times.
         period : float, optional
             Repeat the pattern with this period. The times may then start anywhere.
         """
-        curve = _curve_through("steps", times, values, period)
-        if period is None and curve.times[0] > 0:
-            raise ValueError(
-                "times must start at 0, to give the value before the first change; got "
-                f"{curve.times[0]:g} first"
-            )
-        return cls(curve)
+        return cls(_curve_through("steps", times, values, period))
 
     @classmethod
     def linear(
@@ -91,21 +86,26 @@ class Schedule:
 
     @classmethod
     def seasonal(
-        cls, mean: ArrayLike, amplitude: ArrayLike, *, period: float, peak: float = 0.0
+        cls, mean: ArrayLike, amplitude: ArrayLike, *, period: float, peak: Any = 0.0
     ) -> "Schedule":
-        """``mean * (1 + amplitude * cos(2π(t - peak) / period))``, with amplitude from 0 to 1."""
+        """``mean * (1 + amplitude * cos(2π(t - peak) / period))``, with amplitude from 0 to 1.
+
+        ``peak`` may be a date, and the period is then in days.
+        """
         level, labels = with_own_labels("mean", mean)
         level = real_array("mean", level, -LARGEST)
         swing, own = with_own_labels("amplitude", amplitude)
         swing, labels = joined("amplitude", swing, own, [level], labels)
         swing = real_array("amplitude", swing, high=1.0)
-        period, peak = positive("period", period), real("peak", peak, -LARGEST)
+        period, dated = positive("period", period), has_dates(peak)
+        peak = day_number("peak", peak) if dated else real("peak", peak, -LARGEST)
         curve = Curve(
             joining="cosine",
             times=np.array([0, period / 2]) + peak % period,
             values=np.array([1 + swing, 1 - swing]),
             period=period,
             scale=level,
+            dated=dated,
             labels=labels,
         )
         return cls(curve)
@@ -128,9 +128,9 @@ class Schedule:
             )
         )
 
-    def __call__(self, t: ArrayLike) -> Any:
-        """The value at a time, or at each of some times."""
-        return self._curve.at(t)
+    def __call__(self, t: Any) -> Any:
+        """The value at a time, or at each of some times. A schedule with dates takes dates."""
+        return value_at("the schedule", self._curve, t)
 
     def __mul__(self, factor: ArrayLike) -> "Schedule":
         name = "a factor on a schedule"
@@ -156,8 +156,8 @@ class Schedule:
     def __getstate__(self) -> dict[str, Any]:
         # Saved files and pickles spell these names with an underscore.
         state = {f"_{name}": value for name, value in fields_of(self._curve).items()}
-        for name in ("_entry", "_labels"):
-            if state[name] is None:
+        for name in ("_entry", "_labels", "_dated"):
+            if state[name] is None or state[name] is False:
                 del state[name]  # a checkpoint from 0.1.0 knows the schedule without it
         return state
 
@@ -174,6 +174,8 @@ class Schedule:
             what = "seasonal"
         else:
             what = f"{curve.joining} through {len(curve.times)} values"
+        if curve.dated and not curve.period:
+            what += f", from {written(curve.times[0])}"
         if curve.period:
             what += f", period {curve.period:g}"
         if curve.group_labels:
@@ -183,6 +185,14 @@ class Schedule:
 
 def curve_of(schedule: Schedule) -> Curve:
     return schedule._curve  # noqa: SLF001
+
+
+def value_at(name: str, curve: Curve, t: Any) -> Any:
+    """Evaluate a curve outside a run, where nothing relates dates to numbers."""
+    if has_dates(t) != curve.dated:
+        kind = "dates" if curve.dated else "numbers"
+        raise ValueError(f"t must be in {kind}, as the times of {name} are; got {shown(t)}")
+    return curve.at(day_numbers("t", t) if curve.dated else t)
 
 
 def as_schedule(name: str, value: Any) -> Schedule:
@@ -250,7 +260,7 @@ def saved_schedule(**state: Any) -> Schedule:
 
 
 def _saved_curve(state: Mapping[str, Any]) -> Curve:
-    state = {"_entry": None, "_labels": None, **state}
+    state = {"_entry": None, "_labels": None, "_dated": False, **state}
     return Curve(**{field.name: state[f"_{field.name}"] for field in dataclasses.fields(Curve)})
 
 
@@ -260,10 +270,18 @@ def _curve_through(joining: str, times: Any, values: Any, period: Any) -> Curve:
             f"give times and values, or a mapping from times to values; got {shown(times)}"
         )
     times, values, labels = by_time(times, values)
-    return Curve(joining=joining, times=times, values=values, period=period, labels=labels)
+    dated = has_dates(times)
+    return Curve(
+        joining=joining,
+        times=day_numbers("times", times) if dated else times,
+        values=values,
+        period=period,
+        labels=labels,
+        dated=dated,
+    )
 
 
 def _identity(curve: Curve) -> tuple[Any, ...]:
     arrays = [(array.shape, array.tobytes()) for array in (curve.times, curve.values, curve.scale)]
     form = curve.joining, curve.period, curve.until, curve.function, curve.entry, curve.labels
-    return (*form, *arrays)
+    return (*form, curve.dated, *arrays)

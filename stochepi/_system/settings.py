@@ -63,6 +63,8 @@ class Setting(NamedTuple):
         """Say whether it must be the same in all the lanes of one kernel."""
         if self.name in description.matrices or self.name in description.curves:
             return not self.is_factor
+        if description.parameters[self.name].implies:
+            return True
         return self.name in description.structural
 
     def changed(self, description: Description, value: Any) -> Description:
@@ -80,4 +82,6 @@ class Setting(NamedTuple):
             number = real(self.key, value, parameter.low, parameter.high)
             value = np.array(as_floats(self.name, present))
             value[self.entry] = number
-        return description.with_values(**{self.name: value})
+        changed = description.with_values(**{self.name: value})
+        implies = description.parameters[self.name].implies
+        return changed.with_values(**implies(changed.values)) if implies else changed

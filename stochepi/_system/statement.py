@@ -29,6 +29,7 @@ class Written(NamedTuple):
     infects: bool
     text: str
     where: str
+    on_compartment: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,9 @@ class Statement:
         places += [(None, name, False, name) for name in self.noise]
         named = _named_noises([*(flow.noise for flow in self.flows), *self.noise.values()])
         return rates + [
-            Written(source, target, noise, infects, text, f"the noise on {place}")
+            Written(
+                source, target, noise, infects, text, f"the noise on {place}", place in self.noise
+            )
             for (source, target, infects, place), own in zip(places, named, strict=True)
             for noise, text in own.items()
         ]

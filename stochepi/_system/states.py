@@ -21,7 +21,21 @@ def read_state(
 
     The ``optional`` compartments are empty if a value that goes by name leaves them out.
     """
-    compartments, groups = description.compartments, description.groups.count
+    state = _as_shown(name, value, description, optional)
+    if not description.stages:
+        return state
+    staged = np.zeros((len(description.compartments), *state.shape[1:]))
+    staged[first_stages(description)] = state
+    return staged
+
+
+def first_stages(description: Description) -> list[int]:
+    """Number the compartment in which each of those that users see starts."""
+    return [description.compartments.index(stages[0]) for stages in description.shown.values()]
+
+
+def _as_shown(name: str, value: Any, description: Description, optional: Collection[str]) -> Floats:
+    compartments, groups = tuple(description.shown), description.groups.count
     if hasattr(value, "keys") and not hasattr(value, "iloc"):
         return _from_mapping(name, value, description, optional)
     if is_labelled(value):
@@ -58,7 +72,7 @@ def _as_array(name: str, table: Table, compartments: tuple[str, ...], groups: Gr
 def _from_mapping(
     name: str, value: Any, description: Description, optional: Collection[str]
 ) -> Floats:
-    compartments, groups = description.compartments, description.groups
+    compartments, groups = tuple(description.shown), description.groups
     if tuple(value.keys()) != compartments:
         value = dict.fromkeys(optional, 0.0) | respelled(name, value, compartments)
         _check_keys(name, tuple(value), compartments)
@@ -132,5 +146,6 @@ def _by_group_and_path(name: str, value: Any, groups: int | None) -> Floats:
 
 def by_compartment(state: Floats, description: Description) -> dict[str, Any]:
     """Turn a state shaped (compartment, group) into the mapping that users see."""
-    rows = state.copy() if description.groups.count else state[:, 0].tolist()
-    return dict(zip(description.compartments, rows, strict=True))
+    sums = np.add.reduceat(state, first_stages(description))
+    rows = sums if description.groups.count else sums[:, 0].tolist()
+    return dict(zip(description.shown, rows, strict=True))

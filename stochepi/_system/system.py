@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._language.graph import TIME, ZERO, Expr, in_order, labels, substitute, total
-from .._language.reading import Reader
+from .._language.reading import Reader, Vocabulary
 from .flow import PER_GROUP
 from .statement import Noise, Statement
 
@@ -21,6 +21,8 @@ class Term(NamedTuple):
     infects: bool
     text: str
     where: str
+    on_compartment: bool = False  # for noise that was given to a compartment, and not to a flow
+    counts: tuple[int, ...] = ()  # its weight in each of a run's tallies, once it is compiled
 
     def sign(self, compartment: str) -> int:
         if compartment == self.target:
@@ -110,12 +112,17 @@ def build_system(
     matrices: tuple[str, ...],
     kernels: tuple[str, ...],
     groups: int,
+    origin: float,
 ) -> System:
     """Read the text. This is cached, since searches rebuild a model with many other numbers."""
     noises = statement.noises
     if len({noise.name for noise in noises}) < len(noises):
         raise ValueError(f"a noise's name must end in {PER_GROUP} everywhere or nowhere")
-    reader = Reader(statement.compartments, parameters, matrices, kernels, statement.definitions)
+    reader = Reader(
+        Vocabulary(
+            statement.compartments, parameters, matrices, kernels, statement.definitions, origin
+        )
+    )
     numbers = {noise: number for number, noise in enumerate(noises)}
     terms = [
         Term(
@@ -126,6 +133,7 @@ def build_system(
             infects=written.infects,
             text=written.text,
             where=written.where,
+            on_compartment=written.on_compartment,
         )
         for written in statement.terms
     ]

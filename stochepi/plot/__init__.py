@@ -8,6 +8,7 @@ After a sweep, ``scenario`` is a label, or one for each of its axes. Failed path
 from .._checks.records import publish
 from ._laws import densities, histogram, phase, qq
 from ._map import extinction_map
+from ._outbreak import sizes
 from ._series import fan, first_passage, growth, paths, time_average
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "paths",
     "phase",
     "qq",
+    "sizes",
     "time_average",
 ]
 

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._analysis.stationary import Stationary
 from .._checks.errors import UndefinedError
-from .._checks.validation import Floats, as_floats, real, require_room, shown
+from .._checks.validation import Floats, as_floats, require_room, shown
+from .._engine.request import WHOLE_SCHEMES
+from .._results.result import clock_of
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
@@ -48,13 +50,14 @@ def _exact_law(given: Sampled, series: Series, time: Any) -> Any:
     description = description_of(result.model)
     if (
         series.compartment != "S"
+        or result.scheme in WHOLE_SCHEMES
         or not describes_its_paths(result)
         or (description.groups.size > 1 and series.group is None)
     ):
         return None
     susceptible, *infected = (
         np.quantile(sample_of(given, Series(name, None, (), ""), time)[0], 0.95)
-        for name in ("S", *description.infected)
+        for name in ("S", *description.shown_infected)
     )
     if sum(infected) <= 1e-3 * susceptible:
         with contextlib.suppress(UndefinedError):
@@ -191,8 +194,10 @@ def phase(
         stationary sample.
     """
     result = read_result(run, paths=True)
-    default = 0.0 if isinstance(run, Stationary) else min(result.t_end / 2, result.t[-1])
-    start = default if after is None else real("after", after, high=result.t[-1])
+    clock = clock_of(result)
+    middle = min((clock.origin + result.t_end) / 2, result.t[-1])
+    default = 0.0 if isinstance(run, Stationary) else middle
+    start = default if after is None else float(clock.within("after", after, result.t[-1]))
     late = slice(int(np.searchsorted(result.t, start)), None)
     (first, x_name), (second, y_name) = (one_series(result, c, group, scenario) for c in (x, y))
     cloud = np.array([values_of(result, s, _MOST_POINTS, late).ravel() for s in (first, second)])

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.stationary import Stationary
-from .._checks.validation import Floats, one_of, real, shown
+from .._checks.validation import Floats, one_of, shown
 from .._engine.plan import make_plan
-from .._engine.request import Ensemble, Recording, Start, Stepping
+from .._engine.request import WHOLE_SCHEMES, Ensemble, Recording, Start, Stepping
 from .._engine.simulate import as_run, keep_paths
 from .._engine.wiring import Wiring
 from .._results.distribution import Distribution, select
-from .._results.result import Result, mean_start
+from .._results.result import Result, clock_of, has_groups, mean_start, outputs_of
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.alignment.by_group import by_group
@@ -69,9 +69,15 @@ def series_of(
 ) -> tuple[list[Series], str]:
     """List the combinations asked for, labelled by what differs, and name what they share."""
     model = description_of(result.model)
-    wanted = model.compartments if compartments is None else as_tuple(compartments)
-    names = [one_of("compartment", name, model.compartments) for name in wanted]
+    known: tuple[str, ...] = tuple(result)
+    wanted = known if compartments is None else as_tuple(compartments)
+    names = [one_of("compartment", name, known) for name in wanted]
     groups: dict[int | None, str] = {None: "all groups" if model.groups.size > 1 else ""}
+    if group is not None and model.groups.count:
+        if compartments is None:
+            names = [name for name in names if has_groups(result, name)]
+        elif totals := [name for name in names if not has_groups(result, name)]:
+            raise ValueError(f"group must be None for {totals[0]}, which is a total")
     if group is not None:
         labels = model.groups.names
         groups = {
@@ -95,7 +101,7 @@ def series_of(
 
 def one_series(result: Result, compartment: Any, group: Any, scenario: Any) -> tuple[Series, str]:
     series, name = series_of(
-        result, one_of("compartment", compartment, result.model.compartments), group, scenario
+        result, one_of("compartment", compartment, tuple(result)), group, scenario
     )
     if len(series) > 1:
         raise ValueError(f"this plot takes one group and one scenario; got {len(series)} to draw")
@@ -110,7 +116,7 @@ def values_of(
     if not len(valid):
         raise ValueError("there is nothing to draw: every path failed")
     values = run[series.compartment][series.scenario][: valid[:most][-1] + 1, times]
-    if description_of(run.model).groups.count:
+    if has_groups(run, series.compartment):
         values = values.sum(axis=-1) if series.group is None else values[..., series.group]
     chosen: Floats = values[valid[:most]]
     return chosen
@@ -126,11 +132,13 @@ def law_of(summary: Summary, series: Series) -> Distribution:
 def time_index(result: Result, time: Any) -> int:
     if time is None:
         return len(result.t) - 1
-    index = int(np.abs(result.t - real("time", time)).argmin())
-    if abs(result.t[index] - time) > result.dt / 2:
+    clock = clock_of(result)
+    number = clock.number("time", time)
+    index = int(np.abs(result.t - number).argmin())
+    if abs(result.t[index] - number) > max(result.dt / 2, 1e-9 * abs(number)):
         raise ValueError(
-            f"time must be one of the kept times; got {time:g}, and the nearest is "
-            f"{result.t[index]:g}. Add it to times="
+            f"time must be one of the kept times; got {clock.written(number)}, and the nearest is "
+            f"{clock.written(result.t[index])}. Add it to times="
         )
     return index
 
@@ -144,7 +152,8 @@ def sample_of(given: Any, series: Series, time: Any) -> tuple[Floats, str]:
     if isinstance(given, Stationary) and time is None:
         return values_of(result, series).ravel(), "stationary"
     index = time_index(result, time)
-    when = f"t = {result.t[index]:,.10g}"
+    clock, number = clock_of(result), result.t[index]
+    when = clock.written(number) if clock.dated else f"t = {number:,.10g}"
     if isinstance(result, Run):
         return values_of(result, series, times=slice(index, index + 1)).ravel(), when
     law = select(law_of(result, series), (index,))
@@ -163,12 +172,14 @@ def run_without_noise(run: Run) -> Run:
     """Solve the run's model without its noise, from the mean of its starts."""
     quiet = without_noise(description_of(run.model))
     initial, history = mean_start(run)
+    is_whole, outputs = run.scheme in WHOLE_SCHEMES, dict(outputs_of(run))
+    recording = Recording.read(run.t_end, times=run.t, outputs=outputs, clock=clock_of(run))
     plan = make_plan(
         Wiring(quiet),
         Start.read(quiet, initial[..., None], history),
-        Stepping.read(quiet, scheme="positive", dt=run.dt),
+        Stepping.read(quiet, scheme="positive", dt=None if is_whole else run.dt),
         Ensemble.read(quiet, paths=1, rng=0),
-        Recording.read(run.t_end, times=run.t),
+        recording._replace(lands=is_whole and not quiet.delays),
     )
     # The run itself has given any warnings.
     return as_run(plan, run.model, keep_paths(plan, workers=1)[0])

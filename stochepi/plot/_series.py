@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._analysis.invasion import InvasionRate, with_error
+from .._checks.dates import as_dates
 from .._checks.errors import UndefinedError
 from .._checks.validation import LARGEST, Floats, flag, integer, real, real_array
-from .._results.result import measure_named
+from .._results.result import Result, clock_of, measure_named
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
@@ -34,11 +35,13 @@ def _over_time(result: Any, *, paths: bool) -> Any:
     return result
 
 
-def _draw_paths(ax: Any, t: Floats, values: Floats, colour: Any) -> None:
+def _draw_paths(ax: Any, t: Any, values: Floats, colour: Any) -> None:
     alpha = max(len(values) ** -0.4, 0.05)
     if len(values) <= 100:
         ax.plot(t, values.T, color=colour, lw=0.9 if len(values) == 1 else 0.6, alpha=alpha)
         return
+    if t.dtype.kind == "M":
+        t = matplotlib("dates").date2num(t)
     lines = np.stack(np.broadcast_arrays(t, values), axis=-1)
     collection = matplotlib("collections").LineCollection
     ax.add_collection(collection(lines, colors=[colour], lw=0.4, alpha=alpha, rasterized=True))
@@ -51,9 +54,21 @@ def _how_many(drawn: int, run: Run) -> str:
     return "1 path" if drawn == 1 else f"{drawn:,} paths"
 
 
-def _finish(ax: Any, key: Key, y: str) -> Any:
+def _along(result: Result, times: Floats | None = None) -> Any:
+    """Give the kept times, or some others, as the axis shows them."""
+    clock, times = clock_of(result), result.t if times is None else times
+    return as_dates(clock.start + times).astype("datetime64[ms]") if clock.dated else times
+
+
+def _finish(ax: Any, key: Key, y: str, result: Result) -> Any:
     ax.margins(x=0)
-    return key.draw(ax, "Time", y)
+    if not clock_of(result).dated:
+        return key.draw(ax, "Time", y)
+    dates = matplotlib("dates")
+    ax.xaxis_date()
+    ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return key.draw(ax, "Date", y)
 
 
 def paths(
@@ -72,7 +87,7 @@ def paths(
     ----------
     run : Run
     compartments : str or sequence of str, optional
-        By default all.
+        Their names, or those of outputs. By default all.
     count : int
         The most paths to draw.
     deterministic : bool
@@ -87,16 +102,21 @@ def paths(
         quiet = run_without_noise(run)
     ax, key = axes_showing(run, ax), Key()
     for one, colour in zip(series, colours(len(series)), strict=True):
-        _draw_paths(ax, run.t, values := values_of(run, one, count), colour)
+        _draw_paths(ax, _along(run), values := values_of(run, one, count), colour)
         key.colour(colour, one.label)
         if quiet:
             ax.plot(
-                run.t, values_of(quiet, one)[0], color=darker(colour), ls="--", lw=1.1, zorder=3
+                _along(run),
+                values_of(quiet, one)[0],
+                color=darker(colour),
+                ls="--",
+                lw=1.1,
+                zorder=3,
             )
     key.line(_how_many(len(values), run), lw=0.9, color=colour if len(series) == 1 else "0.5")
     if quiet:
         key.line("without noise", color="0.1", ls="--", lw=1.1)
-    return _finish(ax, key, name)
+    return _finish(ax, key, name, run)
 
 
 def fan(
@@ -123,15 +143,15 @@ def fan(
         else:
             median, *edges = law_of(result, one).quantile(wanted)
         for low, high in zip(edges[: len(shares)], edges[len(shares) :], strict=True):
-            ax.fill_between(result.t, low, high, color=colour, alpha=alpha, lw=0)
-        ax.plot(result.t, median, color=colour, lw=1.4)
+            ax.fill_between(_along(result), low, high, color=colour, alpha=alpha, lw=0)
+        ax.plot(_along(result), median, color=colour, lw=1.4)
         key.colour(colour, one.label)
     ink = colour if len(series) == 1 else "0.2"
     key.line("median", color=ink, lw=1.4)
     for k, share in enumerate(shares):
         opacity = 1 - (1 - alpha) ** (len(shares) - k)
         key.area(f"{100 * share:g}% of paths", facecolor=ink, alpha=opacity)
-    return _finish(ax, key, name)
+    return _finish(ax, key, name, result)
 
 
 def growth(
@@ -161,7 +181,7 @@ def growth(
     except UndefinedError as error:
         raise ValueError(f"give the slope to draw with rate=, since {error}") from None
     rate = rate if isinstance(rate, InvasionRate) else InvasionRate(real("rate", rate, -LARGEST))
-    chosen = description_of(run.model).infected if compartments is None else compartments
+    chosen = description_of(run.model).shown_infected if compartments is None else compartments
     series, name = series_of(run, chosen, group, scenario)
     with np.errstate(divide="ignore"):
         logs = [np.log(values_of(run, one, count)) for one in series]
@@ -170,7 +190,7 @@ def growth(
     ax, key = axes_showing(run, ax), Key()
     ax.set_yscale("log")
     for one, colour, own in zip(series, colours(len(series)), logs, strict=True):
-        _draw_paths(ax, run.t, np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
+        _draw_paths(ax, _along(run), np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
         key.colour(colour, one.label)
     key.line(_how_many(len(own), run), lw=0.9, color=colour if len(series) == 1 else "0.5")
 
@@ -181,11 +201,11 @@ def growth(
         line = middle[anchor] + rate.value * (run.t - run.t[anchor])
         low, high = drawn[np.isfinite(drawn)].min(), drawn.max()
         inside = (line >= low) & (line <= high)
-        ax.plot(run.t[inside], np.exp(line[inside]), color="0.1", ls="--", lw=1.3, zorder=3)
+        ax.plot(_along(run)[inside], np.exp(line[inside]), color="0.1", ls="--", lw=1.3, zorder=3)
     value = f"{rate.value:.3g}" if rate.exact else with_error(rate.value, rate.stderr)
     label = f"invasion rate {value}".replace("+/-", "±").replace(" -", " −")
     key.line(label, color="0.1", ls="--", lw=1.3)
-    return _finish(ax, key, name)
+    return _finish(ax, key, name, run)
 
 
 def time_average(
@@ -212,13 +232,13 @@ def time_average(
         values = values_of(run, one, count)
         areas = np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * np.diff(run.t), axis=1)
         np.divide(areas, elapsed[1:], out=values[:, 1:], where=elapsed[1:] > 0)
-        _draw_paths(ax, run.t, values, colour)
+        _draw_paths(ax, _along(run), values, colour)
         key.colour(colour, one.label)
         if limits:
             ax.axhline(part_of(limits, one, run), color=darker(colour), ls=":", lw=1.1)
     if limits:
         key.line("equilibrium", color="0.1", ls=":", lw=1.1)
-    return _finish(ax, key, f"Time average of {name}".replace(" of Population", ""))
+    return _finish(ax, key, f"Time average of {name}".replace(" of Population", ""), run)
 
 
 def first_passage(
@@ -232,8 +252,10 @@ def first_passage(
     """The chance that a ``FirstPassage`` among the measures has come by each time, with its
     interval. Several scenarios are drawn side by side."""
     result = read_result(result)
-    times = np.linspace(0, result.t_end, 1001) if isinstance(result, Run) else result.t
-    chance = result.probability(passage, times, level=level)
+    numbers = result.t
+    if isinstance(result, Run):
+        numbers = np.linspace(clock_of(result).origin, result.t_end, 1001)
+    chance, times = result.probability(passage, numbers, level=level), _along(result, numbers)
     scenarios = scenarios_of(result, scenario)
     ax, key = axes_showing(result, ax), Key()
     for (at, label), colour in zip(scenarios.items(), colours(len(scenarios)), strict=True):
@@ -248,4 +270,4 @@ def first_passage(
     event = (
         f"fallen to {measure.below:g}" if measure.above is None else f"reached {measure.above:g}"
     )
-    return _finish(ax, key, f"Probability that {what} has {event}")
+    return _finish(ax, key, f"Probability that {what} has {event}", result)

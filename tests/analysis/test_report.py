@@ -34,7 +34,9 @@ def test_verdicts(model, verdict, basis, reversed_by_noise):
     report = model.analyze(rng=1, tol=0.01)
     assert (report.verdict, report.basis) == (verdict, basis)
     assert ("Noise reverses" in str(report)) == reversed_by_noise
-    assert verdict in str(report).splitlines()[0]
+    headline = str(report).splitlines()[0]
+    assert ("outbreak" if basis == "no births" else verdict) in headline
+    assert verdict in str(report)
     assert max(map(len, str(report).splitlines())) <= 100
     as_dict = json.loads(json.dumps(report.to_dict()))
     assert (as_dict["verdict"], as_dict["r0"]) == (verdict, report.r0)
@@ -49,7 +51,8 @@ def test_an_outbreak_without_births_burns_out_whatever_r0_is():
     report = model.analyze()
     assert (report.verdict, report.basis) == ("dies out", "no births")
     assert report.invasion_rate.value > 0
-    assert "outbreak grows first" in str(report)
+    assert "infects 94.0%, and then burns out" in str(report).splitlines()[0]
+    assert "one case starts it with chance 66.7%" in str(report)
 
 
 def test_what_is_not_unique_is_a_note_and_not_a_warning():

@@ -170,7 +170,12 @@ def test_missing_and_positional_parameters():
         (SISV, {"first_path": -1}, ValueError, "first_path must be >= 0"),
         (SISV, {"first_path": 2**64}, ValueError, "first_path must be at most"),
         (SISV, {"workers": 0}, ValueError, "workers must be >= 1; got 0"),
-        (SISV, {"scheme": "Euler"}, ValueError, "'positive', 'euler', 'milstein'; got 'Euler'"),
+        (
+            SISV,
+            {"scheme": "Euler"},
+            ValueError,
+            "'positive', 'euler', 'milstein', 'binomial', 'exact'; got 'Euler'",
+        ),
         (SISV, {"rng": -1}, ValueError, "rng must be .* got -1"),
         (SISV, {"rng": 1.5}, TypeError, "rng must be .* got 1.5"),
         (SISV, {"times": [0.5, 2]}, ValueError, "times must be between 0 and 1; got 2"),

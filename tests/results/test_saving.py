@@ -83,7 +83,7 @@ def test_plain_numpy_opens_the_file_without_pickle(run, tmp_path):
     run.save(tmp_path / "no suffix")
     with np.load(tmp_path / "no suffix", allow_pickle=False) as archive:
         header, members = json.loads(archive["header"].item()), dict(archive)
-    assert (header["format_version"], header["contents"]["seed"]) == (1, 2**100)
+    assert (header["format_version"], header["contents"]["seed"]) == (2, 2**100)
     np.testing.assert_array_equal(members["t"], run.t)
 
 
@@ -148,9 +148,9 @@ def test_foreign_and_newer_files(tmp_path):
         write()
         with pytest.raises(ValueError, match="is not a stochepi file"):
             se.load(path)
-    header = {"format": "stochepi", "format_version": 2, "written_by": "9.0"}
+    header = {"format": "stochepi", "format_version": 3, "written_by": "9.0"}
     np.savez(path, header=np.array(json.dumps(header).encode()))
-    with pytest.raises(ValueError, match=r"format version 2, from the newer stochepi 9\.0"):
+    with pytest.raises(ValueError, match=r"format version 3, from the newer stochepi 9\.0"):
         se.load(path)
 
 

@@ -261,7 +261,12 @@ def test_a_periodic_rate_with_a_delay_is_the_slope_of_log_i():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Schedule.steps([30], [1]), "must start at 0"),
+        (
+            lambda: se.SIR(
+                r0=Schedule.steps([30], [1]), infectious_period=1, population=9
+            ).simulate({"I": 1}, 40),
+            "must start at 0",
+        ),
         (lambda: Schedule.linear([0, 2, 1], [1, 2, 3]), "must increase; got 2 and then 1"),
         (lambda: Schedule.linear([0, 1], [1]), "an entry of values for each"),
         (lambda: Schedule.linear([0, 1], [1, np.nan]), "values must be finite"),

@@ -5,6 +5,9 @@ from .machine cimport Program
 from .mixing cimport Mixing
 from .rows cimport ROW, Memory, Parts, add_scaled, keep_lowest
 
+cdef enum:
+    ROWS_PER_DRAW = 16
+
 
 cdef class Kernel(Equations):
     """``programs`` holds those of one scheme, by name; see ``stochepi._compiler.schemes``.
@@ -16,6 +19,7 @@ cdef class Kernel(Equations):
     cdef Program emptying, emptying_cases
     cdef Parts mixings
     cdef Memory scratch
+    cdef bint is_whole  # the binomial step keeps its own tallies, and is never negative
 
     def __init__(
         self,
@@ -26,6 +30,7 @@ cdef class Kernel(Equations):
         tuple mixings,
         dict programs,
         bint uses_time,
+        Py_ssize_t tally_rows,
     ):
         self.groups = groups
         self.compartments = compartments
@@ -38,18 +43,22 @@ cdef class Kernel(Equations):
         self.step = programs["step"]
         self.careful_step = programs.get("careful_step")
         self.noise = programs.get("noise")
-        self.flow_cases = programs["flow_cases"]
-        self.noise_cases = programs["noise_cases"]
+        self.flow_cases = programs.get("flow_cases")
+        self.noise_cases = programs.get("noise_cases")
         self.emptying = programs.get("emptying")
         self.emptying_cases = programs.get("emptying_cases")
+        self.is_whole = self.flow_cases is None
         self.empties = self.emptying is not None
-        self.scratch = Memory(groups)
+        self.scratch = Memory(groups * tally_rows)
         self.mixings = Parts(mixings, Mixing)
         self.cost = self.operands.cost + self.step.cost + sum([m.entries for m in mixings])
+        if self.is_whole:
+            self.cost += ROWS_PER_DRAW * noises
 
     cdef void derive(self, Block* block) noexcept nogil:
         self.operands.stale = self.step.stale = True
-        self.flow_cases.stale = self.noise_cases.stale = True
+        if not self.is_whole:
+            self.flow_cases.stale = self.noise_cases.stale = True
         if self.noise is not None:
             self.noise.stale = self.careful_step.stale = True
         if self.empties:
@@ -68,7 +77,8 @@ cdef class Kernel(Equations):
         self, Block* block, const double* x, double* out, double h, bint milstein
     ) noexcept nogil:
         self.step.run(block, x, out, self.compartments, h)
-        keep_lowest(block.lowest, out, self.groups * self.compartments, block.width)
+        if not self.is_whole:
+            keep_lowest(block.lowest, out, self.groups * self.compartments, block.width)
 
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
@@ -105,7 +115,7 @@ cdef class Kernel(Equations):
     cdef void count(
         self, Program program, Block* block, const double* x, double* cases, double h
     ) noexcept nogil:
-        cdef Py_ssize_t group
-        program.run(block, x, self.scratch.data, 1, h)
-        for group in range(self.groups):
-            add_scaled(cases + group * ROW, 1.0, self.scratch.data + group * ROW, block.width)
+        cdef Py_ssize_t row
+        program.run(block, x, self.scratch.data, block.tally_rows, h)
+        for row in range(self.groups * block.tally_rows):
+            add_scaled(cases + row * ROW, 1.0, self.scratch.data + row * ROW, block.width)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ..._checks.validation import Floats
-from ..._compiler.schemes import past_rate, present_rate
+from ..._compiler.rows import past_rate, present_rate
 from ..._core import delayed_sirs
 from ..._system.flow import Flow
 from ..._system.hand_kernel import HandKernel

@@ -12,6 +12,7 @@ from ..._checks.records import fields_of, set_checked
 from ..._checks.validation import Floats, integer, real
 from ..._system.alignment.by_group import by_group
 from ..._system.groups import Groups
+from ..._system.initial import StartRule
 from ..._system.matching import matched
 from ..._system.schedule import as_schedule, by_position, labels_among
 from ..arguments import warn_if_labels_are_new
@@ -211,10 +212,12 @@ class MultiGroupSEIR(PublishedModel):
         self._description.require_constant("cofactors")
         return cast(GroupTheory, self._theory).cofactors(log=log)
 
-    def _read_state(self, name: str, value: Any, optional: Sequence[str] = ()) -> Floats:
+    def _read_initial(
+        self, name: str, value: Any, optional: Sequence[str]
+    ) -> tuple[Floats, StartRule]:
         if self.death_r is None and isinstance(value, dict) and "R" in value:
             raise ValueError(
                 f"{name} must have the compartments S, E, I; got 'R' too, which is tracked only "
                 "when the model has death_r, as in model.replace(death_r=0)"
             )
-        return super()._read_state(name, value, optional)
+        return super()._read_initial(name, value, optional)

@@ -4,18 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks.dates import day_numbers, has_dates
 from ..._checks.validation import LARGEST, Floats, real_array, shown
 from .comparing import BY_POSITION, Labels, Order, are_numbers, positions_of
 from .own_labels import with_own_labels
 from .tables import Axis, Table, is_labelled, table_of
 
 
-def times_of(name: str, axis: Axis) -> Floats:
+def times_of(name: str, axis: Axis) -> Any:
+    """Give an axis's numbers, or its dates as they were given."""
+    if has_dates(axis.keys):
+        return axis.keys
     if axis.numbers is None:
         found = "none" if axis.keys is None else shown(list(axis.keys[:3]))
         raise ValueError(
-            f"{name} must have an index of times along its rows, as numbers in the model's unit of "
-            f"time; got {found}"
+            f"{name} must have an index of times along its rows, as dates or as numbers in the "
+            f"model's unit of time; got {found}"
         )
     return real_array(f"the index of {name}", axis.numbers, -LARGEST)
 
@@ -51,13 +55,20 @@ def by_time(times: Any, values: Any) -> tuple[Any, Any, Labels]:
             times, values = [time for time, _ in pairs], [value for _, value in pairs]
         if not is_labelled(values):
             return times, values, None
-        table = _at_times(table_of("times", times), table_of("values", values))
+        table = _at_times(_table_of_times(times), table_of("values", values))
     if not any(axis.is_labelled for axis in table.axes[1:]) or table.values.size == 0:
         return times, table.values, None
     # Every row has the same axes, so the numbers of the entries show how to order them all.
     entries = np.arange(float(table.values[0].size)).reshape(table.values.shape[1:])
     order, labels = with_own_labels("values", Table(entries, table.axes[1:]))
     return times, table.values.reshape(len(table.values), -1)[:, order.astype(np.intp)], labels
+
+
+def _table_of_times(times: Any) -> Table:
+    if not has_dates(times):
+        return table_of("times", times)
+    days = day_numbers("times", times)
+    return table_of("times", type(times)(days, times.index) if hasattr(times, "iloc") else days)
 
 
 def _at_times(times: Table, table: Table) -> Table:

@@ -5,9 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from ..._checks.validation import (
-    shown,
-)
+from ..._checks.validation import shown
 from ..._language.reading import as_parsed
 from ..ages import bands_of
 

@@ -7,17 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks.validation import (
-    Floats,
-    as_floats,
-    is_sparse,
-    require_room,
-    shown,
-)
+from ..._checks.validation import Floats, as_floats, is_sparse, require_room, shown
 from .comparing import Labels, Order, are_numbers, counting, match, mismatch
 
 _PLAIN = frozenset({float, int, np.float64, np.ndarray, type(None)})
-_NAMES_OF_TIME = ("t", "time", "times", "day", "days")
+_NAMES_OF_TIME = ("t", "time", "times", "day", "days", "date", "dates")
 
 
 @dataclass(frozen=True, eq=False)

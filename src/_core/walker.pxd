@@ -1,0 +1,51 @@
+from libc.stdint cimport int64_t
+
+from .equations cimport Block
+from .formulas cimport Formulas
+from .recorder cimport Recorder
+from .rows cimport Parts
+
+cdef enum:
+    # Work is counted in lanes of rows. The clock is read about every 50 µs of it.
+    WORK_PER_CLOCK_READING = 1 << 18
+
+
+cdef class Course:
+    cdef Py_ssize_t groups, compartments, rate_rows, tally_rows, lanes
+    cdef const double[:, :, :] rates, initial
+    cdef const int64_t[::1] kept, ends
+    cdef const double[::1] edges
+    cdef const Py_ssize_t[::1] drivers
+    cdef Recorder recorder
+    cdef Formulas series
+    cdef tuple meters
+
+
+cdef class Walker:
+    cdef Course course
+    cdef Parts meters
+    cdef Block block
+    cdef list memory
+    cdef double* x
+    cdef double* shown
+    cdef Py_ssize_t rows, paths, next_kept, work, cost
+    cdef int64_t next_kept_step
+    cdef bint in_block, watched, series_watched
+    cdef readonly int64_t overdrawn
+    """How many times the positive scheme has capped one path's outflow from a compartment."""
+
+    cdef double* allocate(self, Py_ssize_t rows) except NULL
+    cdef bint run_for(self, double seconds) noexcept nogil
+    cdef void load(self, double* rows, Py_ssize_t per_group, bint rates) noexcept nogil
+    cdef void load_block(self) noexcept nogil
+    cdef void show(self, const double* x) noexcept nogil
+    cdef void measure(self, const double* x) noexcept nogil
+    cdef void keep(self, const double* x) noexcept nogil
+    cdef bint is_idle(self) noexcept nogil
+    cdef void close_block(self) noexcept nogil
+
+    cdef void begin_block(self) noexcept nogil
+    cdef bint carry_on(self) noexcept nogil
+    cdef void prepare_series(self) noexcept nogil
+    cdef void note_fates(self) noexcept nogil
+    cdef double share_done(self) noexcept

@@ -1,0 +1,1 @@
+"""The fate of a few first cases: by the branching process, the equations and simulation."""

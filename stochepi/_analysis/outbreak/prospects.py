@@ -1,0 +1,143 @@
+"""What theory expects of some first cases, before any path is simulated."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks.errors import UndefinedError
+from ..._checks.validation import Floats
+from .branching import Branching, chance_from, chances_through
+from .roles import Roles
+from .wave import Wave, WaveEquations, first_wave
+
+# A large outbreak is the limit of a small seed. This share of the people is near enough to it.
+_SEED = 1e-10
+# In the longest mean stay of a case. Near the threshold, a wave takes very many.
+_LONGEST_WAVE, _LONGEST_CHANGING_WAVE = 1e8, 1e3
+_SPELLS = 128
+
+
+class Prospects(NamedTuple):
+    probability: float
+    size_by_group: Floats  # of a large outbreak; 0 if there can be none
+    people_by_group: Floats
+    duration: float  # roughly how long the infection could last
+    is_approximate: bool  # the probability, because rates or hosts change while cases are few
+
+    @property
+    def attack_rate(self) -> float:
+        return float(self.size_by_group.sum() / max(self.people_by_group.sum(), 1e-300))
+
+    @property
+    def attack_rate_by_group(self) -> Floats:
+        return self.size_by_group / np.maximum(self.people_by_group, 1e-300)
+
+
+def prospects(roles: Roles, start: Floats) -> Prospects:
+    """Work out the fate of a start, which is shaped (compartment, group) and is at time 0."""
+    if not roles.susceptible:
+        raise UndefinedError(
+            "an outbreak needs susceptibles, and no flow into an infected compartment has a source"
+        )
+    equations, hosts = WaveEquations(roles), roles.before_infection(start)
+    process = Branching(equations.dynamics(0.0), hosts)
+    if roles.description.changing or equations.rates(0.0, hosts).any():
+        return _changing_prospects(equations, process, start, hosts)
+    seeds, people = start * roles.infected_rows[:, None], start[roles.people].sum(axis=0)
+    probability = chance_from(seeds[roles.infected_rows].ravel(), process.lasting_chances())
+    if probability == 0:
+        return Prospects(0.0, 0 * people, people, 30 * _longest_stay(process), False)
+    wave = limiting_wave(equations, process, hosts, seeds)
+    return Prospects(probability, np.minimum(wave.by_group, people), people, wave.times[-1], False)
+
+
+def limiting_wave(
+    equations: WaveEquations, process: Branching, hosts: Floats, seeds: Floats
+) -> Wave:
+    """Follow a wave from a trace of infection that is spread as the seeds are."""
+    trace = _SEED * hosts.sum()
+    return first_wave(
+        equations,
+        hosts + seeds * (trace / seeds.sum()),
+        t_end=_LONGEST_WAVE * _longest_stay(process),
+        fewest=1e-4 * trace,
+    )
+
+
+def _longest_stay(process: Branching) -> float:
+    rates = process.leaving[process.leaving > 0]
+    return 1 / float(rates.min() if len(rates) else process.fastest_rate or 1.0)
+
+
+def _changing_prospects(
+    equations: WaveEquations, process: Branching, start: Floats, hosts: Floats
+) -> Prospects:
+    """Timing now matters, so the wave starts from the cases that a path which takes off has.
+
+    The probability is that of lasting until the wave is a quarter through.
+    """
+    roles, t_end = equations.roles, _LONGEST_CHANGING_WAVE * _longest_stay(process)
+    cases, people = start[roles.infected_rows], start[roles.people].sum(axis=0)
+    probability, seeded = 1.0, start.copy()
+    for _ in range(2):
+        seeded[roles.infected_rows] = cases / probability
+        wave = first_wave(equations, seeded, t_end=t_end, fewest=1e-3)
+        if not wave.most_infected > 2 * seeded[roles.infected_rows].sum() > 0:
+            return Prospects(
+                0.0, 0 * people, people, wave.times[-1] + 30 * _longest_stay(process), True
+            )
+        quarter = float(np.interp(wave.totals[-1] / 4, wave.totals, wave.times))
+        chances = chances_through(_spells(equations, hosts, quarter))
+        if (probability := chance_from(cases.ravel(), chances)) < 1e-3:
+            break
+    first_cases = start[roles.infected_rows & roles.people].sum(axis=0)
+    sizes = np.minimum(wave.by_group + first_cases, people)
+    return Prospects(probability, sizes, people, wave.times[-1], True)
+
+
+def _spells(equations: WaveEquations, hosts: Floats, t_end: float) -> list[tuple[float, Branching]]:
+    """Cut the time into spells, each with the process of its middle in the absence of infection."""
+    edges = [np.linspace(0, t_end, _SPELLS + 1)]
+    for curve in equations.description.curves.values():
+        if curve.joining == "steps":
+            cycles = np.arange(-1, min(t_end / curve.period, 1000) + 1) if curve.period else [0]
+            first = curve.times[0] // curve.period if curve.period else 0
+            edges += [curve.times + (k - first) * (curve.period or 0) for k in cycles]
+    knots = np.unique(np.clip(np.concatenate(edges), 0, t_end))
+    steps = equations.solution(hosts, t_end, 1e-6)
+    times, states = [0.0, 0.0], [hosts, hosts]
+    spells = []
+    for opening, closing in itertools.pairwise(knots):
+        middle = (opening + closing) / 2
+        while times[1] < middle:
+            time, state, _ = next(steps)
+            times, states = [times[1], time], [states[1], state.copy()]
+        share = (middle - times[0]) / max(times[1] - times[0], 1e-300)
+        now = np.maximum(states[0] + share * (states[1] - states[0]), 0.0)
+        spells.append((closing - opening, Branching(equations.dynamics(middle), now)))
+    return spells
+
+
+class Reach(NamedTuple):
+    """What an infection could do to a population, wherever it is brought in."""
+
+    attack_rate: float
+    least_chance: float  # that one new case starts a large outbreak, over the groups
+    greatest_chance: float
+
+
+def reach_in(roles: Roles, hosts: Floats) -> Reach:
+    """Take a population without infection, which nothing changes until the infection does."""
+    equations = WaveEquations(roles)
+    if equations.rates(0.0, hosts).any() or not roles.susceptible:
+        raise UndefinedError("the size of an outbreak depends on when it starts; use outbreak()")
+    process = Branching(equations.dynamics(0.0), hosts)
+    chances = process.lasting_chances()
+    if not chances[process.entered].any():
+        return Reach(0.0, 0.0, 0.0)
+    seeds = np.zeros_like(hosts)
+    seeds[roles.infected_rows] = process.entered.reshape(-1, hosts.shape[1])
+    size = limiting_wave(equations, process, hosts, seeds).totals[-1]
+    of_new_cases = chances[process.entered]
+    return Reach(min(size / hosts[roles.people].sum(), 1.0), of_new_cases.min(), of_new_cases.max())

@@ -1,0 +1,54 @@
+"""The exact scheme's programs: the rates of the events, and bounds on those that vary."""
+
+import functools
+from typing import NamedTuple
+
+from .._core.equations import Moment
+from .._core.machine import Space
+from .._language.graph import TIME, Expr, parameter, substitute
+from .._language.intervals import Interval, bounds, high_name, low_name
+from .._system.system import System
+from .assembler import operand
+from .binomial import tidied
+from .formulas import Staged, couplings_in, staged
+from .rows import rate_names
+
+_CLOCK = {moment: Expr("row", label=f"clock {moment.name}") for moment in Moment}
+
+
+class Varying(NamedTuple):
+    """The schedules that change between their knots, by their names in the flows."""
+
+    rows: tuple[str, ...]
+    matrices: tuple[str, ...]
+
+
+class EventPrograms(NamedTuple):
+    rates: Staged
+    bounds: Staged | None  # None if the rates hold between events and jumps
+    # Whether a mixed value holds too, so that an event changes it only where the matrix reaches.
+    mixes_hold: bool
+
+
+def exact_rate_names(system: System, varying: Varying) -> tuple[str, ...]:
+    return (*rate_names(system), *map(low_name, varying.rows), *map(high_name, varying.rows))
+
+
+@functools.lru_cache(maxsize=64)
+def event_programs(system: System, varying: Varying) -> EventPrograms:
+    names = exact_rate_names(system, varying)
+    clock = {row: operand(Space.CLOCK, moment) for moment, row in _CLOCK.items()}
+    compiled = functools.partial(staged, system, rates=names, more_inputs=clock)
+    amounts = [tidied(term.amount) for term in system.drift]
+    rates = substitute(amounts, {TIME: _CLOCK[Moment.PRESENT]}.get)
+
+    leaves = {TIME: Interval(_CLOCK[Moment.SINCE], _CLOCK[Moment.UNTIL])}
+    for name in varying.rows:
+        leaves[parameter(name)] = Interval(parameter(low_name(name)), parameter(high_name(name)))
+    highest = [interval.high for interval in bounds(amounts, leaves, varying.matrices)]
+    if highest == amounts:
+        return EventPrograms(compiled(rates), None, mixes_hold=True)
+    mixes = couplings_in(rates)
+    if set(couplings_in(highest)) == set(mixes):
+        return EventPrograms(compiled(rates), compiled(highest, couplings=mixes), mixes_hold=True)
+    return EventPrograms(compiled(rates), compiled(highest), mixes_hold=False)

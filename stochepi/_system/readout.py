@@ -1,0 +1,144 @@
+"""The series that a run reports: its compartments as users see them, and then its outputs."""
+
+import ast
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from .._checks.validation import shown, suggestion
+from .._language.graph import TIME, Expr, apply, fold, in_order, labels, state, total
+from .._language.reading import Reader, as_parsed
+from .._language.syntax import Source, parse
+from .description import Description
+from .flow import read_mapping, read_text
+from .system import Term
+
+# Each name with its text.
+Outputs: TypeAlias = tuple[tuple[str, str], ...]
+# The weight of each term, drift and then diffusion, in a count of people moved.
+Tally: TypeAlias = tuple[int, ...]
+
+_MOST_OUTPUTS = 1000
+
+
+def read_outputs(outputs: Any) -> Outputs:
+    if outputs is None:
+        return ()
+    if len(read_mapping("outputs", outputs)) > _MOST_OUTPUTS:
+        raise ValueError(f"outputs must have at most {_MOST_OUTPUTS} entries; got {len(outputs)}")
+    for name in outputs:
+        if not (isinstance(name, str) and name):
+            raise TypeError(f"outputs must be named by text; got the name {shown(name)}")
+    return tuple((str(k), read_text(f"outputs[{k!r}]", text)) for k, text in outputs.items())
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    series: dict[str, Expr]
+    tallies: tuple[Tally, ...]  # the leaf with the label k is tally k of these, counted from 1
+    totals: tuple[str, ...]  # the outputs of a model with groups that are the same in them all
+    is_state: bool  # whether the series are simply the compartments
+
+    @functools.cached_property
+    def reads_only_state(self) -> bool:
+        others = ("parameter", "tally", "mix", "delayed")
+        return not any(node.op in others for node in in_order(self.series.values()))
+
+    def counts_flows(self, name: str) -> bool:
+        return bool(labels([self.series[name]], "tally"))
+
+    def varies_between_events(self, name: str, description: Description) -> bool:
+        scheduled = {
+            own for curve in description.curves for own in description.names_in_flows(curve)
+        }
+        nodes = [self.series[name]]
+        return TIME in in_order(nodes) or not scheduled.isdisjoint(labels(nodes, "parameter"))
+
+
+def readout_of(description: Description, outputs: Outputs) -> Readout:
+    series = {name: total(map(state, stages)) for name, stages in description.shown.items()}
+    if not outputs:
+        return Readout(series, (), (), is_state=not description.stages)
+    reader = _OutputReader(description)
+    for name, text in outputs:
+        if name in description.shown:
+            raise ValueError(f"outputs must not be named as a compartment is; got {name!r}")
+        series[name] = reader.read_output(text, f"outputs[{name!r}]")
+        reader.names.setdefault(as_parsed(name), series[name])
+    totals = [name for name, _ in outputs if not _differs_by_group(series[name], description)]
+    has_groups = description.groups.count is not None
+    return Readout(series, tuple(reader.tallies), tuple(totals) if has_groups else (), False)
+
+
+def _differs_by_group(expression: Expr, description: Description) -> bool:
+    def rule(node: Expr, differing: list[bool]) -> bool:
+        if node.op == "parameter":
+            return node.label in description.values and description.shape_of(node.label) != ()
+        return node.op != "total" and (node.op in ("state", "tally", "mix") or any(differing))
+
+    return fold([expression], rule)[0]
+
+
+class _OutputReader(Reader):
+    """A reader that also knows ``flow`` and ``total``."""
+
+    def __init__(self, description: Description) -> None:
+        self.system, self.tallies = description.system, list[Tally]()
+        self.ends: Mapping[str, tuple[str, ...]] = {
+            **{as_parsed(name): (name,) for name in description.compartments},
+            **{as_parsed(name): stages for name, stages in description.shown.items()},
+        }
+        super().__init__(description.vocabulary)
+
+    def read_output(self, text: str, where: str) -> Expr:
+        source, tree = parse(text, where, is_output=True)
+        value = self._value(source, tree)
+        delayed = {node for node in in_order([value]) if node.op == "delayed"}
+        if not delayed.issubset(self.system.delayed):
+            raise source.error("an output can use only the delayed values that the flows use")
+        return value
+
+    def _value(self, source: Source, node: ast.expr) -> Expr:
+        match node:
+            case ast.Call(func=ast.Name(id="total"), args=[operand]):
+                return apply("total", self._value(source, operand))
+            case ast.Call(func=ast.Name(id="flow")):
+                return self._flow(source, node)
+            case ast.Call(func=ast.Name(id="delay" | "average"), args=[operand, *_]):
+                if labels([self._value(source, operand)], "tally"):
+                    raise source.error("a flow cannot be delayed", operand)
+        return super()._value(source, node)
+
+    def _flow(self, source: Source, call: ast.Call) -> Expr:
+        sources, targets = (self._end(source, arg) for arg in call.args)
+        terms = self.system.drift + self.system.diffusion
+        tally = tuple(self._weight(term, sources, targets) for term in terms)
+        if sources == targets or not any(tally):
+            # A later name for a compartment is that of the whole of its stages.
+            whole = {stage: name for name, stages in self.ends.items() for stage in stages}
+            pairs = (
+                (whole.get(str(t.source)), whole.get(str(t.target))) for t in self.system.drift
+            )
+            known = dict.fromkeys(f"flow({a}, {b})" for a, b in pairs if a != b)
+            raise source.error(f"the model has no such flow; it has {', '.join(known)}", call)
+        if tally not in self.tallies:
+            self.tallies.append(tally)
+        return Expr("tally", label=self.tallies.index(tally) + 1)
+
+    def _end(self, source: Source, node: ast.expr) -> tuple[str | None, ...]:
+        if isinstance(node, ast.Constant) and node.value is None:
+            return (None,)
+        if isinstance(node, ast.Name) and node.id in self.ends:
+            return self.ends[node.id]
+        hint = suggestion(getattr(node, "id", ""), self.ends)
+        raise source.error(f"this must be a compartment, or None for outside{hint}", node)
+
+    def _weight(
+        self, term: Term, sources: tuple[str | None, ...], targets: tuple[str | None, ...]
+    ) -> int:
+        """Noise on a compartment counts with its deaths if it has any, so that the flows add up."""
+        has_exit = any(t.source == term.target and not t.target for t in self.system.drift)
+        if term.on_compartment and has_exit:
+            return -int(term.target in sources and None in targets)
+        return int(term.source in sources and term.target in targets)
