@@ -11,6 +11,7 @@ from pathlib import Path
 import against_peers
 import own_costs
 import stochepi as se
+import whole_people
 from timing import processor
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -26,6 +27,9 @@ SECTIONS = {
     "one-path": against_peers.one_path,
     "custom": against_peers.custom_model,
     "libraries": against_peers.libraries,
+    "binomial": lambda: whole_people.binomial(arguments.contacts),
+    "exact": whole_people.exact,
+    "whole-costs": whole_people.costs,
     "costs": own_costs.costs,
     "scaling": own_costs.scaling,
     "large-runs": own_costs.large_runs,

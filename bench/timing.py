@@ -32,7 +32,7 @@ def check_agreement(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
     """A peer that computes something else is no comparison."""
     stderr = np.sqrt(ours.var(axis=0) / len(ours) + theirs.var(axis=0) / len(theirs))
     if not (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) <= 4.5 * stderr).all():
-        raise SystemExit(f"{name}: mean I is {theirs.mean(axis=0)}, and ours {ours.mean(axis=0)}")
+        raise SystemExit(f"{name}: the mean is {theirs.mean(axis=0)}, and ours {ours.mean(axis=0)}")
 
 
 def processor() -> str:

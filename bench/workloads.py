@@ -73,23 +73,31 @@ OUTBREAK = {
 }
 
 
+def age_structure(groups: int, folder: Path | None) -> tuple[Any, Any]:
+    """The contacts and population of Mistry et al. for Japan, or else made-up ones as dense."""
+    if folder is None:
+        return 1 / (1 + np.abs(np.subtract.outer(*[range(groups)] * 2))), 126e6 // groups
+    contacts = se.read_contacts(folder / f"mistry_japan_{groups}.csv")
+    return contacts, se.read_population(folder / f"mistry_japan_{groups}_pop.csv")
+
+
 def age_groups(groups: int, folder: Path | None) -> Workload:
-    """With the matrices of Mistry et al. for Japan, or else a made-up one that is as dense."""
-    contacts, population = 1 / (1 + np.abs(np.subtract.outer(*[range(groups)] * 2))), 1e6
-    if folder:
-        contacts = se.read_contacts(folder / f"mistry_japan_{groups}.csv")
-        population = se.read_population(folder / f"mistry_japan_{groups}_pop.csv")
+    contacts, population = age_structure(groups, folder)
     model = se.MultiGroupSEIR.from_contacts(contacts, population, r0=2.5, death=3e-5, **OUTBREAK)
     start = {"S": model.population, "E": 0, "I": 1e-4 * model.population}
     return Workload(model, start, "milstein", dt=0.1, paths=1024, steps=500)
 
 
-def towns(count: int, neighbours: int) -> Workload:
+def ring_of_towns(count: int, neighbours: int) -> Any:
     from scipy import sparse
 
     rows = np.repeat(np.arange(count), neighbours)
     columns = (rows + np.tile(np.arange(neighbours), count) * 7) % count
-    matrix = sparse.csr_matrix((np.full(len(rows), 0.5 / neighbours), (rows, columns)))
+    return sparse.csr_matrix((np.full(len(rows), 0.5 / neighbours), (rows, columns)))
+
+
+def towns(count: int, neighbours: int) -> Workload:
+    matrix = ring_of_towns(count, neighbours)
     deaths = dict.fromkeys(("recruitment", "death_s", "death_e", "death_i"), 1e-3)
     model = se.MultiGroupSEIR(transmission=matrix, **deaths, **OUTBREAK)
     return Workload(model, {"S": 1, "E": 0, "I": 1e-3}, "milstein", dt=0.1, paths=64, steps=200)

@@ -4,19 +4,25 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t, uint64_t
 
-from .equations cimport PRESENT, SINCE, UNTIL, Block
+from .equations cimport SINCE, UNTIL, Block
 from .maths cimport at_least
 from .meters cimport STATE, Meter
 from .outlook cimport Outlook
 from .random cimport Streams, next_word_if, open_uniform, seed_stream, squared_radius, uniform
 from .reactions cimport UNBOUNDED, Reactions, report
-from .rows cimport LANES, ROW, copy_row, fill_row
+from .rows cimport LANES, ROW, fill_row, swap_lanes
 from .walker cimport WORK_PER_CLOCK_READING, Course, Walker
+
+
+cdef enum:
+    # Lanes that wait are moved aside after every so many turns, in groups that fill whole vectors.
+    TURNS_BETWEEN_PACKINGS = 32
+    VECTOR = 8
 
 
 cdef struct Lanes:
     Streams streams
-    double[LANES] now
+    double[3 * ROW] now  # the block's clock, whose first row is the present
     # The integral of the total rate that is still to pass before the next event. It is carried over
     # when the rates change, so that stopping to record never changes a path.
     double[LANES] exposure
@@ -77,6 +83,9 @@ cdef class EventStepper(Walker):
     cdef double patience, window_end
     cdef Lanes* lanes
     cdef double* kept_stamps
+    # The block's width before any packing, and the lanes that have been exchanged since, in order.
+    cdef Py_ssize_t full_width, turns, exchanges
+    cdef Py_ssize_t[LANES][2] exchanged
 
     def __init__(
         self,
@@ -95,7 +104,7 @@ cdef class EventStepper(Walker):
         self.numbers = numbers
         self.patience = patience
         self.lanes = <Lanes*>self.allocate(1 + sizeof(Lanes) // (ROW * sizeof(double)))
-        self.block.clock = self.allocate(3)
+        self.block.clock = self.lanes.now
         self.kept_stamps = self.block.stamps
         if reactions.tells_rows and not self.series_watched:
             self.cost = 4 * self.meters.count
@@ -104,8 +113,9 @@ cdef class EventStepper(Walker):
     cdef double share_done(self) noexcept:
         cdef double total = 0.0
         cdef Py_ssize_t i
-        for i in range(self.block.width):
+        for i in range(self.full_width):
             total += at_least(self.lanes.now[i], self.course.edges[self.block.step])
+        # The caller multiplies this by the block's width, which packing may have narrowed.
         return total / self.block.width / self.course.edges[self.course.ends.shape[0]]
 
     cdef void begin_block(self) noexcept nogil:
@@ -117,6 +127,7 @@ cdef class EventStepper(Walker):
             lanes.reach[i] = 1.0 if self.patience < INFINITY else INFINITY
             lanes.moving[i] = <uint64_t>-1
         draw(lanes, self.block.width)
+        self.full_width = self.block.width
         for k in range(self.reactions.outlooks.count):
             (<Outlook>self.reactions.outlooks.each[k]).table.begin(&self.block)
             (<Outlook>self.reactions.outlooks.each[k]).end = 0.0
@@ -132,7 +143,14 @@ cdef class EventStepper(Walker):
             stop = self.course.edges[self.block.step + 1]
             barrier = min(stop, self.window_end)
             if self.try_events(barrier):
+                self.turns += 1
+                if self.turns % TURNS_BETWEEN_PACKINGS == 0 and not self.reactions.thinned:
+                    self.pack()
                 continue
+            if self.block.fault.number:
+                self.put_fault_in_its_lane()
+                return False
+            self.unpack()
             if self.window_end < INFINITY and self.is_idle():
                 barrier = stop
             if barrier >= self.window_end:
@@ -152,11 +170,9 @@ cdef class EventStepper(Walker):
         cdef Lanes* lanes = self.lanes
         cdef Block* block = &self.block
         cdef bint thinned = self.reactions.thinned, busy
-        copy_row(block.clock + PRESENT * ROW, lanes.now, block.width)
         self.reactions.add_up(block, self.x, lanes.total)
         if thinned:
             busy = self.propose_within_windows(barrier)
-            copy_row(block.clock + PRESENT * ROW, lanes.now, block.width)
         elif block.width == LANES:
             busy = propose(lanes, barrier, LANES)
         else:
@@ -174,6 +190,59 @@ cdef class EventStepper(Walker):
         if self.watched:
             self.measure_events()
         return busy
+
+    cdef void pack(self) noexcept nogil:
+        """Move the lanes that wait at the barrier to the end, and narrow the block to the rest."""
+        cdef Py_ssize_t moving = 0, width, low = 0, i
+        for i in range(self.block.width):
+            moving += self.lanes.moving[i] & 1
+        width = (moving + VECTOR - 1) // VECTOR * VECTOR
+        if width >= self.block.width:
+            return
+        for i in range(width, self.block.width):
+            if self.lanes.moving[i]:
+                while self.lanes.moving[low]:
+                    low += 1
+                self.exchange(low, i)
+                self.exchanged[self.exchanges][0], self.exchanged[self.exchanges][1] = low, i
+                self.exchanges += 1
+                low += 1
+        self.block.width = width
+        self.reactions.forget()
+
+    cdef void unpack(self) noexcept nogil:
+        self.turns = 0
+        if self.block.width == self.full_width:
+            return
+        while self.exchanges:
+            self.exchanges -= 1
+            self.exchange(self.exchanged[self.exchanges][0], self.exchanged[self.exchanges][1])
+        self.block.width = self.full_width
+        self.reactions.forget()
+
+    cdef void exchange(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef Streams* streams = &self.lanes.streams
+        cdef Py_ssize_t groups = self.course.groups, k
+        streams.a[i], streams.a[j] = streams.a[j], streams.a[i]
+        streams.b[i], streams.b[j] = streams.b[j], streams.b[i]
+        streams.c[i], streams.c[j] = streams.c[j], streams.c[i]
+        streams.d[i], streams.d[j] = streams.d[j], streams.d[i]
+        swap_lanes(self.lanes.now, 1, i, j)
+        swap_lanes(self.lanes.exposure, 1, i, j)
+        swap_lanes(self.lanes.total, 1, i, j)
+        swap_lanes(self.x, self.rows, i, j)
+        swap_lanes(self.block.tallies, groups * self.block.tally_rows, i, j)
+        if not self.block.shared_rates:
+            swap_lanes(self.block.rates, groups * self.course.rate_rows, i, j)
+        for k in range(self.meters.count):
+            (<Meter>self.meters.each[k]).swap(i, j)
+
+    cdef void put_fault_in_its_lane(self) noexcept nogil:
+        cdef Py_ssize_t lane = self.block.fault.path - self.block.first, k
+        for k in range(self.exchanges - 1, -1, -1):
+            if lane == self.exchanged[k][0]:
+                lane = self.exchanged[k][1]
+        self.block.fault.path = self.block.first + lane
 
     cdef inline void measure_events(self) noexcept nogil:
         cdef Py_ssize_t k
@@ -262,13 +331,12 @@ cdef class EventStepper(Walker):
 
     cdef void keep_at(self, double time) noexcept nogil:
         self.block.time = time
-        self.block.stamps = self.kept_stamps
+        self.block.stamps = self.block.clock = self.kept_stamps
         fill_row(self.kept_stamps, time, self.block.width)
         self.keep(self.x)
-        self.block.stamps = self.lanes.now
+        self.block.stamps = self.block.clock = self.lanes.now
 
     cdef void prepare_series(self) noexcept nogil:
         cdef Py_ssize_t k
-        copy_row(self.block.clock + PRESENT * ROW, self.block.stamps, self.block.width)
         for k in range(self.reactions.outlooks.count):
             (<Outlook>self.reactions.outlooks.each[k]).set_present(&self.block, -1)

@@ -21,5 +21,6 @@ cdef class Meter:
     cdef void see(self, Block* block, const double* x) noexcept nogil
     cdef void see_move(self, Block* block, Py_ssize_t left, Py_ssize_t entered) noexcept nogil
     cdef void watch(self, Block* block) noexcept nogil
+    cdef void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef void write(self, Block* block) noexcept nogil
     cdef void put(self, Block* block, Py_ssize_t row, const double* values) noexcept nogil

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 
 from .maths cimport at_least, bits_of
-from .rows cimport ROW, add_scaled, copy_row, fill_row
+from .rows cimport ROW, add_scaled, copy_row, fill_row, swap_lanes
 
 
 cdef class Meter:
@@ -44,6 +44,9 @@ cdef class Meter:
 
     cdef void watch(self, Block* block) noexcept nogil:
         """Take `level` into account."""
+
+    cdef void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Exchange two lanes. They are put back before the block is written."""
 
     cdef void write(self, Block* block) noexcept nogil:
         self.put(block, 0, self.level)
@@ -118,6 +121,12 @@ cdef class Integral(Meter):
         fill_row(self.held, 0.0, width)
         fill_row(self.since, self.start, width)
 
+    cdef void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        swap_lanes(self.total, 1, i, j)
+        swap_lanes(self.held, 1, i, j)
+        swap_lanes(self.since, 1, i, j)
+        swap_lanes(self.latest, 1, i, j)
+
     cdef void watch(self, Block* block) noexcept nogil:
         # A count is added only when it changes, so its sum does not depend on how often it is seen.
         cdef bint lazy = self.between == EARLIER, squared = self.squared
@@ -148,6 +157,9 @@ cdef class Ending(Meter):
     cdef void begin(self, Py_ssize_t width) noexcept nogil:
         fill_row(self.ended, INFINITY, width)
 
+    cdef void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        swap_lanes(self.ended, 1, i, j)
+
     cdef void watch(self, Block* block) noexcept nogil:
         cdef double first
         cdef Py_ssize_t i
@@ -171,6 +183,10 @@ cdef class Peak(Meter):
 
     cdef void begin(self, Py_ssize_t width) noexcept nogil:
         fill_row(self.highest, -INFINITY, width)
+
+    cdef void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        swap_lanes(self.highest, 1, i, j)
+        swap_lanes(self.reached, 1, i, j)
 
     cdef void watch(self, Block* block) noexcept nogil:
         cdef double now
@@ -197,7 +213,7 @@ cdef class Crossings(Meter):
     cdef double low, high
     cdef bint rising, counting
     # A lane waits for direction·level >= target.
-    cdef double[LANES] direction, target, count
+    cdef double[LANES] direction, target, count, own_lane
 
     def __init__(self, rows, out, double low, double high, bint rising, bint counting):
         super().__init__(rows, out)
@@ -207,13 +223,22 @@ cdef class Crossings(Meter):
         self.counting = counting
 
     cdef void begin(self, Py_ssize_t width) noexcept nogil:
+        cdef Py_ssize_t i
         fill_row(self.direction, 1.0 if self.rising else -1.0, width)
         fill_row(self.target, self.high if self.rising else -self.low, width)
         fill_row(self.count, 0.0, width)
+        for i in range(width):
+            self.own_lane[i] = i
+
+    cdef void swap(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        swap_lanes(self.direction, 1, i, j)
+        swap_lanes(self.target, 1, i, j)
+        swap_lanes(self.count, 1, i, j)
+        swap_lanes(self.own_lane, 1, i, j)
 
     cdef void watch(self, Block* block) noexcept nogil:
         cdef uint64_t waiting = <uint64_t>-1
-        cdef Py_ssize_t width = block.width, i
+        cdef Py_ssize_t width = block.width, path, i
         for i in range(width):
             waiting &= bits_of(self.direction[i] * self.level[i] - self.target[i] + 0.0)
         if waiting >> 63:
@@ -221,7 +246,8 @@ cdef class Crossings(Meter):
         for i in range(width):
             if self.direction[i] * self.level[i] >= self.target[i]:
                 if not self.counting and self.count[i] < self.out.shape[0]:
-                    self.out[<Py_ssize_t>self.count[i], block.first + i] = block.stamps[i]
+                    path = block.first + <Py_ssize_t>self.own_lane[i]
+                    self.out[<Py_ssize_t>self.count[i], path] = block.stamps[i]
                 self.count[i] += 1.0
                 self.direction[i] = -self.direction[i]
                 self.target[i] = self.high if self.direction[i] > 0.0 else -self.low

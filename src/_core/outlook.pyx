@@ -1,4 +1,4 @@
-"""A timetable as the exact scheme needs it: its bounds over a window, and its value in each lane."""
+"""A timetable as the exact scheme needs it: bounds over a window, and a value in each lane."""
 
 from libc.math cimport floor
 

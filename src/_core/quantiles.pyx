@@ -17,7 +17,7 @@ cdef extern from "<math.h>" nogil:
     float fabsf(float x)
 
 cdef enum:
-    # Below this mean the chances are counted up from zero, and from it on a formula takes over.
+    # Up to this mean the chances are counted up from zero, and above it a formula takes over.
     LARGE_MEAN = 16
     COUNTS_AT_ONCE = 4
     MOST_COUNTED = 64
@@ -26,10 +26,11 @@ cdef enum:
 
 
 cdef struct Draws:
-    # The chance is at most a half, and 0 for a Poisson law. The mean is whole + fraction.
+    # The chance is at most a half, and 0 for a Poisson law. The mean is whole + fraction,
+    # where a small mean is all fraction.
     double[LANES] whole
-    float[LANES] mean, fraction, chance
-    float[LANES] u, tail   # the tail is the smaller of u and 1 − u, with the sign of u − ½
+    float[LANES] large, fraction, chance  # `large` is `whole` again
+    float[LANES] tail      # the smaller of u and 1 − u, with the sign of u − ½
     float[LANES] offset    # the result, less `whole`
     float[LANES] margin    # not positive where the result is in doubt
 
@@ -100,14 +101,15 @@ cdef inline void expand(Draws* draws, Py_ssize_t width) noexcept nogil:
     for i in range(width):
         p, w = draws.chance[i], normal[i]
         both, w2 = p - p * p, w * w
-        spread = sqrtf(draws.mean[i] - draws.mean[i] * p)
+        spread = sqrtf((draws.large[i] + draws.fraction[i]) * (<float>1.0 - p))
         inverse = <float>1.0 / spread
-        offset = (
-            (draws.fraction[i] + line(p, 1.0 / 3, 1.0 / 3)) + line(p, 1.0 / 6, -1.0 / 3) * w2
-            + (w * inverse) * (line(both, -1.0 / 36, 7.0 / 36) - line(both, 1.0 / 72, 1.0 / 36) * w2)
-        ) + spread * w
+        offset = (draws.fraction[i] + line(p, 1.0 / 3, 1.0 / 3)) + line(p, 1.0 / 6, -1.0 / 3) * w2
+        offset += (w * inverse) * (
+            line(both, -1.0 / 36, 7.0 / 36) - line(both, 1.0 / 72, 1.0 / 36) * w2
+        )
+        offset += spread * w
         # The expansion's own error, and then the round-off of single precision.
-        doubt = (line(w2, 4.0 / 120, 2.0 / 120) + w2 * w2 * <float>(1.0 / 120)) * (inverse * inverse)
+        doubt = line(w2, 4.0 / 120, line(w2, 2.0 / 120, 1.0 / 120)) * (inverse * inverse)
         doubt += spread * line(w2, 1e-6, 5e-7)
         nearest = (offset + <float>12582912.0) - <float>12582912.0
         draws.offset[i] = nearest - choose(offset < nearest, 1.0, 0.0)
@@ -120,19 +122,19 @@ cdef inline void count_up(Draws* draws, Py_ssize_t width) noexcept nogil:
     cdef float tolerance = 2e-5
     cdef float[LANES] term, left, pace, odds, count, closest
     cdef float[COUNTS_AT_ONCE] counts, inverses
-    cdef float mean, own_term, own_left, own_count, own_closest
+    cdef float mean, scale, own_term, own_left, own_count, own_closest
     cdef int32_t going = 0, done = 0
     cdef Py_ssize_t i, k
     for i in range(width):
-        mean = choose(draws.mean[i] < LARGE_MEAN, draws.mean[i], 0.0)
+        mean = choose(draws.large[i] > 0, 0.0, draws.fraction[i])
         term[i] = decay(mean * hazard_per_chance(draws.chance[i]))
-        left[i] = draws.u[i] - term[i]
+        left[i] = (choose(draws.tail[i] < 0, 0.0, 1.0) - draws.tail[i]) - term[i]
         count[i], closest[i] = 0.0, fabsf(left[i])
         going |= left[i] > tolerance
     if going:
         for i in range(width):
-            mean = <float>1.0 / (<float>1.0 - draws.chance[i])
-            pace[i], odds[i] = draws.mean[i] * mean, draws.chance[i] * mean
+            scale = <float>1.0 / (<float>1.0 - draws.chance[i])
+            pace[i], odds[i] = draws.fraction[i] * scale, draws.chance[i] * scale
     while going and done < MOST_COUNTED:
         for k in range(COUNTS_AT_ONCE):
             counts[k], inverses[k] = done + k, <float>1.0 / <float>(done + k + 1)
@@ -151,29 +153,29 @@ cdef inline void count_up(Draws* draws, Py_ssize_t width) noexcept nogil:
         done += COUNTS_AT_ONCE
     for i in range(width):
         own_closest = choose(left[i] > 0, -1.0, closest[i] - tolerance)
-        draws.offset[i] = choose(draws.mean[i] < LARGE_MEAN, count[i], draws.offset[i])
-        draws.margin[i] = choose(draws.mean[i] < LARGE_MEAN, own_closest, draws.margin[i])
+        draws.offset[i] = choose(draws.large[i] > 0, draws.offset[i], count[i])
+        draws.margin[i] = choose(draws.large[i] > 0, draws.margin[i], own_closest)
 
 
 cdef inline void prepare(
     Draws* draws, Py_ssize_t lane, double mean, double chance, double u
 ) noexcept nogil:
     cdef double whole = nearest_integer(mean)
-    draws.mean[lane] = <float>mean
+    whole = whole if mean > LARGE_MEAN else 0.0
     draws.whole[lane] = whole
     draws.fraction[lane] = <float>(mean - whole)
+    draws.large[lane] = <float>whole
     draws.chance[lane] = <float>chance
-    draws.u[lane] = <float>u
     draws.tail[lane] = <float>(-u if u < 0.5 else 1.0 - u)
 
 
-cdef inline bint invert(Draws* draws, OwnRows out, Py_ssize_t width) noexcept nogil:
-    """Fill `out`, and say whether any lane is in doubt."""
+cdef inline bint invert(Draws* draws, Py_ssize_t width) noexcept nogil:
+    """Fill the offsets, and say whether any lane is in doubt."""
     cdef Py_ssize_t i, padded = (width + VECTOR - 1) // VECTOR * VECTOR
     cdef int32_t any_small = 0, any_large = 0, any_doubt = 0
     for i in range(width):
-        any_small |= draws.mean[i] < LARGE_MEAN
-        any_large |= draws.mean[i] >= LARGE_MEAN
+        any_small |= draws.large[i] == 0
+        any_large |= draws.large[i] > 0
     for i in range(width, padded):
         prepare(draws, i, 0.0, 0.0, 0.5)
     if any_large:
@@ -182,10 +184,6 @@ cdef inline bint invert(Draws* draws, OwnRows out, Py_ssize_t width) noexcept no
         count_up(draws, padded)
     for i in range(width):
         any_doubt |= draws.margin[i] <= 0
-    for i in range(width):
-        out[i] = draws.whole[i] * <double>choose(draws.mean[i] < LARGE_MEAN, 0.0, 1.0) + (
-            <double>draws.offset[i]
-        )
     return any_doubt
 
 
@@ -200,20 +198,23 @@ cdef inline void binomials(
 ) noexcept nogil:
     """For a chance above a half, it draws the failures from 1 − u."""
     cdef Draws draws
-    cdef double p, u
+    cdef double p, u, count, others
     cdef Py_ssize_t i
     for i in range(width):
         p, u = smaller_chance(chances[i]), uniforms[i]
         prepare(&draws, i, trials[i] * p, p, 1.0 - u if chances[i] > 0.5 else u)
-    if invert(&draws, out, width):
+    cdef bint any_doubt = invert(&draws, width)
+    for i in range(width):
+        count = draws.whole[i] + draws.offset[i]
+        others = trials[i] - count
+        out[i] = others if chances[i] > 0.5 else count
+    if any_doubt:
         for i in range(width):
             if draws.margin[i] <= 0:
                 p, u = smaller_chance(chances[i]), uniforms[i]
                 u = 1.0 - u if chances[i] > 0.5 else u
-                out[i] = exact_quantile(trials[i], p, trials[i] * p, u)
-    for i in range(width):
-        p = trials[i] - out[i]
-        out[i] = p if chances[i] > 0.5 else out[i]
+                count = exact_quantile(trials[i], p, trials[i] * p, u)
+                out[i] = trials[i] - count if chances[i] > 0.5 else count
 
 
 cdef void binomial_row(
@@ -235,7 +236,10 @@ cdef void poisson_row(
     for i in range(width):
         mean[i] = at_most(at_least(means[i], 0.0), largest_count())
         prepare(&draws, i, mean[i], 0.0, uniforms[i])
-    if invert(&draws, out, width):
+    cdef bint any_doubt = invert(&draws, width)
+    for i in range(width):
+        out[i] = draws.whole[i] + draws.offset[i]
+    if any_doubt:
         for i in range(width):
             if draws.margin[i] <= 0:
                 out[i] = exact_quantile(INFINITY, 0.0, mean[i], uniforms[i])

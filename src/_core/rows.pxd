@@ -67,3 +67,9 @@ cdef inline void keep_lowest(
     for row in range(rows):
         for i in range(width):
             lowest[i] = x[row * ROW + i] if x[row * ROW + i] < lowest[i] else lowest[i]
+
+
+cdef inline void swap_lanes(double* x, Py_ssize_t rows, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(rows):
+        x[row * ROW + i], x[row * ROW + j] = x[row * ROW + j], x[row * ROW + i]
