@@ -1,4 +1,4 @@
-"""Three cases arrive in a town. How likely is an outbreak, how large, when, and among which ages?"""
+"""Three cases arrive in a town. How likely is an outbreak, how large, when, and at which ages?"""
 
 import argparse
 

@@ -19,7 +19,10 @@ def script(name, *arguments):
     return python(RUN, (ROOT / "examples" / name).as_posix(), *arguments).stdout
 
 
-@pytest.mark.parametrize(("name", "target"), [("demo.py", "demo.png"), ("gallery/fu.py", "")])
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [("demo.py", "demo.png"), ("three_cases.py", "town.png"), ("gallery/fu.py", "")],
+)
 def test_a_script_saves_its_figures(tmp_path, name, target):
     script(name, tmp_path / target)
     assert next(tmp_path.glob("*.png")).read_bytes()[:4] == b"\x89PNG"

@@ -19,6 +19,7 @@ _FUNCTIONS: dict[str, Any] = {
     "log": np.log, "log1p": np.log1p, "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos,
     "if_negative": lambda a, b, c: np.where(a < 0, b, c),
     "nonzero": lambda a: np.where(a == 0, 1e-300, a),
+    "finite": lambda a: np.where(np.isfinite(a), a, 0.0),
     "delayed": lambda value, delay: value,
 }  # fmt: skip
 
