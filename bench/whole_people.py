@@ -89,7 +89,9 @@ def exact() -> Iterator[Row]:
 def costs() -> Iterator[Row]:
     runs, events = {}, {}
     for count in (200, 20_000):
-        towns = se.SIR(r0=2, infectious_period=1, population=20, contacts=ring_of_towns(count, 10))
+        towns = se.SIR(
+            r0=2, infectious_period=1, population=[20] * count, contacts=ring_of_towns(count, 10)
+        )
         runs[count] = partial(_left, towns, {"I": 1}, 100, paths=40_000 // count, scheme="exact")
         events[count] = (2 * (20 * count - runs[count]()) - count).sum()
     t = interleaved(5, few=runs[200], many=runs[20_000])

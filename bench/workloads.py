@@ -76,7 +76,9 @@ OUTBREAK = {
 def age_structure(groups: int, folder: Path | None) -> tuple[Any, Any]:
     """The contacts and population of Mistry et al. for Japan, or else made-up ones as dense."""
     if folder is None:
-        return 1 / (1 + np.abs(np.subtract.outer(*[range(groups)] * 2))), 126e6 // groups
+        return 1 / (1 + np.abs(np.subtract.outer(*[range(groups)] * 2))), np.full(
+            groups, 126e6 // groups
+        )
     contacts = se.read_contacts(folder / f"mistry_japan_{groups}.csv")
     return contacts, se.read_population(folder / f"mistry_japan_{groups}_pop.csv")
 

@@ -26,6 +26,8 @@ from ._results.run import Run
 from ._results.summary import Summary
 from ._system.flow import Flow
 from ._system.labelled import Contacts, Population
+from ._system.process import Process
+from ._system.pulse import Pulse
 from ._system.schedule import Schedule
 from ._version import __version__
 
@@ -46,6 +48,8 @@ __all__ = [
     "NonlinearSIRS",
     "Outbreak",
     "Population",
+    "Process",
+    "Pulse",
     "Report",
     "Run",
     "Schedule",

@@ -25,10 +25,22 @@ cdef struct Block:
     double* lowest       # per lane, the least value that a textbook step has produced
     double* stamps       # per lane, the step or the time that meters note
     double* clock
+    double* processes    # rows that all groups share
     double* tallies      # rows by group, then by tally; NULL unless they are wanted
     double* coupled      # rows by group: what the running formulas have mixed or summed
     Py_ssize_t tally_rows, coupled_rows
     Fault fault          # the first one, which ends the run
+
+
+cdef inline void report(
+    Block* block, Py_ssize_t number, double value, double time, Py_ssize_t lane, Py_ssize_t group
+) noexcept nogil:
+    if not block.fault.number:
+        block.fault.number = number
+        block.fault.value = value
+        block.fault.time = time
+        block.fault.path = block.first + lane
+        block.fault.group = group
 
 
 cdef class Equations:

@@ -1,15 +1,15 @@
 """The exact scheme's loop: every lane goes from event to event, at times of its own."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, floor
 from libc.stdint cimport uint32_t, uint64_t
 
-from .equations cimport SINCE, UNTIL, Block
+from .equations cimport SINCE, UNTIL, Block, report
 from .maths cimport at_least
 from .meters cimport STATE, Meter
 from .outlook cimport Outlook
 from .random cimport Streams, next_word_if, open_uniform, seed_stream, squared_radius, uniform
-from .reactions cimport UNBOUNDED, Reactions, report
+from .reactions cimport UNBOUNDED, Reactions
 from .rows cimport LANES, ROW, fill_row, swap_lanes
 from .walker cimport WORK_PER_CLOCK_READING, Course, Walker
 
@@ -28,6 +28,7 @@ cdef struct Lanes:
     double[LANES] exposure
     double[LANES] total, picks, fired
     uint64_t[LANES] moving  # all ones in a lane that has an event to try
+    double[LANES] next_change  # of a process or a pulse that has times of its own
     # For thinning: the length of a lane's window, and by how many its rejections lead.
     double[LANES] reach, wasted
 
@@ -68,6 +69,11 @@ cdef inline void draw(Lanes* lanes, Py_ssize_t width) noexcept nogil:
         lanes.exposure[i] = value if lanes.moving[i] else lanes.exposure[i]
 
 
+cdef inline double just_after(double time) noexcept nogil:
+    """What is due at 3 × 0.1 is due at 0.3."""
+    return time * (1.0 + 1e-13)
+
+
 @cython.final
 cdef class EventStepper(Walker):
     """Each stretch of the course is one step, at whose end the lanes wait for one another.
@@ -75,12 +81,15 @@ cdef class EventStepper(Walker):
     They also wait where a timetable's window ends. If ``t`` is in the rates, a lane bounds them
     over a window of its own, which it shortens once ``patience`` more events have been rejected
     than accepted. Meters see the times of the events as their stamps.
+
+    A ``held_step`` other than 0 is that of the processes which are held constant.
     """
 
     cdef Reactions reactions
     cdef uint64_t[2] key
     cdef const uint64_t[::1] numbers
-    cdef double patience, window_end
+    cdef double patience, window_end, held_step, held_until
+    cdef bint by_lane, any_change  # whether lanes have windows or changes of their own
     cdef Lanes* lanes
     cdef double* kept_stamps
     # The block's width before any packing, and the lanes that have been exchanged since, in order.
@@ -95,6 +104,7 @@ cdef class EventStepper(Walker):
         key,
         const uint64_t[::1] numbers,
         double patience,
+        double held_step,
     ):
         super().__init__(course)
         if reactions.one_lane and course.lanes > 1:
@@ -103,6 +113,8 @@ cdef class EventStepper(Walker):
         self.key = key
         self.numbers = numbers
         self.patience = patience
+        self.held_step = held_step
+        self.by_lane = reactions.thinned or (self.around is not None and self.around.has_own_times)
         self.lanes = <Lanes*>self.allocate(1 + sizeof(Lanes) // (ROW * sizeof(double)))
         self.block.clock = self.lanes.now
         self.kept_stamps = self.block.stamps
@@ -131,8 +143,12 @@ cdef class EventStepper(Walker):
         for k in range(self.reactions.outlooks.count):
             (<Outlook>self.reactions.outlooks.each[k]).table.begin(&self.block)
             (<Outlook>self.reactions.outlooks.each[k]).end = 0.0
-        self.open_windows(0.0)
         self.block.stamps = lanes.now
+        self.held_until = 0.0 if self.held_step else INFINITY
+        fill_row(lanes.next_change, INFINITY, self.block.width)
+        if self.around is not None:
+            self.around.find_next_changes(&self.block, lanes.next_change)
+        self.open_windows(0.0)
         self.measure(self.x)
         self.keep_at(0.0)
 
@@ -144,7 +160,7 @@ cdef class EventStepper(Walker):
             barrier = min(stop, self.window_end)
             if self.try_events(barrier):
                 self.turns += 1
-                if self.turns % TURNS_BETWEEN_PACKINGS == 0 and not self.reactions.thinned:
+                if self.turns % TURNS_BETWEEN_PACKINGS == 0 and self.can_pack():
                     self.pack()
                 continue
             if self.block.fault.number:
@@ -153,7 +169,7 @@ cdef class EventStepper(Walker):
             self.unpack()
             if self.window_end < INFINITY and self.is_idle():
                 barrier = stop
-            if barrier >= self.window_end:
+            if self.window_end <= just_after(barrier):
                 self.pass_time(barrier)
                 self.open_windows(barrier)
             if barrier == stop:
@@ -171,7 +187,7 @@ cdef class EventStepper(Walker):
         cdef Block* block = &self.block
         cdef bint thinned = self.reactions.thinned, busy
         self.reactions.add_up(block, self.x, lanes.total)
-        if thinned:
+        if self.by_lane:
             busy = self.propose_within_windows(barrier)
         elif block.width == LANES:
             busy = propose(lanes, barrier, LANES)
@@ -189,7 +205,30 @@ cdef class EventStepper(Walker):
             self.count_rejections()
         if self.watched:
             self.measure_events()
+        if self.around is not None and busy:
+            self.follow_surroundings()
         return busy
+
+    cdef void follow_surroundings(self) noexcept nogil:
+        """Make the switches and pulses that lanes have reached, and let triggers see the state."""
+        cdef Block* block = &self.block
+        cdef bint changed = self.any_change
+        if changed or self.around.reacts:
+            self.prepare_series()
+        if changed:
+            self.any_change = False
+            self.around.switch_up_to(block, self.lanes.now)
+            self.around.make_random_pulses(block, self.x, self.lanes.now)
+            self.around.find_next_changes(block, self.lanes.next_change)
+        if self.around.reacts:
+            changed |= self.around.react(block, self.x, self.lanes.now)
+        if changed:
+            self.reactions.forget()
+            if self.watched:
+                self.measure(self.x)
+
+    cdef inline bint can_pack(self) noexcept nogil:
+        return not self.by_lane and self.around is None
 
     cdef void pack(self) noexcept nogil:
         """Move the lanes that wait at the barrier to the end, and narrow the block to the rest."""
@@ -258,16 +297,20 @@ cdef class EventStepper(Walker):
     cdef bint propose_within_windows(self, double barrier) noexcept nogil:
         cdef Lanes* lanes = self.lanes
         cdef bint busy = False
-        cdef double time, until
+        cdef double time, until, change
         cdef Py_ssize_t i
         for i in range(self.block.width):
             until = self.block.clock[UNTIL * ROW + i]
+            change = lanes.next_change[i]
             time = lanes.now[i] + lanes.exposure[i] / lanes.total[i]
             lanes.moving[i] = 0
             if not lanes.total[i] < INFINITY or lanes.wasted[i] > self.patience:
                 self.shorten_window(i)
-            elif time < min(until, barrier):
+            elif time < min(until, barrier, change):
                 lanes.now[i], lanes.moving[i] = time, <uint64_t>-1
+            elif change <= min(until, barrier):
+                self.pass_lanes_time(i, change)
+                self.any_change = True
             elif until <= barrier and until < self.window_end:
                 self.pass_lanes_time(i, until)
                 lanes.reach[i] *= 2.0
@@ -320,14 +363,28 @@ cdef class EventStepper(Walker):
         cdef Py_ssize_t k, i
         self.window_end = INFINITY
         for k in range(self.reactions.outlooks.count):
-            if (<Outlook>self.reactions.outlooks.each[k]).end <= time:
-                (<Outlook>self.reactions.outlooks.each[k]).move_to(&self.block, time)
+            if (<Outlook>self.reactions.outlooks.each[k]).end <= just_after(time):
+                (<Outlook>self.reactions.outlooks.each[k]).move_to(&self.block, just_after(time))
             self.window_end = min(self.window_end, (<Outlook>self.reactions.outlooks.each[k]).end)
+        if self.around is not None:
+            self.intervene(time)
+            self.window_end = min(self.window_end, self.held_until, self.around.next_pulse)
         self.reactions.forget()
         self.work += self.rows * (self.block.width + 8)
-        if self.reactions.thinned:
+        if self.by_lane:
             for i in range(self.block.width):
                 self.open_window(i)
+
+    cdef void intervene(self, double time) noexcept nogil:
+        cdef Block* block = &self.block
+        if self.held_until <= just_after(time):
+            self.held_until = (floor(time / self.held_step + 1e-6) + 1.0) * self.held_step
+            self.around.hold(block, time, self.held_step)
+        self.prepare_series()
+        self.around.make_set_pulses(block, self.x, just_after(time))
+        self.around.react(block, self.x, self.lanes.now)
+        if self.watched:
+            self.measure(self.x)
 
     cdef void keep_at(self, double time) noexcept nogil:
         self.block.time = time

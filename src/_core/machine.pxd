@@ -52,6 +52,7 @@ cpdef enum Space:
     TALLIES
     COUPLED
     CLOCK
+    PROCESSES
     SPACES = 16
 
 

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, uint64_t
 
 from . cimport functions
 from .bounded cimport bounded_step
+from .equations cimport report
 from .maths cimport (
     at_most, beyond_near_zero, bits_of, cos, exp, exp_near_zero, expm1_near_zero, sin
 )
@@ -153,18 +154,13 @@ cdef inline bint any_flaw(const double* x, bint any_sign, Py_ssize_t width) noex
     return flaws >> 63
 
 
-cdef void report(
+cdef void report_flaw(
     Block* block, const Instruction* check, const double* x, Py_ssize_t group
 ) noexcept nogil:
     cdef Py_ssize_t lane = 0
     while not flaw(x[lane], check.op == CHECK_FINITE) >> 63:
         lane += 1
-    if not block.fault.number:
-        block.fault.number = check.b
-        block.fault.value = x[lane]
-        block.fault.time = block.time
-        block.fault.path = block.first + lane
-        block.fault.group = group
+    report(block, check.b, x[lane], block.clock[lane] if block.clock else block.time, lane, group)
 
 
 cdef inline double* row(double** spaces, int32_t operand) noexcept nogil:
@@ -206,7 +202,7 @@ cdef inline Py_ssize_t execute(
             if block.tallies:
                 add_scaled(spaces[<int>TALLIES] + now.b * ROW, 1.0, a, width)
         elif any_flaw(a, False, width) if now.op == CHECK_RATE else any_flaw(a, True, width):
-            report(block, now, a, group)
+            report_flaw(block, now, a, group)
     return alarms
 
 
@@ -269,6 +265,7 @@ cdef class Program:
         spaces[<int>TEMPORARY] = self.temporary.data
         spaces[<int>SHARED_NOISE] = <double*>block.noise
         spaces[<int>CLOCK] = block.clock
+        spaces[<int>PROCESSES] = block.processes
         for group in range(self.groups):
             spaces[<int>STATE] = <double*>x + group * self.compartments * ROW
             spaces[<int>OUT] = out + group * out_rows * ROW

@@ -4,12 +4,12 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
 
-from .equations cimport PRESENT, SINCE, UNTIL, Block
+from .equations cimport PRESENT, SINCE, UNTIL, Block, report
 from .machine cimport Program
 from .maths cimport at_least
 from .mixing cimport Mixing
 from .outlook cimport Outlook
-from .reactions cimport UNBOUNDED, Reactions, exceeds, report
+from .reactions cimport UNBOUNDED, Reactions, exceeds
 from .rows cimport LANES, ROW, Memory, Parts, fill_row
 
 
@@ -70,6 +70,7 @@ cdef class Network(Reactions):
     cdef Parts links
     cdef Py_ssize_t groups, compartments, rate_rows, leaves, record
     # A group's record is its state, its rates, its mixed values and its flows' running sums.
+    cdef Py_ssize_t process_rows
     cdef Memory records, tree, lanes, results, lists
     cdef Py_ssize_t* touched
     cdef Py_ssize_t* marks
@@ -79,7 +80,7 @@ cdef class Network(Reactions):
 
     def __init__(
         self, sources, targets, counted, outlooks, *, Py_ssize_t groups, Program rates not None,
-        Program bounds, tuple links not None,
+        Program bounds, tuple links not None, Py_ssize_t process_rows,
     ):
         super().__init__(sources, targets, counted, outlooks)
         self.rates = rates
@@ -94,7 +95,7 @@ cdef class Network(Reactions):
         self.leaves = 1 << int(groups - 1).bit_length()
         self.records = Memory(groups, self.record)
         self.tree = Memory(2, self.leaves)
-        self.lanes = Memory(self.record + 3)
+        self.lanes = Memory(self.record + 3 + process_rows)
         self.results = Memory(self.flows)
         self.lists = Memory(2, groups)
         self.touched = <Py_ssize_t*>self.lists.data
@@ -102,6 +103,8 @@ cdef class Network(Reactions):
         self.side.rates = self.lanes.data + self.compartments * ROW
         self.side.coupled = self.side.rates + self.rate_rows * ROW
         self.side.clock = self.lanes.data + self.record * ROW
+        self.side.processes = self.side.clock + 3 * ROW
+        self.process_rows = process_rows
         cdef Link link
         self.cost = 64 + self.record
         for link in links:
@@ -145,6 +148,8 @@ cdef class Network(Reactions):
         cdef double* record
         cdef Py_ssize_t group, row, first = 0, k, i
         self.touched_count = 0
+        for row in range(self.process_rows):
+            fill_row(self.side.processes + row * ROW, block.processes[row * ROW], LANES)
         for group in range(self.groups):
             record = self.record_of(group)
             for row in range(self.compartments):
@@ -185,7 +190,7 @@ cdef class Network(Reactions):
                 self.marks[group] = False
                 self.tree.data[self.leaves + group] = self.summed(block, group, i, self.thinned)
             first += LANES
-        if self.thinned and self.stale:
+        if self.thinned and (self.stale or self.stale_bounds):
             # A rate that is negative is never proposed, so it would go unseen.
             for group in range(self.groups):
                 self.present_total(block, group)
@@ -203,7 +208,7 @@ cdef class Network(Reactions):
             rate = self.results.data[k * ROW + lane]
             if self.sources[k] >= 0 and self.record_of(group)[self.sources[k]] == 0.0:
                 rate = 0.0
-            elif are_bounds:
+            elif are_bounds and not exceeds(0.0, rate):
                 rate = at_least(rate, 0.0) if rate == rate else INFINITY
             elif not 0.0 <= rate < INFINITY:
                 report(block, k + 1, rate, block.clock[PRESENT * ROW], 0, group)

@@ -1,3 +1,4 @@
+from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 
 from .equations cimport Block
@@ -29,15 +30,4 @@ cdef class Reactions:
 
 cdef inline bint exceeds(double rate, double bound) noexcept nogil:
     """Whether a rate is above its bound by more than round-off."""
-    return rate > bound * 1.000001 + 1e-12
-
-
-cdef inline void report(
-    Block* block, Py_ssize_t number, double value, double time, Py_ssize_t lane, Py_ssize_t group
-) noexcept nogil:
-    if not block.fault.number:
-        block.fault.number = number
-        block.fault.value = value
-        block.fault.time = time
-        block.fault.path = block.first + lane
-        block.fault.group = group
+    return rate > bound + 1e-6 * fabs(bound) + 1e-12

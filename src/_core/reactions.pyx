@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 
-from .equations cimport PRESENT
+from .equations cimport PRESENT, report
 from .formulas cimport Formulas
 from .maths cimport at_least, bits_of
 from .outlook cimport Outlook

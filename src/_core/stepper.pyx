@@ -9,7 +9,8 @@ from .delay cimport DelayLine
 from .equations cimport Block, Equations
 from .growth cimport GrowthGauge
 from .recorder cimport FAILED, UNDERFLOWED
-from .rows cimport ROW, OwnRows, Parts, fill_row, set_scaled
+from .rows cimport ROW, OwnRows, Parts, add_scaled, copy_row, fill_row, set_scaled
+from .surroundings cimport at_time
 from .terms cimport flushed, settled
 from .timetable cimport Timetable
 from .walker cimport WORK_PER_CLOCK_READING, Course, Walker
@@ -43,10 +44,11 @@ cdef class Stepper(Walker):
     ``sizes`` has the step of each stretch. The increments are made for a step of ``noise_step``,
     or with 0 are taken as they come. Meters get times as their stamps if ``timed``, and otherwise
     the numbers of steps. ``infected`` lists the compartments whose underflow is reported.
+    ``bridge`` has the unit normals with which a step's increments are cut at a pulse.
     """
 
     cdef Equations equations
-    cdef Brownian brownian
+    cdef Brownian brownian, bridge
     cdef Parts delays, timetables
     cdef GrowthGauge gauge
     cdef const double[::1] sizes
@@ -60,9 +62,13 @@ cdef class Stepper(Walker):
     cdef int64_t first_step, last_step
     cdef double h, opening, noise_scale
 
+    cdef bint is_open  # whether the state is half a step past the grid, as splitting leaves it
+    cdef int64_t driven_step  # the last step that the processes have been through
+
     cdef double* stage
     cdef double* spare
     cdef double* scaled_noise
+    cdef double* noise_pieces
     cdef double* ever_infected
 
     def __init__(
@@ -71,6 +77,7 @@ cdef class Stepper(Walker):
         *,
         Equations equations not None,
         Brownian brownian not None,
+        Brownian bridge,
         tuple delays not None,
         tuple timetables not None,
         GrowthGauge gauge,
@@ -91,6 +98,7 @@ cdef class Stepper(Walker):
             raise ValueError("the arrays do not fit the equations")
         self.equations = equations
         self.brownian = brownian
+        self.bridge = bridge
         self.delays = Parts(delays, DelayLine)
         self.timetables = Parts(timetables, Timetable)
         self.gauge = gauge
@@ -113,6 +121,8 @@ cdef class Stepper(Walker):
         self.block.lowest = self.allocate(1)
         if noise_step:
             self.scaled_noise = self.allocate(equations.noises)
+        if bridge is not None:
+            self.noise_pieces = self.allocate(2 * equations.noises)
 
     cdef double share_done(self) noexcept:
         return self.block.step / <double>self.steps
@@ -124,20 +134,17 @@ cdef class Stepper(Walker):
         for group in range(self.equations.groups):
             fill_row(self.ever_infected + group * ROW, 0.0, block.width)
         self.brownian.begin(block.first, block.width)
+        if self.bridge is not None:
+            self.bridge.begin(block.first, block.width)
         for k in range(self.delays.count):
             (<DelayLine>self.delays.each[k]).begin(block)
         for k in range(self.timetables.count):
             (<Timetable>self.timetables.each[k]).begin(block)
-        self.idle_steps = 0
+        self.idle_steps, self.driven_step, self.is_open = 0, -1, False
         self.enter(0)
         self.equations.derive(block)
         self.note_infection()
-        self.observe(self.x)
-        if self.positive:
-            self.drift(0, 1, block.tallies)
-            for k in range(self.delays.count):
-                (<DelayLine>self.delays.each[k]).push_across_start(block, self.x)
-            self.swap()
+        self.arrive()
 
     cdef void enter(self, Py_ssize_t stretch) noexcept nogil:
         self.stretch = stretch
@@ -169,18 +176,35 @@ cdef class Stepper(Walker):
             self.enter(self.stretch + 1)
         self.observe(self.x)
 
+    cdef inline double time_at(self, int64_t half_steps) noexcept nogil:
+        return self.opening + (half_steps - 2 * self.first_step) * (0.5 * self.h)
+
+    cdef inline double slack(self) noexcept nogil:
+        """Round-off must not move a pulse that lies on the grid into a step."""
+        return 1e-9 * self.h + 1e-14 * self.time_at(2 * self.block.step)
+
     cdef inline void set_time(self, int64_t half_steps, int64_t step, bint averaged) noexcept nogil:
         """To a time within `step`, or at one of its ends."""
-        cdef double time = self.opening + (half_steps - 2 * self.first_step) * (0.5 * self.h)
+        self.set_clock(self.time_at(half_steps), self.time_at(2 * step), self.h, averaged)
+
+    cdef inline void set_clock(
+        self, double time, double opening, double h, bint averaged
+    ) noexcept nogil:
         cdef bint changed = self.equations.uses_time and time != self.block.time
         cdef Py_ssize_t k
         self.block.time = time
         for k in range(self.timetables.count):
             changed |= (<Timetable>self.timetables.each[k]).update(
-                &self.block, self.opening + (step - self.first_step) * self.h, self.h, averaged
+                &self.block, opening, h, averaged
             )
         if changed:
             self.equations.derive(&self.block)
+
+    cdef inline void drive(self, int64_t step) noexcept nogil:
+        """Bring the processes to their values over a step."""
+        if self.around is not None and step > self.driven_step:
+            self.driven_step = step
+            self.around.advance(&self.block, self.time_at(2 * step), self.h)
 
     cdef void prepare_series(self) noexcept nogil:
         self.set_time(2 * self.block.step, self.block.step, False)
@@ -217,6 +241,7 @@ cdef class Stepper(Walker):
         cdef double* tallies = self.block.tallies
         # The binomial step takes the mean of a rate that jumps within it, and so misses no pulse.
         self.set_time(2 * self.block.step, self.block.step, self.binomial)
+        self.drive(self.block.step)
         if self.equations.couples:
             self.equations.couple(&self.block, self.x)
         if self.equations.prepares:
@@ -228,51 +253,154 @@ cdef class Stepper(Walker):
         self.push_past(self.x)
         self.swap()
         self.block.step += 1
+        self.arrive()
+
+    cdef inline void arrive(self) noexcept nogil:
+        """Do all that is due where the state is on the grid."""
         if self.block.step == self.last_step < self.steps:
             self.enter(self.stretch + 1)
+        if self.around is not None:
+            self.intervene()
         self.observe(self.x)
+
+    cdef void intervene(self) noexcept nogil:
+        cdef Block* block = &self.block
+        cdef double now = self.time_at(2 * block.step)
+        cdef bint has_pulse = self.around.next_pulse <= now + self.slack()
+        if has_pulse or self.around.reacts or self.around.has_random_pulses:
+            self.prepare_series()
+        if self.around.has_random_pulses:
+            self.around.make_random_pulses(block, self.x, at_time(self.around, block, now))
+        if has_pulse:
+            self.glance(self.stamp())
+            self.around.make_set_pulses(block, self.x, now + self.slack())
+        if self.around.reacts:
+            self.around.react(block, self.x, at_time(self.around, block, now))
+
+    cdef void glance(self, double stamp) noexcept nogil:
+        """Let the meters see one side of a pulse."""
+        if self.watched:
+            fill_row(self.block.stamps, stamp, self.block.width)
+            self.measure(self.x)
 
     cdef inline void split_step(self) noexcept nogil:
         """Strang splitting: half a step of drift, the whole step's noise, half a step of drift.
 
         Neighbouring halves are merged, so the running state is half a step off the grid. The
-        closing half is taken on a copy, which is why recording never changes a path. Only at the
-        end of a stretch is it taken for good, so that the tallies count whole steps.
+        closing half is taken on a copy, which is why recording never changes a path. It is taken
+        for good only where something must act on the state, or the tallies must count whole steps.
         """
-        cdef double* tallies = self.block.tallies
         cdef int64_t middle = 2 * self.block.step + 1
+        cdef Py_ssize_t capped
+        if not self.is_open:
+            if self.around is not None and self.around.next_pulse < self.closing():
+                self.step_in_pieces()
+                return
+            capped = self.drift(middle - 1, middle, self.block.tallies)
+            self.overdrawn += capped if self.block.step else 0
+            self.push_from_grid()
+            self.swap()
         self.set_time(middle, self.block.step, True)
-        if self.gauge is not None:
-            self.gauge.before_noise(&self.block, self.x, self.delays)
-        if self.equations.prepares:
-            self.equations.prepare_noise(&self.block, self.x, True)
-        if tallies:
-            self.equations.count_noise(&self.block, self.x, tallies, self.h, True, False)
-        self.equations.noise_step(&self.block, self.x, self.spare, self.h)
-        self.swap()
+        self.shake(self.h, True)
         self.block.step += 1
-        if self.block.step == self.last_step:
-            self.end_split_stretch()
+        self.is_open = self.block.step != self.last_step and not (
+            self.around is not None
+            and (self.around.reacts or self.around.next_pulse < self.closing())
+        )
+        if not self.is_open:
+            self.drift(middle, middle + 1, self.block.tallies)
+            self.swap()
+            self.arrive()
             return
         if self.watched or self.block.step == self.next_kept_step:
             self.drift(middle, middle + 1, NULL)
             self.observe(self.spare)
-        self.overdrawn += self.drift(middle, middle + 2, tallies)
+        self.overdrawn += self.drift(middle, middle + 2, self.block.tallies)
         self.push_past(self.spare)
         self.swap()
 
-    cdef void end_split_stretch(self) noexcept nogil:
-        cdef int64_t end = 2 * self.block.step
-        self.drift(end - 1, end, self.block.tallies)
-        self.swap()
-        if self.block.step == self.steps:
-            self.observe(self.x)
+    cdef inline double closing(self) noexcept nogil:
+        """A pulse before this time falls before the end of the step that is about to be taken."""
+        return self.time_at(2 * self.block.step + 2) - self.slack()
+
+    cdef void push_from_grid(self) noexcept nogil:
+        cdef Py_ssize_t k
+        if self.block.step:
+            self.push_past(self.x)
             return
-        self.enter(self.stretch + 1)
-        self.observe(self.x)
-        self.overdrawn += self.drift(end, end + 1, self.block.tallies)
-        self.push_past(self.x)
+        for k in range(self.delays.count):
+            (<DelayLine>self.delays.each[k]).push_across_start(&self.block, self.x)
+
+    cdef inline void shake(self, double h, bint is_gauged) noexcept nogil:
+        """Apply the noise of a step whose middle is the block's time.
+
+        A random pulse goes before it or after, as its time falls, which keeps the second order.
+        """
+        cdef Block* block = &self.block
+        cdef bint has_pulses = self.around is not None and self.around.has_random_pulses
+        if has_pulses:
+            self.around.make_random_pulses(block, self.x, at_time(self.around, block, block.time))
+        if is_gauged and self.gauge is not None:
+            self.gauge.before_noise(block, self.x, self.delays)
+        if self.equations.prepares:
+            self.equations.prepare_noise(block, self.x, True)
+        if block.tallies:
+            self.equations.count_noise(block, self.x, block.tallies, h, True, False)
+        self.equations.noise_step(block, self.x, self.spare, h)
         self.swap()
+        if has_pulses:
+            self.around.make_random_pulses(
+                block, self.x, at_time(self.around, block, block.time + 0.5 * h)
+            )
+
+    cdef void step_in_pieces(self) noexcept nogil:
+        """Take a step that has pulses within it, as a split step between each two."""
+        cdef Block* block = &self.block
+        cdef double opening = self.time_at(2 * block.step), end = self.time_at(2 * block.step + 2)
+        cdef double now = opening, then, stamp
+        cdef Py_ssize_t row
+        self.drive(block.step)
+        self.push_from_grid()
+        for row in range(self.equations.noises):
+            copy_row(self.noise_pieces + row * ROW, block.noise + row * ROW, block.width)
+        while now < end and not block.fault.number:
+            then = self.around.next_pulse if self.around.next_pulse < self.closing() else end
+            self.cut_noise(then - now, end - now)
+            self.piece(now, then, now == opening)
+            if then < end:
+                stamp = then if self.timed else block.step + (then - opening) / self.h
+                self.glance(stamp)
+                self.set_clock(then, then, self.h, False)
+                self.around.make_set_pulses(block, self.x, then + self.slack())
+                self.glance(stamp)
+            now = then
+        block.step += 1
+        self.arrive()
+
+    cdef void cut_noise(self, double length, double left) noexcept nogil:
+        """Take the increments of a piece from those that are left, by a Brownian bridge."""
+        cdef double* rest = self.noise_pieces
+        cdef double* piece = rest + self.equations.noises * ROW
+        cdef const double* normals = next_step(self.bridge)
+        cdef double spread = sqrt(length * (left - length) / left)
+        cdef Py_ssize_t row
+        for row in range(self.equations.noises):
+            set_scaled(piece + row * ROW, length / left, rest + row * ROW, self.block.width)
+            add_scaled(piece + row * ROW, spread, normals + row * ROW, self.block.width)
+            add_scaled(rest + row * ROW, -1.0, piece + row * ROW, self.block.width)
+        self.block.noise = piece
+
+    cdef void piece(self, double start, double end, bint is_first) noexcept nogil:
+        cdef double h = end - start, middle = start + 0.5 * (end - start)
+        cdef int half
+        for half in range(2):
+            self.set_clock(middle if half else start, start, h, True)
+            self.overdrawn += self.flow(self.x, self.stage, 0.5 * h, self.block.tallies)
+            self.set_clock(end if half else middle, start, h, True)
+            self.finish_drift(0.5 * h, self.block.tallies)
+            self.swap()
+            if not half:
+                self.shake(h, is_first)
 
     cdef Py_ssize_t drift(self, int64_t start, int64_t end, double* cases) noexcept nogil:
         """Heun's method from `x` into `spare`, between two times counted in half steps.
@@ -283,14 +411,19 @@ cdef class Stepper(Walker):
         """
         cdef double h = (end - start) * (0.5 * self.h)
         self.set_time(start, start // 2, True)
+        self.drive(start // 2)
         cdef Py_ssize_t overdrawn = self.flow(self.x, self.stage, h, cases)
         self.set_time(end, (end - 1) // 2, True)
+        self.drive((end - 1) // 2)
+        self.finish_drift(h, cases)
+        return overdrawn
+
+    cdef inline void finish_drift(self, double h, double* cases) noexcept nogil:
         self.flow(self.stage, self.spare, h, cases)
         average_into(self.spare, self.x, self.rows, self.block.width)
         if self.equations.empties:
             self.equations.empty_step(&self.block, self.spare, self.stage, cases, h)
             self.spare, self.stage = self.stage, self.spare
-        return overdrawn
 
     cdef inline Py_ssize_t flow(
         self, const double* x, double* out, double h, double* cases

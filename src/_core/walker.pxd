@@ -4,6 +4,7 @@ from .equations cimport Block
 from .formulas cimport Formulas
 from .recorder cimport Recorder
 from .rows cimport Parts
+from .surroundings cimport Surroundings
 
 cdef enum:
     # Work is counted in lanes of rows. The clock is read about every 50 µs of it.
@@ -18,11 +19,13 @@ cdef class Course:
     cdef const Py_ssize_t[::1] drivers
     cdef Recorder recorder
     cdef Formulas series
+    cdef Surroundings surroundings
     cdef tuple meters
 
 
 cdef class Walker:
     cdef Course course
+    cdef Surroundings around  # None if there are no processes or pulses
     cdef Parts meters
     cdef Block block
     cdef list memory

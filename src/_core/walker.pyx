@@ -61,6 +61,7 @@ cdef class Course:
         const Py_ssize_t[::1] drivers,
         Recorder recorder not None,
         Formulas series,
+        Surroundings surroundings,
         tuple meters not None,
         Py_ssize_t lanes,
     ):
@@ -85,6 +86,7 @@ cdef class Course:
         self.drivers = drivers
         self.recorder = recorder
         self.series = series
+        self.surroundings = surroundings
         self.meters = meters
         self.lanes = lanes
 
@@ -103,6 +105,10 @@ cdef class Walker:
         self.block.stamps = self.allocate(1)
         if course.series is not None:
             self.shown = self.allocate(course.groups * course.series.count)
+        self.around = course.surroundings
+        if self.around is not None:
+            self.block.processes = self.allocate(self.around.rows)
+            self.cost += self.around.cost
         cdef bint tallied = course.tally_rows > 1
         cdef Meter meter
         for meter in course.meters:
@@ -188,6 +194,8 @@ cdef class Walker:
             fill_row(block.tallies + k * ROW, 0.0, block.width)
         for k in range(self.meters.count):
             (<Meter>self.meters.each[k]).begin(block.width)
+        if self.around is not None:
+            self.around.begin(block)
         self.work += (self.cost + self.rows) * (block.width + 8)
 
     cdef void show(self, const double* x) noexcept nogil:

@@ -93,7 +93,7 @@ class _Family:
             raise ValueError(f"parameter must name numbers; got {shown(parameter)}")
         values = [as_floats(s.name, description.tunable[s.name])[s.entry] for s in settings]
         self.name = " and ".join(s.name if s.is_factor else s.key for s in settings)
-        scheduled = settings[0].name in description.curves
+        scheduled = settings[0].name in description.changing
         plain = values[0].ndim == 0 and values[0] >= 0 and not scheduled
         self.is_factor = bool(many or settings[0].is_factor or not plain)
         # Zeros that one number can stand for are set to a common value.
@@ -106,7 +106,7 @@ class _Family:
             for setting, pattern in zip(settings, patterns, strict=True)
         ]
         limits = [
-            description.parameters[setting.name].high / np.abs(pattern).max()
+            description.kinds[setting.name].high / np.abs(pattern).max()
             for setting, pattern in self.patterns
             if pattern.any()
         ]
@@ -120,7 +120,7 @@ class _Family:
     def at(self, x: float) -> Theory:
         description = self.theory.description
         for setting, pattern in self.patterns:
-            if setting.name in description.curves:
+            if setting.name in description.changing:
                 pattern = description.values[setting.name]
             description = setting.changed(description, x * pattern)
         return self.theory.of(description)
@@ -144,7 +144,7 @@ def critical(
     def careful(x: float, rate_tol: float | None) -> InvasionRate:
         return invasion_rate(family.at(x), rng=generator, tol=rate_tol, workers=workers)
 
-    def root_in(low: float, high: float) -> float:
+    def root_in(low: float, high: float, *, exact: bool) -> float:
         precision = (
             {"xtol": 1e-300, "rtol": 1e-15} if exact else {"xtol": 1e-3 * high, "rtol": 0.01}
         )
@@ -169,10 +169,12 @@ def critical(
             family.name, None, 0.0, exact, family.is_factor, side, None, searched
         ), None
 
-    roots = {root_in(*bracket): bracket for bracket in brackets}
+    roots = {root_in(*bracket, exact=exact): bracket for bracket in brackets}
     start = max(family.start, 1e-300)
     root, *others = sorted(roots, key=lambda x: abs(math.log(max(x, 1e-300) / start)))
     high, stderr = roots[root][1], 0.0
+    if not exact and rough(root).exact:  # the closed form gives out only far from the crossing
+        root, exact = root_in(*roots[root], exact=True), True
     if not exact:
         root, stderr = _refine(careful, max(root, 1e-3 * high), searched[1], tol)
     side = "above" if negative[high] else "below"

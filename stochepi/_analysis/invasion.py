@@ -11,6 +11,9 @@ from .._checks.errors import warn
 from .._checks.validation import one_of, positive
 from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.workers import worker_count
+from .driven.averaging import mean_rate
+from .driven.long_run import long_run_of
+from .driven.simulated import rare_infection
 from .estimator import DEFAULT_WORK, estimate_rate
 from .growth import GrowthSampler
 from .periodic import Cycle, period_of, shortest_event
@@ -70,9 +73,17 @@ def invasion_rate(
     method = one_of("method", method, ("auto", "simulate"))
     tol = None if tol is None else positive("tol", tol)
     seed, workers = resolve_seed(rng), worker_count(workers)
-    period = period_of(theory.description)
+    driven = None
+    if theory.description.is_driven:
+        driven = long_run_of(theory.description, getattr(theory, "start", None))
+        if not driven.description.is_driven:  # it had only triggers
+            theory, driven = theory.of(driven.description), None
+    period = None if driven else period_of(theory.description)
     cycle = Cycle.over(period, theory.description) if period else None
-    if method == "auto":
+    if method == "auto" and driven:
+        if found := mean_rate(driven):
+            return InvasionRate(*found, exact=found[1] == 0)
+    elif method == "auto":
         exact = theory.exact_periodic_rate(cycle) if cycle else theory.exact_rate()
         if exact is not None:
             return InvasionRate(float(exact))
@@ -89,7 +100,11 @@ def invasion_rate(
 
     # A reducible infection grows as its fastest part does. The winner of a noisy race is
     # flattered, so it is measured again.
-    parts = [_periodic_infection(theory, cycle)] if cycle else theory.rare_infections()
+    parts: list[RareInfection | float]
+    if driven:
+        parts = [rare_infection(driven)]
+    else:
+        parts = [_periodic_infection(theory, cycle)] if cycle else theory.rare_infections()
     simulated = sum(isinstance(part, RareInfection) for part in parts)
     if simulated > 1:
         heats = [estimate(part, tol, work / simulated) for part in parts]

@@ -1,11 +1,13 @@
 """The period that several rates share, and means over it."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks.dates import has_dates
 from .._checks.errors import UndefinedError
 from .._checks.validation import Floats
 from .._system import events, time_scales
@@ -13,6 +15,7 @@ from .._system.columns import dynamics_of
 from .._system.curve import Curve
 from .._system.description import Description
 from .._system.dynamics import Dynamics
+from .._system.law import has_one_stationary_law
 from .._system.rewriting import parameters_behind
 
 _MOST_REPEATS = 1000
@@ -23,8 +26,11 @@ _TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-4
 
 def period_of(description: Description) -> float | None:
     """Return the period, or None for constant rates. Refuse rates that change without repeating."""
+    check_long_run(description, "invasion rate")
     periods = {name: curve.period for name, curve in description.curves.items()}
+    periods |= {f"pulse {k}": period for k, period in pulse_periods(description).items()}
     dated = [curve.dated for curve in description.curves.values()]
+    dated += [has_dates(description.statement.pulses[k].at) for k in pulse_periods(description)]
     if any(dated) and (description.system.uses_time or not all(dated)):
         raise UndefinedError(
             "some rates go by dates and others by days since a run's start, so their seasons "
@@ -44,6 +50,33 @@ def period_of(description: Description) -> float | None:
         )
     # Waves whose frequency is zero repeat with any period.
     return _common_period(periods | {f"wave {k}": p for k, p in enumerate(waves)}) or 1.0
+
+
+def pulse_periods(description: Description) -> dict[int, float]:
+    """Give the period of each periodic pulse, by its number."""
+    timings = enumerate(zip(description.statement.pulses, description.pulse_paces, strict=True))
+    return {k: pace for k, (pulse, pace) in timings if pace and pulse.rate is None}
+
+
+def check_long_run(description: Description, wanted: str) -> None:
+    """Refuse a process or a pulse that never settles into a law or a cycle."""
+    for name, law in description.processes.items():
+        if law.kind == "walk":
+            raise UndefinedError(
+                f"the model has no {wanted}: {name} is a random walk, which wanders "
+                "ever further and has no stationary law. Process.ou is drawn back, and has one"
+            )
+        if law.kind == "switching" and not has_one_stationary_law(law.settings["rates"]):
+            raise UndefinedError(
+                f"the model has no {wanted}: {name} has regimes that never reach "
+                "one another, so the long run depends on the first"
+            )
+    for pulse in description.statement.pulses:
+        if pulse.every is None and pulse.rate is None:
+            raise UndefinedError(
+                f"the {wanted} needs pulses that go on for ever, and {pulse} comes "
+                "at listed times. Give it every= or rate=, or leave it out for what follows it"
+            )
 
 
 def _common_period(periods: dict[str, float | None]) -> float | None:
@@ -76,9 +109,17 @@ class Cycle(NamedTuple):
     weights: Floats
 
     @classmethod
-    def over(cls, period: float, description: Description, *, rough: bool = False) -> "Cycle":
+    def over(
+        cls,
+        period: float,
+        description: Description,
+        *,
+        rough: bool = False,
+        jumps: Sequence[float] = (),
+    ) -> "Cycle":
         """Fit the rule to a description's rates. A rough one is for a guide, with fewer times."""
         cuts = [np.linspace(0, period, (_ROUGH_PIECES if rough else _PIECES) + 1)]
+        cuts.append(np.array(jumps, float))
         if not rough:
             for curve in description.curves.values():
                 own = curve.period or period

@@ -1,6 +1,7 @@
 """The stationary distribution from long runs, with errors that allow for autocorrelation."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +12,14 @@ from numpy.typing import ArrayLike
 from .._checks.errors import warn
 from .._checks.records import fields_of
 from .._checks.validation import Floats, as_floats, real, real_array
+from .._engine.grid import event_grid
 from .._engine.plan import Plan
 from .._engine.simulate import simulate
 from .._results.bias import MayBeBiased, marked, with_note
 from .._results.result import bias_of
 from .._results.run import Run
-from .._system.description import Described
+from .._system.description import Described, Description
+from .periodic import check_long_run, pulse_periods
 from .theory import Theory
 from .underflow import warn_of_underflow
 
@@ -138,20 +141,47 @@ class Stationary:
         return f"<Stationary sample of {type(self.run.model).__name__}: means {shown}>"
 
 
-def stationary(
-    theory: Theory, plan: Plan, model: Described, *, burn_in: Any, workers: int, progress: Any
-) -> Stationary:
-    """Keep the late part of a plan's paths. The model is only put in the result."""
+def require_stationary(description: Description) -> None:
+    """Refuse rates that change with the clock, and processes and pulses that have no long run."""
+    if description.curves or description.system.uses_time:
+        description.held_at({}).require_constant("stationary")
+    check_long_run(description, "stationary law")
+
+
+def _on_steps(plan: Plan, start: float, most: int) -> Plan:
     grid = plan.setup.grid
-    first = round((grid.t_end / 5 if burn_in is None else real("burn_in", burn_in)) / grid.dt)
+    first = round(start / grid.dt)
     if grid.steps - first < 16:
         raise ValueError(
             f"burn_in must end at least 16 steps before t_end={grid.t_end:g}; got "
             f"{first * grid.dt:g}"
         )
+    stride = -(-(grid.steps - first) // most)
+    # The times must not keep to a few phases of a periodic pulse.
+    cycles = [round(period / grid.dt) for period in pulse_periods(plan.description).values()]
+    while any(math.gcd(stride, steps) > 1 for steps in cycles if steps):
+        stride += 1
+    return plan.keeping(np.arange(grid.steps, first - 1, -stride)[::-1])
+
+
+def _between_events(plan: Plan, start: float, most: int) -> Plan:
+    if start >= plan.t_end:
+        raise ValueError(f"burn_in must end before t_end={plan.t_end:g}; got {start:g}")
+    count = min(max(math.ceil((plan.t_end - start) * plan.survey.fastest_rate), 64), most)
+    # An irrational spacing keeps to no phase of a periodic pulse.
+    times = plan.t_end - (plan.t_end - start) / (count + math.sqrt(0.5)) * np.arange(count)[::-1]
+    grid, times = event_grid(plan.t_end, times, plan.setup.grid.dt)
+    return plan.with_setup(grid=grid).keeping(grid.keep(times)[0])
+
+
+def stationary(
+    theory: Theory, plan: Plan, model: Described, *, burn_in: Any, workers: int, progress: Any
+) -> Stationary:
+    """Keep the late part of a plan's paths. The model is only put in the result."""
     per_time = plan.paths * plan.inputs.initial[..., 0].size
-    stride = -(-(grid.steps - first) // min(max(_MOST_NUMBERS // per_time, 64), _MOST_TIMES))
-    plan = plan.keeping(np.arange(grid.steps, first - 1, -stride)[::-1])
+    most = min(max(_MOST_NUMBERS // per_time, 64), _MOST_TIMES)
+    start = plan.t_end / 5 if burn_in is None else real("burn_in", burn_in)
+    plan = (_between_events if plan.setup.scheme == "exact" else _on_steps)(plan, start, most)
     run, underflowed = simulate(plan, model, workers, progress)
     warn_of_underflow(theory, plan, underflowed)
     result = Stationary(run)

@@ -35,8 +35,8 @@ class Theory(ABC):
         return self.of(self.description.with_values(**changes))
 
     def snapshots(self: Self) -> list[Self]:
-        """Hold the schedules at each of the times that show their extremes."""
-        if not self.description.curves:
+        """Hold the schedules and the processes at their extremes."""
+        if not (self.description.curves or self.description.is_driven):
             return [self]
         return [self.of(snapshot) for snapshot in self.description.snapshots]
 

@@ -45,7 +45,8 @@ def _in_the_end(theory: Theory, initial: Floats) -> list[Theory]:
     passing = {name: curve for name, curve in theory.description.curves.items() if not curve.period}
     if passing:
         last = max(curve.times[-1] for curve in passing.values())
-        theory = theory.with_values(**{name: curve.at(last) for name, curve in passing.items()})
+        finals = {name: curve.at(last) for name, curve in passing.items()}
+        theory = theory.of(theory.description.with_schedules_as(**finals))
     return [theory] if theory.description.changing else theory.as_started(initial)
 
 

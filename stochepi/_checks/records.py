@@ -5,6 +5,10 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from .validation import compressed_parts, is_sparse
+
 
 class Rebuilt:
     """A frozen dataclass that is pickled and saved as the arguments of its constructor.
@@ -34,6 +38,20 @@ def set_checked(record: object, /, **values: Any) -> None:
     """Store the checked form of a frozen dataclass's arguments, while it is being built."""
     for name, value in values.items():
         object.__setattr__(record, name, value)
+
+
+def comparable(value: Any) -> Any:
+    """Turn a value into one that can be compared with ``==`` and hashed."""
+    if is_sparse(value):
+        return tuple(map(comparable, compressed_parts(value)))
+    if isinstance(value, dict):
+        return tuple((key, comparable(item)) for key, item in value.items())
+    if dataclasses.is_dataclass(value):
+        return comparable(fields_of(value))
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    # Anything else with an array in it, such as a Series, has labels that count too.
+    return (repr(value), np.asarray(value).tobytes()) if hasattr(value, "iloc") else value
 
 
 def publish(module: str, things: Iterable[Any]) -> None:

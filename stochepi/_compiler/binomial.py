@@ -32,7 +32,11 @@ def tidied(rate: Expr) -> Expr:
 
 
 def binomial_step(system: System, drift: list[Term]) -> Steps:
-    rates = [_hazard(term) if term.source else tidied(term.amount) for term in drift]
+    # What a matrix multiplies may be 0/0 in an empty group.
+    may_be_nan = _can_fail([mix.args[0] for mix in system.mixes])
+    rates = [
+        hazard_of(term, masked=may_be_nan) if term.source else tidied(term.amount) for term in drift
+    ]
     checks = [Check(Op.CHECK_RATE, rate, fault) for fault, rate in enumerate(rates, 1)]
     draws = {
         k: apply("poisson", STEP * rates[k], increment(k))
@@ -51,15 +55,19 @@ def binomial_step(system: System, drift: list[Term]) -> Steps:
     return {"step": (list(after.values()), checks)}
 
 
-def _hazard(term: Term) -> Expr:
+def hazard_of(term: Term, *, masked: bool = False) -> Expr:
     """Give a flow's rate for each person in its source. With nobody there, it may be anything."""
     source = state(str(term.source))
     hazard = quotient(term.amount, source)[0]
     if hazard is None or never_negative(term.amount) is None:
         hazard = tidied(term.amount) / source
     hazard = tidied(hazard)
-    can_fail = any(node.fast and node.op in ("div", "pow", "log") for node in in_order([hazard]))
-    return apply("if_negative", -source, hazard, 0) if can_fail else hazard
+    is_unsafe = (masked and hazard.fast) or _can_fail([hazard])
+    return apply("if_negative", -source, hazard, 0) if is_unsafe else hazard
+
+
+def _can_fail(expressions: list[Expr]) -> bool:
+    return any(node.fast and node.op in ("div", "pow", "log") for node in in_order(expressions))
 
 
 def _leaving(people: Expr, hazards: dict[int, Expr]) -> dict[int, Expr]:

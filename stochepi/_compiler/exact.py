@@ -14,6 +14,7 @@ from .formulas import Staged, couplings_in, staged
 from .rows import rate_names
 
 _CLOCK = {moment: Expr("row", label=f"clock {moment.name}") for moment in Moment}
+CLOCK_INPUTS = {row: operand(Space.CLOCK, moment) for moment, row in _CLOCK.items()}
 
 
 class Varying(NamedTuple):
@@ -30,6 +31,11 @@ class EventPrograms(NamedTuple):
     mixes_hold: bool
 
 
+def on_lanes_clocks(expressions: list[Expr]) -> list[Expr]:
+    """Let each lane read its own time."""
+    return substitute(expressions, {TIME: _CLOCK[Moment.PRESENT]}.get)
+
+
 def exact_rate_names(system: System, varying: Varying) -> tuple[str, ...]:
     return (*rate_names(system), *map(low_name, varying.rows), *map(high_name, varying.rows))
 
@@ -37,10 +43,9 @@ def exact_rate_names(system: System, varying: Varying) -> tuple[str, ...]:
 @functools.lru_cache(maxsize=64)
 def event_programs(system: System, varying: Varying) -> EventPrograms:
     names = exact_rate_names(system, varying)
-    clock = {row: operand(Space.CLOCK, moment) for moment, row in _CLOCK.items()}
-    compiled = functools.partial(staged, system, rates=names, more_inputs=clock)
+    compiled = functools.partial(staged, system, rates=names, more_inputs=CLOCK_INPUTS)
     amounts = [tidied(term.amount) for term in system.drift]
-    rates = substitute(amounts, {TIME: _CLOCK[Moment.PRESENT]}.get)
+    rates = on_lanes_clocks(amounts)
 
     leaves = {TIME: Interval(_CLOCK[Moment.SINCE], _CLOCK[Moment.UNTIL])}
     for name in varying.rows:

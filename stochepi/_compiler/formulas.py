@@ -10,7 +10,7 @@ from .._core.machine import Program, Space
 from .._core.mixing import Mixing, Total
 from .._language.graph import COUPLINGS, Expr, in_order, labels, substitute
 from .._system.system import System
-from .assembler import Code, assemble, operand
+from .assembler import Check, Code, assemble, operand
 from .horner import unmarked
 from .rows import delay_rows, inputs_of
 
@@ -43,9 +43,11 @@ def staged(
     *,
     couplings: Sequence[Expr] | None = None,
     more_inputs: Mapping[Expr, int] | None = None,
+    checks: Sequence[Check] = (),
 ) -> Staged:
     """Compile expressions, for rate rows with these names. Couplings come before their uses."""
-    couplings = couplings_in(expressions) if couplings is None else couplings
+    checked = [check.value for check in checks]
+    couplings = couplings_in([*expressions, *checked]) if couplings is None else couplings
     rows = {node: Expr("row", label=f"coupled {k}") for k, node in enumerate(couplings)}
     inputs = inputs_of(system, rates) | dict(more_inputs or {})
     inputs |= {row: operand(Space.COUPLED, k) for k, row in enumerate(rows.values())}
@@ -53,12 +55,13 @@ def staged(
         inputs[Expr("tally", label=k)] = operand(Space.TALLIES, k)
     replacement = (rows | delay_rows(system)).get
 
-    def code(results: Sequence[Expr]) -> Code:
-        return assemble(unmarked(substitute(results, replacement)), [], inputs)
+    def lowered(results: Sequence[Expr]) -> list[Expr]:
+        return unmarked(substitute(results, replacement))
 
-    operands = tuple(code(node.args) for node in couplings)
-    matrices = tuple(node.label for node in couplings)
-    return Staged(code(expressions), len(expressions), operands, matrices)
+    operands = tuple(assemble(lowered(node.args), [], inputs) for node in couplings)
+    checks = [check._replace(value=x) for check, x in zip(checks, lowered(checked), strict=True)]
+    code = assemble(lowered(expressions), checks, inputs)
+    return Staged(code, len(expressions), operands, tuple(node.label for node in couplings))
 
 
 def load(code: Code, shape: Shape) -> Program:

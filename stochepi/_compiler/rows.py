@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .._core.machine import Space
 from .._language.graph import Expr, parameter, state, substitute
+from .._system.driving import process_leaf
 from .._system.system import System
 from .assembler import operand
 from .horner import whole
@@ -36,6 +37,9 @@ def inputs_of(system: System, rates: Sequence[str]) -> dict[Expr, int]:
     inputs = {state(name): operand(Space.STATE, k) for k, name in enumerate(system.compartments)}
     for row, name in enumerate(rates):
         inputs[parameter(name)] = inputs[Expr("row", label=name)] = operand(Space.RATES, row)
+    for row in range(system.process_rows):
+        for is_signed in (False, True):
+            inputs[process_leaf(row, is_signed=is_signed)] = operand(Space.PROCESSES, row)
     return inputs
 
 

@@ -12,6 +12,7 @@ from .assembler import Check, Code, Steps, assemble, operand
 from .binomial import binomial_step, draws_per_group
 from .bounding import bounded, rough_moves_of
 from .horner import rearranged, whole
+from .jumps import clocked, on_a_clock
 from .rows import inputs_of, lowered, rate_names
 from .shaking import increment, moves_of, shaken
 from .tallies import tallied
@@ -33,15 +34,28 @@ def programs(system: System, scheme: str, tallies: tuple[Tally, ...] = ()) -> di
     rows = 1 + len(tallies)
     drift, diffusion = terms[: len(system.drift)], terms[len(system.drift) :]
     if scheme == "positive":
+        # The drift is smooth, so the flows that jump go with the noise.
+        jumping = {
+            k: term for k, term in enumerate(drift, 1) if on_a_clock(system, system.drift[k - 1])
+        }
+        drift = [
+            term._replace(amount=ZERO) if k in jumping else term for k, term in enumerate(drift, 1)
+        ]
         steps = _flowing(system, drift)
         if outlasting_flows(drift):
             steps |= _emptying(system, drift)
         after, moved, checks = shaken(moves_of(diffusion, len(drift) + 1))
         after, rough_moved, rough_checks = bounded(rough_moves_of(diffusion, len(drift) + 1), after)
+        after, jumped, jump_checks = clocked(jumping, after)
         stepped = [after.get(name, state(name)) for name in system.compartments]
-        steps["noise"] = stepped, checks + rough_checks
+        steps["noise"] = stepped, checks + rough_checks + jump_checks
         steps["noise_cases"] = (
-            [a + b for a, b in zip(tallied(moved, rows), tallied(rough_moved, rows), strict=True)],
+            [
+                a + b
+                for a, b in zip(
+                    tallied(moved, rows), tallied(rough_moved + jumped, rows), strict=True
+                )
+            ],
             [],
         )
     elif scheme == "binomial":
@@ -76,7 +90,7 @@ def _counted(terms: list[Term], rows: int) -> list[Expr]:
 
 def weak_order(system: System) -> int:
     """Give the positive scheme's weak order, which is 2 where its noise step is known to be."""
-    if rough_moves_of(system.diffusion, 1):
+    if system.clocks or rough_moves_of(system.diffusion, 1):
         return 1
     moves = moves_of(system.diffusion, 1)
     constant = not any(x.fast for move in moves for x in move.intensities.values())
@@ -98,7 +112,7 @@ def outlasting_flows(drift: Iterable[Term]) -> list[Term]:
 @functools.lru_cache(maxsize=64)
 def infection_can_end(system: System) -> bool:
     """Say whether noise or a flow can truly empty an infected compartment, without underflow."""
-    ends = [term.source for term in outlasting_flows(system.drift)]
+    ends = [term.source for term in (*outlasting_flows(system.drift), *system.pulses)]
     ends += [
         end for move in rough_moves_of(system.diffusion, 1) for end in (move.source, move.target)
     ]

@@ -13,4 +13,5 @@ class EventStepper(Walker):
         key: tuple[int, int],
         numbers: NDArray[np.uint64],
         patience: float,
+        held_step: float,
     ) -> None: ...

@@ -28,4 +28,5 @@ class Network(Reactions):
         rates: Program,
         bounds: Program | None,
         links: tuple[Link, ...],
+        process_rows: int,
     ) -> None: ...

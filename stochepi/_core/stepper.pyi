@@ -15,6 +15,7 @@ class Stepper(Walker):
         *,
         equations: Equations,
         brownian: Brownian,
+        bridge: Brownian | None,
         delays: tuple[DelayLine, ...],
         timetables: tuple[Timetable, ...],
         gauge: GrowthGauge | None,

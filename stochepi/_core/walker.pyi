@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from .formulas import Formulas
 from .meters import Meter
 from .recorder import Recorder
+from .surroundings import Surroundings
 
 class Course:
     def __init__(
@@ -22,6 +23,7 @@ class Course:
         drivers: NDArray[np.intp],
         recorder: Recorder,
         series: Formulas | None,
+        surroundings: Surroundings | None,
         meters: tuple[Meter, ...],
         lanes: int,
     ) -> None: ...

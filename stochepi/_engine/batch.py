@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +18,18 @@ from .._core.growth import GrowthGauge
 from .._core.recorder import Recorder
 from .._core.rows import BLOCK_LANES
 from .._core.stepper import Stepper
+from .._core.surroundings import Surroundings
 from .._core.walker import Course, Walker
 from .._system.columns import Changes, varied_columns
 from .._system.idleness import drivers_of
 from .._system.initial import applied
 from . import exact
+from .delay import Delay
 from .faults import explain_fault
 from .grid import LandingGrid
 from .meters import GIVING_TIMES, meter_for, watches_the_clock
 from .setup import Output, Paths, Setup
+from .surroundings import key_for, surroundings_of
 from .wiring import Moving, Wiring
 
 # How long the kernel runs before Python gets a turn to notice Ctrl-C.
@@ -60,11 +64,11 @@ def step_paths(
     variant = int(variants[0])
     changes = changes + setup.drawn_for(paths)
     wiring = setup.wirings[variant]
-    rates, initial = _rates_and_start(setup, wiring, changes, paths)
+    batch = _prepared(setup, wiring, changes, paths, output)
     if setup.scheme == "exact":
-        walker = _event_stepper(setup, wiring, rates, initial, paths, output)
+        walker = _event_stepper(batch)
     else:
-        walker = _stepper(setup, variant, rates, initial, paths, output, gauge)
+        walker = _stepper(batch, setup.delays[variant], gauge)
     done, reported = False, 0.0
     while not done:
         done = walker.advance(_SLICE_SECONDS)
@@ -73,7 +77,7 @@ def step_paths(
     if fault := walker.fault:
         path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
         error = TooManyError if fault["number"] == TOO_MANY else BadRateError
-        raise error(explain_fault(setup, wiring.description, changes, initial, fault, path))
+        raise error(explain_fault(setup, wiring, changes, batch.initial, fault, path))
     for name, rows in setup.measure_rows.items():
         if isinstance(setup.measures[name], GIVING_TIMES):
             elapsed = setup.grid.times_of_stamps(output.measured[rows])
@@ -81,27 +85,38 @@ def step_paths(
     return walker.overdrawn
 
 
-def _rates_and_start(
-    setup: Setup, wiring: Wiring, changes: Changes, paths: Paths
-) -> tuple[Floats, Floats]:
-    description, given = wiring.description, paths.inputs.initial
-    if not (changes or setup.rule.is_needed(description)):
-        return wiring.shared_rates, given
-    columns = varied_columns(description, changes)
-    rates = wiring.rates(columns, len(paths)) if changes else wiring.shared_rates
-    return rates, applied(setup.rule, given, description, columns, whole=bool(wiring.whole_scheme))
+class _Batch(NamedTuple):
+    """All that one thread's walker is made of."""
+
+    setup: Setup
+    wiring: Wiring
+    moving: Moving
+    surroundings: Surroundings | None
+    paths: Paths
+    rates: Floats
+    initial: Floats
+    output: Output
 
 
-def _course(
-    setup: Setup,
-    wiring: Wiring,
-    moving: Moving,
-    rates: Floats,
-    initial: Floats,
-    output: Output,
-    lanes: int,
-) -> Course:
-    layout, series, count = wiring.layout, wiring.series(moving), len(output.fates)
+def _prepared(
+    setup: Setup, wiring: Wiring, changes: Changes, paths: Paths, output: Output
+) -> _Batch:
+    description, moving, surroundings = wiring.description, wiring.moving_parts(), None
+    rates, initial = wiring.shared_rates, paths.inputs.initial
+    if changes or description.is_driven or setup.rule.is_needed(description):
+        columns = varied_columns(description, changes)
+        rates = wiring.rates(columns, len(paths)) if changes else rates
+        initial = applied(
+            setup.rule, initial, description, columns, whole=bool(wiring.whole_scheme)
+        )
+        if description.is_driven:
+            surroundings = surroundings_of(setup, wiring, moving, columns, paths.numbers)
+    return _Batch(setup, wiring, moving, surroundings, paths, rates, initial, output)
+
+
+def _course(batch: _Batch, lanes: int) -> Course:
+    setup, wiring, output = batch.setup, batch.wiring, batch.output
+    layout, series, count = wiring.layout, wiring.series(batch.moving), len(batch.paths)
     require_scratch(layout.groups, 5 * layout.compartments + len(layout.rate_rows))
     meters = [
         meter_for(setup.measures[name], wiring, setup.grid, output.measured[rows])
@@ -112,14 +127,15 @@ def _course(
         compartments=layout.compartments,
         rate_rows=len(layout.rate_rows),
         tally_rows=1 + len(wiring.readout.tallies),
-        rates=_for_every_path(rates, count),
-        initial=_for_every_path(initial, count),
+        rates=_for_every_path(batch.rates, count),
+        initial=_for_every_path(batch.initial, count),
         edges=setup.grid.stretches.edges,
         ends=setup.grid.stretches.ends,
         kept=setup.kept,
         drivers=_drivers(setup, wiring) if wiring.whole_scheme else _NO_ROWS,
         recorder=Recorder(output.values, output.fates, recorded_rows),
         series=series,
+        surroundings=batch.surroundings,
         meters=tuple(meters),
         lanes=lanes,
     )
@@ -130,36 +146,33 @@ def _drivers(setup: Setup, wiring: Wiring) -> NDArray[np.intp]:
     system = wiring.description.system
     if any(watches_the_clock(measure, wiring) for measure in setup.measures.values()):
         return _NO_ROWS
-    names = system.infected if setup.ends_with_infection else drivers_of(system)
+    goes_on = system.pulses or any(driver.kind != "triggered" for driver in wiring.drivers)
+    names = () if goes_on else drivers_of(system)
+    names = system.infected if setup.ends_with_infection else names
     return np.array([system.compartments.index(name) for name in names], np.intp)
 
 
-def _stepper(
-    setup: Setup,
-    variant: int,
-    rates: Floats,
-    initial: Floats,
-    paths: Paths,
-    output: Output,
-    gauge: GrowthGauge | None,
-) -> Walker:
-    wiring, delays, count = setup.wirings[variant], setup.delays[variant], len(paths)
-    moving = wiring.moving_parts()
-    equations = wiring.equations(setup.scheme, moving)
+def _stepper(batch: _Batch, delays: tuple[Delay, ...], gauge: GrowthGauge | None) -> Walker:
+    setup, wiring, moving, paths = batch.setup, batch.wiring, batch.moving, batch.paths
+    equations, count = wiring.equations(setup.scheme, moving), len(paths)
     lanes = min(BLOCK_LANES, count)
     lines: list[DelayLine] = []
     if delays:
         # A long delay gets narrower blocks, to bound the memory of its ring buffer.
         fitting = _RING_BYTES // max(equations.groups * sum(d.bytes_per_lane for d in delays), 1)
         lanes = min(lanes, fitting // 8 * 8 or max(fitting, 1))
-        rates = rates.copy()
+        batch = batch._replace(rates=batch.rates.copy())
     for delay in delays:
-        rates[wiring.layout.rate_rows[present_rate(delay.number)]] = delay.taps.present
-        lines += delay.lines(wiring, paths.inputs.history, initial, count, lanes)
+        batch.rates[wiring.layout.rate_rows[present_rate(delay.number)]] = delay.taps.present
+        lines += delay.lines(wiring, paths.inputs.history, batch.initial, count, lanes)
     lands = isinstance(setup.grid, LandingGrid)
     is_generated = paths.inputs.increments is None and setup.scheme != "binomial"
+    bridge = None
+    if wiring.system.pulses and setup.scheme == "positive":
+        bridge = Generated(equations.noises, 1.0, key_for(setup.key, "bridge"), paths.numbers)
     return Stepper(
-        _course(setup, wiring, moving, rates, initial, output, lanes),
+        _course(batch, lanes),
+        bridge=bridge,
         equations=equations,
         brownian=_noise(setup, paths, equations.noises),
         delays=tuple(lines),
@@ -173,18 +186,17 @@ def _stepper(
     )
 
 
-def _event_stepper(
-    setup: Setup, wiring: Wiring, rates: Floats, initial: Floats, paths: Paths, output: Output
-) -> Walker:
-    moving = wiring.moving_parts()
-    reactions = exact.reactions_of(wiring, moving)
+def _event_stepper(batch: _Batch) -> Walker:
+    setup, wiring, paths = batch.setup, batch.wiring, batch.paths
+    reactions = exact.reactions_of(wiring, batch.moving)
     lanes = 1 if reactions.one_lane else min(BLOCK_LANES, len(paths))
     return EventStepper(
-        _course(setup, wiring, moving, rates, initial, output, lanes),
+        _course(batch, lanes),
         reactions=reactions,
         key=setup.key,
         numbers=paths.numbers,
         patience=exact.patience(wiring),
+        held_step=setup.grid.dt,
     )
 
 

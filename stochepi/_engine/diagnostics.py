@@ -8,6 +8,7 @@ from .._system.curve import Curve
 from .effort import warn_if_slow
 from .grid import COARSE_STEP, fine_step, round_down
 from .plan import Plan
+from .surroundings import set_times
 from .survey import SWING_AS_RATE
 
 # Strong noise throws up a rare spike at any step; only a steady share of capped steps biases a run.
@@ -31,9 +32,26 @@ def warn_of_model(plan: Plan) -> None:
             "removes people, so its size wanders. For a fixed size, put the noise on a flow, in a "
             "CustomModel"
         )
+    clock, t_end = plan.setup.clock, plan.setup.grid.t_end
+    for pulse, pace in zip(
+        plan.description.statement.pulses, plan.description.pulse_paces, strict=True
+    ):
+        if pulse.at and not (set_times(pulse, pace or 0.0, clock) <= t_end * (1 + 1e-12)).any():
+            first, last = clock.written(clock.origin), clock.written(plan.t_end)
+            warn(f"{pulse} never comes in this run, from {first} to {last}")
     for variant in plan.setup.sweep.variants:
         for name, curve in variant.curves.items():
-            _warn_if_unreached(name, curve, plan.setup.grid.t_end, plan.setup.clock)
+            _warn_if_unreached(name, curve, t_end, clock)
+            if plan.setup.scheme == "exact" and curve.until is not None:
+                _warn_if_sparsely_sampled(name, curve, plan.survey.fastest_rate)
+
+
+def _warn_if_sparsely_sampled(name: str, curve: Curve, fastest_rate: float) -> None:
+    if (gap := np.diff(curve.times).max()) * fastest_rate > 2 * COARSE_STEP:
+        warn(
+            f"{name} is a function, and over so long a run it was sampled only every {gap:.3g}. "
+            "Shorten the run, or write it as a Schedule"
+        )
 
 
 def _warn_if_unreached(name: str, curve: Curve, t_end: float, clock: Clock) -> None:
@@ -58,7 +76,7 @@ def _warn_if_unreached(name: str, curve: Curve, t_end: float, clock: Clock) -> N
 
 
 def _warn_if_events_are_missed(plan: Plan) -> bool:
-    dt = plan.setup.grid.dt
+    dt = 0.0 if plan.setup.scheme == "exact" else plan.setup.grid.dt
     missed = {name: swing for name, swing in plan.function_swings.items() if swing < _EVENT * dt}
     for name, swing in missed.items():
         step = fine_step(max(SWING_AS_RATE / swing, plan.survey.fastest_rate), 100 * dt)

@@ -22,6 +22,7 @@ _SHORT_SECONDS = 5.0
 # The pilot is a few paths of the binomial scheme, with a rough step and a limit on its own work.
 _PILOT_PATHS, _PILOT_STEP, _PILOT_PARTS = 16, 0.2, 8
 _MOST_PILOT_STEPS, _MOST_PILOT_WORK = 20_000, 1e8
+_ROUGHEST = 30
 _MOST_EVENTS = 1e18
 
 
@@ -49,9 +50,9 @@ def warn_if_slow(plan: Plan) -> None:
     length = f"about {float(f'{hours:.2g}'):,g} hours" if hours < 1e4 else "years"
     count = "ever more" if events >= _MOST_EVENTS else f"about {events:.1g}"
     warn(
-        f"scheme='exact' would take {length} of processor time here, since each of the "
-        f"{plan.total:,} paths has {count} events. Use scheme='binomial', whose cost does not grow "
-        "with the population"
+        f"scheme='exact' may take {length} of processor time here, since each of the "
+        f"{plan.total:,} paths may have {count} events. Use scheme='binomial', whose cost does "
+        "not grow with the population"
     )
 
 
@@ -70,7 +71,7 @@ def _work_per_event(plan: Plan) -> float:
 def _most_events(plan: Plan) -> float:
     """Bound a path's events, which is possible if nobody enters or goes round in a circle."""
     system = plan.description.system
-    if any(term.source is None for term in system.drift) or _has_cycle(system):
+    if any(term.source is None for term in system.drift + system.pulses) or _has_cycle(system):
         return _MOST_EVENTS
     return float(plan.starts.sum(axis=(0, 1)).max()) * len(system.compartments)
 
@@ -78,14 +79,19 @@ def _most_events(plan: Plan) -> float:
 def _has_cycle(system: System) -> bool:
     names = system.compartments
     leads = np.zeros((len(names), len(names)), bool)
-    for term in system.drift:
+    for term in system.drift + system.pulses:
         if term.source and term.target:
             leads[names.index(term.target), names.index(term.source)] = True
     return any(k in downstream(leads, np.flatnonzero(leads[:, k])) for k in range(len(names)))
 
 
 def _piloted_events(plan: Plan) -> float:
-    pilot = _pilot(plan)
+    """A pilot that is cut short while things still happen is followed by a rougher, longer one."""
+    events, is_over = _events_in(plan, _pilot(plan, 1))
+    return events if is_over else max(events, _events_in(plan, _pilot(plan, _ROUGHEST))[0])
+
+
+def _events_in(plan: Plan, pilot: Setup) -> tuple[float, bool]:
     spread = np.linspace(0, plan.total - 1, _PILOT_PATHS).astype(np.int64)
     scenarios, indices = np.divmod(spread, plan.paths)
     paths = plan.select(scenarios, indices)
@@ -95,15 +101,16 @@ def _piloted_events(plan: Plan) -> float:
     try:
         step_paths(pilot, paths, output, lambda paths: None)
     except TooManyError:
-        return _MOST_EVENTS
+        return _MOST_EVENTS, True
     except BadRateError:  # a rough step may overshoot; if the rate is bad, the run will say so
-        return 1.0
+        return 1.0, True
     by_part = output.values[len(pilot.description.shown) :].sum(axis=(0, 1)).mean(axis=-1)
     parts_left = (plan.setup.grid.t_end / pilot.grid.t_end - 1) * _PILOT_PARTS
-    return float(min(by_part.sum() + by_part[-1] * parts_left, _MOST_EVENTS))
+    still_to_come = by_part[-1] * parts_left
+    return float(min(by_part.sum() + still_to_come, _MOST_EVENTS)), still_to_come < 1
 
 
-def _pilot(plan: Plan) -> Setup:
+def _pilot(plan: Plan, roughness: float) -> Setup:
     setup = plan.setup
     ends = dict.fromkeys((term.source, term.target) for term in setup.description.system.drift)
     outputs = tuple((f"flow {k}", f"flow({a}, {b})") for k, (a, b) in enumerate(ends))
@@ -111,7 +118,9 @@ def _pilot(plan: Plan) -> Setup:
     periods = [c.period for v in setup.sweep.variants for c in v.curves.values() if c.period]
     dt = min(_PILOT_STEP / max(plan.survey.fastest_rate, 1e-300), setup.grid.t_end / 64, *periods)
     affordable = _MOST_PILOT_WORK / (_PILOT_PATHS * wirings[0].layout.cost)
-    t_end = min(setup.grid.t_end, dt * math.ceil(min(max(affordable, 64), _MOST_PILOT_STEPS)))
+    steps = math.ceil(min(max(affordable, 64), _MOST_PILOT_STEPS))
+    dt = min(max(dt, setup.grid.t_end / steps), roughness * dt, *periods, math.inf)
+    t_end = min(setup.grid.t_end, dt * steps)
     times = np.linspace(0, t_end, _PILOT_PARTS + 1)[1:]
     grid, times = landing_grid(Grid.covering(t_end, dt), times, equal_steps=False)
     kept, _ = grid.keep(times)

@@ -21,7 +21,7 @@ _PATIENCE = 8
 
 
 def _programs(wiring: Wiring) -> EventPrograms:
-    return event_programs(wiring.description.system, wiring.varying)
+    return event_programs(wiring.system, wiring.varying)
 
 
 def is_network(wiring: Wiring) -> bool:
@@ -31,14 +31,14 @@ def is_network(wiring: Wiring) -> bool:
 
 def patience(wiring: Wiring) -> float:
     """Give the rejections after which bounds are made tighter. Only those on ``t`` can be."""
-    if not wiring.description.system.uses_time:
+    if not wiring.system.uses_time:
         return math.inf
     return _PATIENCE + (wiring.layout.groups if is_network(wiring) else 0)
 
 
 def reactions_of(wiring: Wiring, moving: Moving) -> Reactions:
     """Make the events of the thread that has these parts."""
-    system, programs, shape = wiring.description.system, _programs(wiring), wiring.shape
+    system, programs, shape = wiring.system, _programs(wiring), wiring.shape
     numbers = {None: -1} | {name: k for k, name in enumerate(system.compartments)}
     sources = np.array([numbers[term.source] for term in system.drift], np.intp)
     targets = np.array([numbers[term.target] for term in system.drift], np.intp)
@@ -76,6 +76,7 @@ def reactions_of(wiring: Wiring, moving: Moving) -> Reactions:
         rates=load(rates.code, one_group),
         bounds=load(bounds.code, one_group) if bounds else None,
         links=links,
+        process_rows=system.process_rows,
     )
 
 

@@ -9,22 +9,28 @@ import numpy as np
 from .._checks.validation import Floats
 from .._compiler.binomial import TOO_MANY
 from .._core.reactions import UNBOUNDED
-from .._language.graph import Expr, in_order
+from .._language.graph import Expr, in_order, labels
 from .._system.columns import Changes, dynamics_of, varied_columns
 from .._system.description import Description
 from .._system.initial import LARGEST_COUNT
+from .._system.law import Law
 from .setup import Setup
+from .surroundings import FIRST_PROCESS_FAULT
+from .wiring import Wiring
+
+_LOG_ADVICE = "The process of {} can take any sign; with log=True it stays positive"
 
 
 def explain_fault(
     setup: Setup,
-    description: Description,
+    wiring: Wiring,
     changes: Changes,
     initial: Floats,
     fault: dict[str, Any],
     path: int | None,
 ) -> str:
     """Word a fault. The changes and the initial states are those of the batch that met it."""
+    description = wiring.description
     system, groups = description.system, description.groups
     time = setup.clock.written(setup.clock.origin + fault["time"])
     place = f"at time {time}" + ("" if path is None else f" on path {path}")
@@ -35,14 +41,22 @@ def explain_fault(
         )
     if fault["number"] == UNBOUNDED:
         return (
-            f"the rates have no finite bound just after the run is {place}, so scheme='exact' "
-            "cannot go on. Limit them with min(...), or use scheme='binomial'"
+            f"scheme='exact' can find no finite bound on the rates {place}. Limit them with "
+            "min(...), keep what a scheduled matrix multiplies >= 0, or use scheme='binomial'"
         )
-    term = (system.drift + system.diffusion)[fault["number"] - 1]
+    if fault["number"] <= FIRST_PROCESS_FAULT:
+        name = wiring.drivers[FIRST_PROCESS_FAULT - fault["number"]].owners[0]
+        return _of_process(name, description.processes[name], fault["value"], place)
+    term = (system.drift + system.diffusion + system.pulses)[fault["number"] - 1]
     subject = f"{term.where}, {term.text!r},"
-    per_head = " a head" if setup.scheme == "binomial" and term.source else ""
+    is_hazard = setup.scheme == "binomial" and term.source and term in system.drift
+    per_head = " a head" if is_hazard else ""
     seen_in = f" in group {groups.names[fault['group']]}" if groups.count else ""
     if math.isfinite(fault["value"]):
+        used = labels([term.amount], "parameter")
+        if signed := [d for d in wiring.drivers if d.is_signed and set(d.in_flows[0]) & set(used)]:
+            advice = _LOG_ADVICE.format(signed[0].owners[0])
+            return f"{subject} is negative {place}{seen_in}. {advice}"
         return (
             f"{subject} is negative {place}{seen_in}: got {fault['value']:.6g}{per_head}. Write a "
             "flow that can reverse as two flows, or bound it with max(..., 0)"
@@ -61,6 +75,21 @@ def explain_fault(
     return f"{subject} is not finite {place}{seen_in}: got {fault['value']}{spread}{root}"
 
 
+def _of_process(name: str, law: Law, value: float, place: str) -> str:
+    if law.kind != "triggered":
+        return f"{name} is negative {place}: got {value:.6g}. {_LOG_ADVICE.format(name)}"
+    when, until = law.conditions
+    if value == 0:
+        return (
+            f"the trigger of {name} chatters {place}: {when!r} and {until!r} both hold, so it "
+            "would switch on and off for ever. Leave a gap, as between 'I > 500' and 'I < 100'"
+        )
+    return (
+        f"the trigger of {name} chatters {place}: again and again it has switched back after a "
+        f"single step. Widen the gap between {when!r} and {until!r}, or use a smaller dt"
+    )
+
+
 def _group_not_finite(
     description: Description,
     changes: Changes,
@@ -75,7 +104,7 @@ def _group_not_finite(
     def of_path(array: Floats) -> Floats:
         return array[..., [fault["path"]]] if array.shape[-1] > 1 else array
 
-    own = [(setting, of_path(values)) for setting, values in changes]
+    own = [(s, of_path(values)) for s, values in changes if s.name in description.values]
     for snapshot in description.snapshots:
         dynamics = dynamics_of(snapshot, varied_columns(snapshot, own))
         dynamics = dataclasses.replace(dynamics, time=fault["time"])

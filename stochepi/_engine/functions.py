@@ -41,7 +41,7 @@ def sampled(
     @functools.cache
     def tabulated(variant: Description) -> Description:
         functions = {k: curve for k, curve in variant.curves.items() if curve.function is not None}
-        return variant.with_values(**{k: table(k, curve) for k, curve in functions.items()})
+        return variant.with_schedules_as(**{k: table(k, curve) for k, curve in functions.items()})
 
     variants = tuple(map(tabulated, sweep.variants))
     return tabulated(description), dataclasses.replace(sweep, variants=variants)

@@ -217,13 +217,16 @@ def landing_grid(even: Grid, times: Any, *, equal_steps: bool) -> tuple[LandingG
     return LandingGrid(even.t_end, float(sizes.max()), int(ends[-1]), parts), wanted
 
 
-def event_grid(t_end: float, times: Any) -> tuple[LandingGrid, Floats]:
-    """Make the grid of the exact scheme, whose only stops are the kept times. Also return those."""
+def event_grid(t_end: float, times: Any, held_step: float) -> tuple[LandingGrid, Floats]:
+    """Make the grid of the exact scheme, whose only stops are the kept times. Also return those.
+
+    Its ``dt`` is the step over which processes are held, or 0 if none is.
+    """
     even = Grid.covering(t_end, fine_step(0.0, t_end))
     wanted = _default_times(even)[1].copy() if times is None else even.checked(times)
     edges = _edges(wanted, t_end)
     parts = Stretches(edges, np.arange(1, len(edges), dtype=np.int64), np.diff(edges))
-    return LandingGrid(t_end, 0.0, len(edges) - 1, parts), wanted
+    return LandingGrid(t_end, held_step, len(edges) - 1, parts), wanted
 
 
 def _edges(times: Floats, t_end: float) -> Floats:

@@ -116,7 +116,7 @@ def _average(
         return meters.Integral(rows, out, start, centre, Between.LATER)
     if wiring.whole_scheme:
         return meters.Integral(rows, out, start, centre, Between.EARLIER)
-    if isinstance(grid, LandingGrid):
+    if isinstance(grid, LandingGrid) or wiring.system.pulses:
         return meters.Integral(rows, out, start, centre, Between.STRAIGHT)
     return meters.Average(rows, out, int(start), grid.steps, centre)
 

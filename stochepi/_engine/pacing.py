@@ -4,12 +4,15 @@ import math
 from typing import NamedTuple
 
 from .._checks.validation import Floats
-from .grid import Grid, default_step, event_grid, landing_grid
+from .grid import Grid, default_step, event_grid, fine_step, landing_grid
 from .request import Stepping
 
 # The binomial scheme is of first order. With a step this much finer than the others', it lengthens
 # the mean stay in a compartment by at most 0.5%, and an outbreak with R0 = 1.5 by about 2%.
+# A trigger, which is seen only on the grid, gets the same step.
 _BINOMIAL_FINENESS = 10
+# The exact scheme holds these processes constant over a step.
+_HELD = ("ou", "walk", "gamma")
 # The exact scheme starts from a table of a function with between this many intervals and that many.
 _FEWEST_INTERVALS, _MOST_INTERVALS = 10_000, 200_000
 
@@ -22,16 +25,21 @@ class Pacing(NamedTuple):
     times: Floats | None
     lands: bool
     has_delay: bool
+    process_kinds: frozenset[str]
+    has_timed_trigger: bool  # whose conditions can come true while nothing happens
 
     def grid(self, fastest_rate: float) -> tuple[Grid, Floats | None]:
         """Return the grid, and the times to keep on it."""
         scheme, dt, increments = self.stepping
         if scheme == "exact":
-            return event_grid(self.t_end, self.times)
+            holds = self.has_timed_trigger or not self.process_kinds.isdisjoint(_HELD)
+            held_step = (dt or fine_step(fastest_rate, self.t_end)) if holds else 0.0
+            return event_grid(self.t_end, self.times, held_step)
         if dt is None and increments is not None:
             dt = self.t_end / len(increments)
         elif dt is None:
-            pace = fastest_rate * (_BINOMIAL_FINENESS if scheme == "binomial" else 1)
+            is_first_order = scheme == "binomial" or "triggered" in self.process_kinds
+            pace = fastest_rate * (_BINOMIAL_FINENESS if is_first_order else 1)
             dt = default_step(pace, self.t_end, self.times)
         grid, times = Grid.covering(self.t_end, dt), self.times
         if self.lands:

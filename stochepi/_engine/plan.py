@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats, integer
+from .._language.graph import TIME, in_order, labels
 from .._results.result import Origin
 from .._system.clock import Clock
 from .._system.description import Described, Description
 from .._system.initial import check_whole
+from .._system.readout import read_conditions, with_paths
 from .._system.sweep import Sweep
 from .._system.timing import from_start
 from .delay import delays_on_grid, mean_history
@@ -121,13 +123,18 @@ def make_plan(
         _check_whole_numbers(description, start, scheme)
     duration = float(clock.elapsed(recording.t_end))
     times = None if recording.times is None else clock.elapsed(recording.times)
-    readout = wiring.for_run(description, recording.outputs, whole_scheme).readout
+    outputs, kinds = recording.outputs, _process_kinds(sweep, scheme)
+    if kinds and recording.clock is not None:
+        outputs = with_paths(outputs, sweep.variants)
+    readout = wiring.for_run(description, outputs, whole_scheme).readout
     pacing = Pacing(
         stepping,
         duration,
         times,
         recording.lands or bool(readout.tallies),
         bool(description.delays),
+        kinds,
+        "triggered" in kinds and any(map(_has_timed_trigger, sweep.variants)),
     )
 
     def look_at(scenarios: Sweep) -> tuple[Sweep, Floats, Survey]:
@@ -149,7 +156,7 @@ def make_plan(
         description, sweep = sampled(description, sweep, span, intervals, closely=scheme == "exact")
     timed, starts, found = look_at(sweep)
     grid, times = laid or pacing.grid(found.fastest_rate)
-    _check_schedules(sweep, recording.t_end, grid.dt)
+    _check_schedules(sweep, recording.t_end, 0.0 if scheme == "exact" else grid.dt)
     kept, t = grid.keep(times, clock.origin)
     if clock.origin:
         t = clock.origin + t
@@ -158,11 +165,13 @@ def make_plan(
             if given is not None:
                 t = np.where(np.abs(t - given) <= 4 * np.spacing(np.abs(t)), given, t)
 
-    wirings = tuple(wiring.for_run(v, recording.outputs, whole_scheme) for v in timed.variants)
+    wirings = tuple(wiring.for_run(v, outputs, whole_scheme) for v in timed.variants)
     _check_outputs_agree(wirings)
     delays = tuple(delays_on_grid(v, start.shared_history, grid.dt) for v in timed.variants)
     measures = read_measures(recording.measures, wirings[0], grid, clock)
-    needs_seed = stepping.increments is None or draws.distributions
+    needs_seed = (
+        stepping.increments is None or draws.distributions or kinds or description.is_driven
+    )
     seed = resolve_seed(ensemble.rng) if needs_seed else None
     setup = Setup(
         sweep=timed,
@@ -199,6 +208,25 @@ def _check_whole_numbers(description: Description, start: Start, scheme: str) ->
     check_whole(start.initial, description, scheme)
     if scheme == "exact" and description.delays:
         raise ValueError("scheme='exact' cannot take a model with a delay; use scheme='binomial'")
+
+
+def _process_kinds(sweep: Sweep, scheme: str) -> frozenset[str]:
+    kinds = {
+        law.kind: name for variant in sweep.variants for name, law in variant.processes.items()
+    }
+    if "gamma" in kinds and scheme in ("euler", "milstein"):
+        raise ValueError(
+            f"scheme={scheme!r} cannot take {kinds['gamma']}, which is gamma noise: its steps "
+            "would converge to another law. Use scheme='positive' or 'binomial'"
+        )
+    return frozenset(kinds)
+
+
+def _has_timed_trigger(description: Description) -> bool:
+    triggers = [name for name, law in description.processes.items() if law.conditions]
+    conditions = [c for name in triggers for c in read_conditions(description, name)]
+    scheduled = {own for name in description.curves for own in description.names_in_flows(name)}
+    return TIME in in_order(conditions) or not scheduled.isdisjoint(labels(conditions, "parameter"))
 
 
 def _from_start(sweep: Sweep, recording: Recording) -> Sweep:

@@ -12,6 +12,7 @@ from .._system import events, time_scales
 from .._system.columns import Changes, Columns, dynamics_of, shared_columns, varied_columns
 from .._system.description import Description
 from .._system.dynamics import Dynamics
+from .._system.holding import corners, likely_range
 from .._system.initial import applied
 from .._system.sweep import Sweep
 from .closure import noise_opens_population
@@ -38,7 +39,8 @@ def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float)
     for number, variant in enumerate(sweep.variants):
         own = [(setting, values[..., variants == number]) for setting, values in changes]
         for corner in draws.corners():
-            extremes = [(s, varied_columns(s, own + corner)) for s in variant.snapshots]
+            extremes, pace = _extremes(variant, own + corner, t_end)
+            fastest = max(fastest, pace)
             for snapshot, columns in extremes:
                 _check_scheme(snapshot, columns, scheme)
                 fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
@@ -46,12 +48,29 @@ def survey(sweep: Sweep, draws: Draws, scheme: str, state: Floats, t_end: float)
         if variant.system.uses_time and (draws.given or draws.distributions):
             # A drawn event may lie outside the run at both extremes, and inside it between them.
             examples = _crossed(own, draws)
-            for snapshot in variant.snapshots:
-                columns = varied_columns(snapshot, examples)
+            for snapshot, columns in _extremes(variant, examples, t_end)[0]:
                 fastest = max(fastest, _fastest_rate(snapshot, columns, state, t_end))
         for curve in variant.curves.values():
             fastest = max(fastest, SWING_AS_RATE / events.narrowest_event(curve))
     return Survey(fastest, opens)
+
+
+def _extremes(
+    variant: Description, changes: Changes, t_end: float
+) -> tuple[list[tuple[Description, Columns]], float]:
+    """List snapshots with their columns, and give the fastest rate of the processes themselves."""
+    if not variant.processes:
+        return [(each, varied_columns(each, changes)) for each in variant.snapshots], 0.0
+    columns, ranges, pace = varied_columns(variant, changes), {}, 0.0
+    for name, law in variant.processes.items():
+        settings: Columns = {key: columns.get(f"{name}.{key}") for key in law.settings}
+        ranges[name] = likely_range(law, settings, t_end)
+        if law.is_diffusion:
+            variance = np.max(settings["volatility"]) ** 2 if law.log else 0.0
+            pace = max(pace, np.max(settings.get("reversion", 0.0)), variance)
+    others = [change for change in changes if change[0].name in variant.values]
+    held = (variant.held_at(levels) for levels in corners(ranges))
+    return [(s, varied_columns(s, others)) for each in held for s in each.snapshots], float(pace)
 
 
 def likely_starts(sweep: Sweep, draws: Draws, start: Start, *, whole: bool) -> Floats:
@@ -92,10 +111,10 @@ def _fastest_rate(snapshot: Description, columns: Columns, state: Floats, t_end:
     if snapshot.hand_kernel:
         return snapshot.hand_kernel.fastest_rate(_as_attributes(snapshot, columns), state, t_end)
     dynamics = dynamics_of(snapshot, columns)
-    peaks, swing = events.events_of(dynamics, t_end)
-    return max(
-        time_scales.fastest_rate(_thinned(dynamics), state, t_end, peaks), SWING_AS_RATE / swing
-    )
+    with np.errstate(all="ignore"):  # a rate that overflows stops the run, with its name
+        peaks, swing = events.events_of(dynamics, t_end)
+        fastest = time_scales.fastest_rate(_thinned(dynamics), state, t_end, peaks)
+    return max(fastest, SWING_AS_RATE / swing)
 
 
 def _check_scheme(snapshot: Description, columns: Columns, scheme: str) -> None:

@@ -19,6 +19,7 @@ from .._system.alignment.by_name import check_same_paths
 from .._system.alignment.tables import Axis, Table, is_labelled, table_of
 from .._system.columns import Changes
 from .._system.description import Description
+from .._system.process import Process
 from .._system.settings import Setting
 from .._system.sweep import Sweep, with_settings
 from .progress import check_in
@@ -51,7 +52,9 @@ def read_sweep(description: Description, sweep: Any) -> Sweep:
         raise ValueError(f"sweep must have at most {MOST_SCENARIOS} scenarios")
     for setting, given in axes.items():
         labels[setting.key], values = _read_axis(setting.key, given)
-        if setting.is_structural(description) or any(map(callable, values)):
+        if setting.is_structural(description) or any(
+            callable(v) or isinstance(v, Process) for v in values
+        ):
             structural[setting] = values
         else:
             tables[setting] = _table(description, setting, values)
@@ -66,7 +69,7 @@ def _scenarios_first(description: Description, setting: Setting, given: Any) -> 
     """Turn a labelled table into a list of values, or a mapping if its scenarios have names."""
     if isinstance(given, Mapping | Sequence) or not is_labelled(given) or np.ndim(given) == 0:
         return given
-    name, parameter = f"sweep[{setting.key!r}]", description.parameters[setting.name]
+    name, parameter = f"sweep[{setting.key!r}]", description.kinds[setting.name]
     if np.ndim(given) == 1 and np.asarray(given).dtype.kind not in "fiu":
         return given  # such as schedules or kernels, which are read one by one
     if parameter.kind == "matrix" and not setting.order and np.ndim(given) > 1:
@@ -92,7 +95,7 @@ def _first_axis_free(
     description: Description, setting: Setting, name: str, given: Any, each: str
 ) -> Table:
     """Order a labelled table that has a value for each path, or for each scenario."""
-    table, parameter = table_of(name, given), description.parameters[setting.name]
+    table, parameter = table_of(name, given), description.kinds[setting.name]
     groups = parameter.groups or description.groups
     if len(table.axes) == 1 and (names_groups(table.axes[0], groups) or table.axes[0].is_mapping):
         raise ValueError(
@@ -182,7 +185,7 @@ class Draws:
                 distributions[setting] = source
                 _check_extremes(description, setting, quantiles(name, source, _LIKELY), name)
                 continue
-            parameter = description.parameters[setting.name]
+            parameter = description.kinds[setting.name]
             if is_labelled(source):
                 table = _first_axis_free(description, setting, name, source, "path")
                 source, paths[key] = table.values, table.axes[0] if table.axes else Axis()
@@ -243,7 +246,7 @@ _NO_DRAWS = Draws({}, {})
 
 
 def check_drawn(description: Description, setting: Setting, values: Floats) -> None:
-    parameter = description.parameters[setting.name]
+    parameter = description.kinds[setting.name]
     low, high = (0.0, LARGEST) if setting.is_factor else (parameter.low, parameter.high)
     for value in (values.min(), values.max()):
         try:

@@ -18,11 +18,16 @@ from .._core.equations import Equations
 from .._core.formulas import Formulas
 from .._core.mixing import Mixing
 from .._core.timetable import Joining, Timetable
+from .._language.graph import Expr, substitute
 from .._system.columns import Columns, by_name_in_flows, shared_columns
 from .._system.curve import Curve
 from .._system.description import Description
+from .._system.driving import Driver, at_present, driven_system, drivers_for, present_level
 from .._system.hand_kernel import HandKernel
 from .._system.readout import Outputs, Readout, readout_of
+from .._system.system import System
+
+_ROWS_PER_PROCESS = 8
 
 
 class Layout(NamedTuple):
@@ -78,12 +83,35 @@ class Wiring:
         return wiring
 
     @functools.cached_property
+    def drivers(self) -> tuple[Driver, ...]:
+        return drivers_for(self.description)
+
+    @functools.cached_property
+    def system(self) -> System:
+        """The flows, with the processes put in."""
+        return driven_system(
+            self.description.system, self.drivers, is_held=self.whole_scheme == "exact"
+        )
+
+    def at_present(self, expressions: Iterable[Expr]) -> list[Expr]:
+        """Put the processes' present levels in expressions that are not flows."""
+        is_held = self.whole_scheme == "exact"
+        levels = {
+            Expr("level", label=owner): present_level(driver, owner, is_held=is_held)
+            for driver in self.drivers
+            for owner in driver.owners
+        }
+        return substitute(at_present(expressions, self.drivers, is_held=is_held), levels.get)
+
+    @functools.cached_property
     def readout(self) -> Readout:
         return readout_of(self.description, self.outputs)
 
     @functools.cached_property
     def hand_kernel(self) -> HandKernel | None:
         """The hand-written kernel, if it can do the work. What it lacks runs from the flows."""
+        if self.description.is_driven:
+            return None
         suffices = not self.whole_scheme and (not self.outputs or self.readout.reads_only_state)
         return self.description.hand_kernel if suffices else None
 
@@ -99,29 +127,33 @@ class Wiring:
 
     @functools.cached_property
     def layout(self) -> Layout:
-        description, system = self.description, self.description.system
+        description, system = self.description, self.system
         if self.whole_scheme == "exact":
             names = exact_rate_names(system, self.varying)
             cost = system.groups * (len(system.nodes) + 3 * len(system.drift))
             rows = {name: row for row, name in enumerate(names)}
             return Layout(system.groups, len(system.compartments), cost, rows)
-        if description.curves:
+        if description.curves and self.hand_kernel:
             return Wiring(description.snapshots[0], self.outputs, self.whole_scheme).layout
-        kernel = self.equations(self.whole_scheme or "euler", self.moving_parts())
+        mixings = {name: Mixing(*sparse) for name, sparse in self.compressed.items()}
+        kernel = self.equations(self.whole_scheme or "euler", Moving(mixings, {}))
         aliases, rows = self.hand_kernel.rate_aliases if self.hand_kernel else {}, {}
         for row, own_name in enumerate(kernel.rate_names):
             name = aliases.get(own_name, own_name)
             if self.hand_kernel and name in description.numbers:
                 (name,) = description.names_in_flows(name)
             rows[name] = row
-        return Layout(kernel.groups, kernel.compartments, kernel.cost, rows)
+        cost = kernel.cost + _ROWS_PER_PROCESS * (len(self.drivers) + len(system.pulses))
+        return Layout(kernel.groups, kernel.compartments, cost, rows)
 
     @functools.cached_property
     def weak_order(self) -> int:
         """The weak order of the positive scheme."""
         hand_kernel = self.hand_kernel
+        if any(driver.kind == "triggered" for driver in self.drivers):
+            return 1
         if hand_kernel is None:
-            return schemes.weak_order(self.description.system)
+            return schemes.weak_order(self.system)
         if hand_kernel.weak_order is None:
             return 2
         snapshots = self.description.snapshots
@@ -131,7 +163,7 @@ class Wiring:
     def infected_rows(self) -> NDArray[np.intp]:
         """The compartments in which a fall to exactly zero can only be an underflow."""
         names = self.description.compartments
-        can_end = not self.hand_kernel and schemes.infection_can_end(self.description.system)
+        can_end = not self.hand_kernel and schemes.infection_can_end(self.system)
         if can_end or self.whole_scheme:
             return np.empty(0, np.intp)
         return np.array([names.index(name) for name in self.description.infected], np.intp)
@@ -178,7 +210,7 @@ class Wiring:
             arguments = hand.arguments(self._constants, moving.mixings) if hand.arguments else ()
             return hand.kernel_class(*arguments)
         tallies = self.readout.tallies
-        return compile_kernel(self.description.system, scheme, moving.mixings, tallies)
+        return compile_kernel(self.system, scheme, moving.mixings, tallies)
 
     def series(self, moving: Moving) -> Formulas | None:
         """Make what turns the state into the run's series, unless they are the same."""
@@ -198,8 +230,8 @@ class Wiring:
 
     @functools.cached_property
     def _staged_series(self) -> Staged:
-        expressions = list(self.readout.series.values())
-        return staged(self.description.system, expressions, tuple(self.layout.rate_rows))
+        expressions = self.at_present(self.readout.series.values())
+        return staged(self.system, expressions, tuple(self.layout.rate_rows))
 
     def _changes_weights(self, name: str) -> bool:
         """Say whether a schedule changes a matrix's entries, and not just the factor on it."""
@@ -218,7 +250,7 @@ class Wiring:
             if name in description.curves:
                 matrix = _fixed_factors(description.curves[name], description.groups.size)
             else:
-                matrix = description.values[name]
+                matrix = description.numbers[name]
             matrices[name] = _compress(matrix)
         return matrices
 

@@ -15,6 +15,8 @@ from .._results.summary import Summary
 from .._system.delay_kernels import TabulatedKernel
 from .._system.flow import Flow
 from .._system.measures import Measure
+from .._system.process import saved_process
+from .._system.pulse import Pulse
 from .._system.schedule import saved_schedule
 
 _KINDS: dict[str, type[Saveable]] = {
@@ -42,9 +44,9 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def _types() -> Types:
     """List all that a file may ask to have built. A user's subclass is never among them."""
-    classes = [*_with_descendants(Model), *_with_descendants(Measure), Flow, TabulatedKernel]
+    classes = [*_with_descendants(Model), *_with_descendants(Measure), Flow, Pulse, TabulatedKernel]
     types: dict[str, Any] = {cls.__name__: cls for cls in classes if is_public(cls)}
-    return types | {"Schedule": saved_schedule}
+    return types | {"Schedule": saved_schedule, "Process": saved_process}
 
 
 def _with_descendants(cls: type) -> list[type]:

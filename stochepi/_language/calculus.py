@@ -112,7 +112,7 @@ def never_negative(expression: Expr) -> list[Expr] | None:
             return {} if node.label >= 0 else None
         if not node.fast:
             return {node: None}
-        if node.op in ("state", "row", "exp", "sqrt"):
+        if node.op in ("state", "row", "process", "exp", "sqrt"):
             return {}
         if node.op in ("pow", "log1p", "expm1", "mix", "whole"):
             return parts[0]

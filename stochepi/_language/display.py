@@ -21,8 +21,8 @@ def plain_text(text: str, least: int = CHOICE) -> str:
     return f"({source.text})" if _binding(tree) < least else source.text
 
 
-def latex(text: str, least: int = CHOICE) -> str:
-    return _latex(parse(text, "")[1], least)
+def latex(text: str, least: int = CHOICE, *, is_output: bool = False) -> str:
+    return _latex(parse(text, "", is_output=is_output)[1], least)
 
 
 def _binding(node: ast.expr) -> int:

@@ -12,7 +12,8 @@ T = TypeVar("T")
 Operand: TypeAlias = "Expr | float"
 
 # Leaves that change from step to step. The others are "number", "parameter", "time" and "step".
-_FAST_LEAVES = ("state", "tangent", "increment", "row", "tally")
+# The last two are rows of the processes, of which only a signal can be negative.
+_FAST_LEAVES = ("state", "tangent", "increment", "row", "tally", "process", "signal")
 # The nodes that reach across groups.
 COUPLINGS = ("mix", "total")
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from .calculus import never_negative
-from .graph import ZERO, Expr, apply, fold, number
+from .graph import ZERO, Expr, apply, fold
 
 
 class Interval(NamedTuple):
@@ -110,10 +110,12 @@ def _quotient(a: Interval, b: Interval) -> Interval:
     within = _spanning([x / y for x in a.ends for y in b.ends])
     if b.is_point:
         return within
-    clear_of_zero = apply("min", -b.low, b.high)  # negative if it is
+
+    def unless_across_zero(end: Expr, otherwise: float) -> Expr:
+        return apply("if_negative", b.low, apply("if_negative", b.high, end, otherwise), end)
+
     return Interval(
-        apply("if_negative", clear_of_zero, within.low, number(-math.inf)),
-        apply("if_negative", clear_of_zero, within.high, number(math.inf)),
+        unless_across_zero(within.low, -math.inf), unless_across_zero(within.high, math.inf)
     )
 
 

@@ -5,11 +5,8 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .._checks.errors import warn
-from .._checks.records import fields_of
-from .._checks.validation import compressed_parts, is_sparse, shown, suggestion
+from .._checks.validation import shown, suggestion
 from .._system.groups import Groups
 
 
@@ -38,25 +35,3 @@ def warn_if_labels_are_new(before: Groups, labels: tuple[str, ...] | None) -> No
             f"the model had no labels, so its groups took the labels {shown(labels)} by position, "
             "in that order. Give the model's groups labels first, or pass a plain array"
         )
-
-
-def comparable(value: Any) -> Any:
-    """Turn a value into one that can be compared with ``==`` and hashed."""
-    if is_sparse(value):
-        return tuple(map(comparable, compressed_parts(value)))
-    if isinstance(value, dict):
-        return tuple((key, comparable(item)) for key, item in value.items())
-    if dataclasses.is_dataclass(value):
-        return comparable(fields_of(value))
-    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
-
-
-def brief(value: Any) -> str:
-    """Show a value in full if it is small, and otherwise by its shape."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {brief(item)}" for key, item in value.items()) + "}"
-    if is_sparse(value):
-        return f"<sparse array of shape {value.shape}>"
-    if not isinstance(value, np.ndarray):
-        return repr(value)
-    return repr(value.tolist()) if value.size <= 16 else f"<array of shape {value.shape}>"

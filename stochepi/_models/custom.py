@@ -12,6 +12,7 @@ import numpy as np
 from .._analysis.from_flows.theory import FlowTheory
 from .._checks.dates import has_dates
 from .._checks.records import fields_of, set_checked
+from .._checks.showing import brief
 from .._checks.validation import (
     LARGEST,
     check_range,
@@ -31,10 +32,13 @@ from .._system.alignment.tables import Table, is_labelled, table_of
 from .._system.description import Description
 from .._system.flow import Flow, FrozenDict, read_mapping, read_name
 from .._system.groups import Groups
+from .._system.holding import as_flows
 from .._system.parameter import DELAY_KERNEL, Parameter, Shape, Values, read_values
+from .._system.process import factor_of, with_factor
+from .._system.pulse import Pulse
 from .._system.schedule import Schedule, as_schedule, by_position, curve_of, labels_among
 from .._system.statement import Statement, check_size, kernel_names, read_flows
-from .arguments import brief, warn_if_labels_are_new
+from .arguments import warn_if_labels_are_new
 from .model import Model, Time
 
 # `replace` refuses these if a parameter has the same name. Any other name goes to the parameter,
@@ -57,9 +61,9 @@ class CustomModel(Model):
     flows : sequence of Flow
         They name the compartments, in order of first appearance.
     parameters : mapping
-        By name: a number, one for each group, or a square matrix; or a :class:`Schedule` or a
-        function of time that gives one of those. A parameter that ``average`` takes as its kernel
-        is given as for :class:`DelayedSIRS`.
+        By name: a number, one for each group, or a square matrix; or a :class:`Schedule`, a
+        function of time or a :class:`Process` that gives one of those. A parameter that ``average``
+        takes as its kernel is given as for :class:`DelayedSIRS`.
     infected : sequence of str
         The compartments that carry the infection. A flow into them from elsewhere is a new case.
     noise : mapping, optional
@@ -78,6 +82,8 @@ class CustomModel(Model):
     keep_sparse : bool
         Hold a SciPy sparse matrix as it is, which a large network needs. By default it becomes a
         plain array.
+    pulses : sequence of Pulse, optional
+        People who move all at once, at set times or at random ones.
 
     Examples
     --------
@@ -101,6 +107,7 @@ class CustomModel(Model):
     groups: int | Sequence[str] | None = None
     disease_free: Mapping[str, Any] | None = None
     keep_sparse: bool = False
+    pulses: Sequence[Pulse] | None = None
 
     def __post_init__(self) -> None:
         statement = read_flows(
@@ -109,6 +116,7 @@ class CustomModel(Model):
             noise=self.noise,
             definitions=self.definitions,
             disease_free=self.disease_free,
+            pulses=self.pulses,
         )
         keep_sparse = flag("keep_sparse", self.keep_sparse)
         description = _describe(statement, self.parameters, self.groups, keep_sparse)
@@ -123,6 +131,7 @@ class CustomModel(Model):
             groups=groups.labels or (None if self.groups is None else groups.count),
             disease_free=statement.disease_free or None,
             keep_sparse=keep_sparse,
+            pulses=statement.pulses or None,
             _description=description,
             _theory=FlowTheory(description),
         )
@@ -144,7 +153,9 @@ class CustomModel(Model):
         return tuple(names)
 
     def replace(self, /, **changes: Any) -> "CustomModel":
-        """A copy with some of ``parameters``, or some arguments of the class, changed."""
+        """A copy with some of ``parameters``, settings of processes, or arguments changed."""
+        if any("." in key for key in changes):
+            return self._replace_with_settings(changes)
         arguments, values = fields_of(self), {}
         names = [*arguments, *self.parameters]
         if "groups" in changes:
@@ -167,8 +178,15 @@ class CustomModel(Model):
         return model
 
     def at(self, t: Time) -> "CustomModel":
-        """The model with every rate held at its value at time ``t``, which becomes a parameter."""
+        """The model with every rate held at its value at time ``t``, which becomes a parameter.
+
+        A process is held at its typical level, and a pulse becomes the flow that it is on average.
+        """
         held = super().at(t)
+        if self.pulses:
+            held = dataclasses.replace(
+                held, flows=as_flows(self._description.statement).flows, pulses=None
+            )
         if not self._description.system.uses_time:
             return held
         if has_dates(t):
@@ -180,7 +198,7 @@ class CustomModel(Model):
         return self
 
     def __str__(self) -> str:
-        lines = [display.as_text(self._description.system, self.definitions or {})]
+        lines = [display.as_text(self._description)]
         for name, size in (self.disease_free or {}).items():
             lines.append(f"{name} = {size} without infection, where the flows leave it open")
         if count := self._description.groups.count:
@@ -191,11 +209,11 @@ class CustomModel(Model):
         return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
-        return display.as_latex(self._description.system, self.definitions or {})
+        return display.as_latex(self._description)
 
     def _arguments(self) -> dict[str, Any]:
         arguments = fields_of(self)
-        for name in ("disease_free", "keep_sparse"):
+        for name in ("disease_free", "keep_sparse", "pulses"):
             if not arguments[name]:
                 del arguments[name]  # a checkpoint from 0.1.0 knows the model without it
         return arguments
@@ -221,7 +239,7 @@ def _describe(statement: Statement, parameters: Any, groups: Any, keep_sparse: b
     kernels = kernel_names(statement)
     numeric = {
         k: table_of(k, v) if is_labelled(v) else _read_numbers(k, v, keep_sparse)
-        for k, v in given.items()
+        for k, v in zip(given, map(factor_of, given.values()), strict=True)
         if as_parsed(k) not in kernels
     }
     shapes = {name: _shape(value) for name, value in numeric.items()}
@@ -234,7 +252,7 @@ def _describe(statement: Statement, parameters: Any, groups: Any, keep_sparse: b
         else DELAY_KERNEL
         for name in given
     }
-    values = read_values(kinds, given | numeric)
+    values = read_values(kinds, given | {k: with_factor(given[k], v) for k, v in numeric.items()})
     return Description(flows=statement, parameters=kinds, values=values, groups=groups)
 
 

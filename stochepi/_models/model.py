@@ -19,13 +19,14 @@ from .._analysis.outbreak.near_threshold import warn_if_near_threshold
 from .._analysis.outbreak.result import Outbreak
 from .._analysis.outbreak.simulation import OutbreakRequest, among_hosts, names_only_cases, outbreak
 from .._analysis.report import Report, analyze
-from .._analysis.stationary import Stationary, stationary
+from .._analysis.stationary import Stationary, require_stationary, stationary
 from .._analysis.step_check import StepCheck, check_step
 from .._analysis.theorem import Theorem
 from .._analysis.theory import Theory, theorems_of
 from .._analysis.underflow import warn_of_underflow
 from .._checks.errors import warn
-from .._checks.records import Rebuilt, fields_of
+from .._checks.records import Rebuilt, comparable, fields_of
+from .._checks.showing import brief
 from .._checks.validation import Floats
 from .._engine.checkpoint import Checkpoint
 from .._engine.plan import make_plan
@@ -39,13 +40,15 @@ from .._results.run import Run
 from .._results.summary import Summary
 from .._system.clock import Clock, checked_time
 from .._system.columns import shared_columns
-from .._system.description import Described, Description
+from .._system.description import Described, Description, description_of
 from .._system.initial import StartRule, applied, read_initial
 from .._system.measures import Measure
 from .._system.parameter import Values
 from .._system.schedule import value_at
+from .._system.settings import Setting
 from .._system.states import by_compartment
-from .arguments import brief, check_names, comparable
+from .._system.sweep import with_settings
+from .arguments import check_names
 
 Self = TypeVar("Self", bound="Model")
 StateLike: TypeAlias = Mapping[str, Any] | ArrayLike
@@ -70,13 +73,31 @@ class Model(Described, Rebuilt):
         return tuple(self._description.shown)
 
     def replace(self: Self, **changes: Any) -> Self:
-        """A copy with some parameters changed, validated like a new model."""
+        """A copy with some parameters changed, validated like a new model.
+
+        A process's setting is changed by its key, as in ``replace(**{"beta.volatility": 0.2})``.
+        """
+        if any("." in key for key in changes):
+            return self._replace_with_settings(changes)
         return type(self)(**(fields_of(self) | changes))
 
+    def _replace_with_settings(self: Self, changes: Mapping[str, Any]) -> Self:
+        model = self.replace(**{key: value for key, value in changes.items() if "." not in key})
+        description = description_of(model)
+        settings = [
+            (Setting.parse("replace", description, k), v) for k, v in changes.items() if "." in k
+        ]
+        changed = with_settings(description, settings)
+        return model.replace(**{name: changed.values[name] for name in changed.processes})
+
     def at(self: Self, t: Time) -> Self:
-        """The model with every rate held at its value at time ``t``, a date if they have dates."""
-        time, curves = checked_time("t", t), self._description.curves
-        return self._with_values({k: value_at(k, curve, time) for k, curve in curves.items()})
+        """The model with every rate held at its value at time ``t``, a date if they have dates.
+
+        A process is held at its stationary mean; a walk at its start, and a trigger as usual.
+        """
+        time, held = checked_time("t", t), self._description.held_at({})
+        values = {name: held.values[name] for name in self._description.processes}
+        return self._with_values(values | {k: value_at(k, c, time) for k, c in held.curves.items()})
 
     def to_custom(self) -> Any:
         """The same model as a :class:`CustomModel`, to print or to extend with more flows.
@@ -161,8 +182,9 @@ class Model(Described, Rebuilt):
         sweep : mapping, optional
             Values to try for each of some parameters. Every combination is a scenario of ``paths``
             paths, and each parameter adds a leading axis to the results. A key is a parameter's
-            name, an entry such as ``"noise[1]"``, or a factor such as ``"transmission_factor"``.
-            Its values are a list, or a mapping from labels to values.
+            name, an entry such as ``"noise[1]"``, a factor such as ``"transmission_factor"``, or
+            a process's setting such as ``"transmission.volatility"``. Its values are a list, or a
+            mapping from labels to values.
         draws : mapping, optional
             With the same keys, a value for each path: an array, or a frozen SciPy distribution.
         shared_noise : bool
@@ -306,7 +328,7 @@ class Model(Described, Rebuilt):
         burn_in : float, optional
             The time to discard; by default the first fifth.
         """
-        self._description.require_constant("stationary")
+        require_stationary(self._description)
         plan = make_plan(
             self._wiring,
             self._read_start(initial, history, Clock()),
@@ -376,9 +398,9 @@ class Model(Described, Rebuilt):
     ) -> Outbreak:
         """Some cases arrive: how likely is an outbreak, how large, when, and among whom?
 
-        The chance comes from the branching process, and the attack rate from the equations. Sizes,
-        peaks and durations come from paths in whole people. The other parameters are those of
-        :meth:`simulate`.
+        The chance comes from the branching process, and the attack rate from the equations, where
+        those apply. Sizes, peaks and durations come from paths in whole people. The other
+        parameters are those of :meth:`simulate`.
 
         Parameters
         ----------
@@ -390,6 +412,8 @@ class Model(Described, Rebuilt):
             never be: with births, waning or imports.
         scheme : {"exact", "binomial"}, optional
             By default the first, unless it would take more than about ten seconds.
+        history : optional
+            By default there is no infection before the start.
         threshold : float, optional
             The size past which a path has taken off; by default a quarter of a large outbreak's.
 
@@ -402,6 +426,10 @@ class Model(Described, Rebuilt):
         given, rule = self._read_initial("initial", initial, self.compartments)
         if names_only_cases(self._description, initial):
             given = among_hosts(self._theory, given, clock)
+        if history is None and self._description.delays:
+            # The first cases have only just arrived.
+            delayed = {each.compartment for each in self._description.delays}
+            history = dict.fromkeys(delayed.intersection(self._description.infected), 0.0) or None
         request = OutbreakRequest(
             start=Start.read(self._description, given, history, rule=rule, clock=clock),
             ensemble=Ensemble.read(self._description, paths=paths, rng=rng),
@@ -499,7 +527,7 @@ class Model(Described, Rebuilt):
 
         Its sign is the sharp threshold that R0 is without noise. It is the top Lyapunov exponent of
         the infected compartments, linearised along the stationary disease-free process.
-        Rates that change over time must be periodic.
+        Rates that change over time must be periodic or stationary, and so must pulses.
 
         Parameters
         ----------

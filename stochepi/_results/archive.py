@@ -23,10 +23,12 @@ import numpy as np
 from .._checks.memory import require_memory
 from .._checks.records import Rebuilt, is_public
 from .._checks.validation import as_path, compressed_parts, is_sparse
+from .._system.process import Process
 from .._system.schedule import Schedule
 from .._version import __version__
 
-# Version 2 adds a run's start, outputs and scenarios, and outbreaks. It reads version 1 as it is.
+# Version 2 adds a run's start, outputs and scenarios, outbreaks, processes and pulses.
+# It reads version 1 as it is.
 FORMAT_VERSION = 2
 
 
@@ -43,7 +45,7 @@ def _encode(value: Any, store: Callable[[str, Any], str], name: str) -> Any:
         return {"dict": {key: _encode(item, store, f"{name}.{key}") for key, item in value.items()}}
     if isinstance(value, list | tuple):
         return [_encode(item, store, f"{name}.{k}") for k, item in enumerate(value)]
-    if isinstance(value, Rebuilt | Schedule):
+    if isinstance(value, Rebuilt | Schedule | Process):
         # A user's subclass is saved as the library's class that it extends.
         kind = next(cls for cls in type(value).__mro__ if is_public(cls))
         if not dataclasses.is_dataclass(kind):

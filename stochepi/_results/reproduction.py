@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks.validation import Floats
 from .._system.clock import Clock
-from .._system.columns import Changes, varied_columns
+from .._system.columns import Changes, Columns, varied_columns
 from .._system.description import Description
 from .._system.generations import points_at_once, reproduction_numbers
 from .._system.settings import Setting
@@ -16,11 +16,17 @@ from .._system.timing import dynamics_at, from_start
 
 
 def along_paths(
-    sweep: Sweep, draws: Mapping[str, Floats], states: Floats, times: Floats, clock: Clock
+    sweep: Sweep,
+    draws: Mapping[str, Floats],
+    states: Floats,
+    process_paths: Mapping[str, Floats],
+    times: Floats,
+    clock: Clock,
 ) -> Floats:
     """Return R shaped (path, time), counting the paths scenario by scenario.
 
-    The states are shaped (compartment as shown, group, time, path), and draws have paths first.
+    The states are shaped (compartment as shown, group, time, path), and the paths of
+    processes (group, time, path). Draws have paths first.
     """
     total = states.shape[-1]
     variants, changes = sweep.locate(np.arange(total) // (total // sweep.size))
@@ -41,15 +47,18 @@ def along_paths(
                     description,
                     [(setting, values[..., paths[own]]) for setting, values in changes],
                     states[:, :, k, paths[own]],
+                    {name: values[:, k, paths[own]] for name, values in process_paths.items()},
                     elapsed[k[0]] if by_time else elapsed[k],
                 )
     return numbers
 
 
-def _at_points(description: Description, changes: Changes, shown: Floats, time: Floats) -> Floats:
+def _at_points(
+    description: Description, changes: Changes, shown: Floats, levels: Columns, time: Floats
+) -> Floats:
     # How people are spread over a compartment's stages makes no difference to R.
     x = np.zeros((len(description.compartments), *shown.shape[1:]))
     # A failed path has no R, and its values must not stop the others.
     x[first_stages(description)] = np.where(np.isfinite(shown) & (shown > 0), shown, 0.0)
-    dynamics = dynamics_at(description, varied_columns(description, changes), time)
+    dynamics = dynamics_at(description, varied_columns(description, changes), time, levels)
     return reproduction_numbers(dynamics, x)

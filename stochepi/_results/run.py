@@ -73,6 +73,13 @@ class Run(Result, Mapping[str, Floats]):
                 for key, values in self.draws.items()
             },
             self._values[: len(description.shown)],
+            {
+                name: self._values[self._compartment_number(name)][
+                    : None if has_groups(self, name) else 1
+                ]
+                for name, text in self._outputs
+                if not text
+            },
             self.t,
             clock_of(self),
         )

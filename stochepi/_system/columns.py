@@ -46,7 +46,7 @@ def varied_columns(description: Description, changes: Changes) -> Columns:
         reached = new
         if name in description.curves:
             reached = description.curves[name].extremes[..., None] * given
-        parameter = description.parameters[name]
+        parameter = description.kinds[name]
         check_range(name, reached, parameter.low, parameter.high)
     return columns
 

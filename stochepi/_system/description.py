@@ -10,7 +10,8 @@ import numpy as np
 
 from .._checks.errors import UndefinedError
 from .._checks.records import Rebuilt, fields_of
-from .._checks.validation import is_sparse, real
+from .._checks.validation import is_sparse, positive, real
+from .._language.graph import labels
 from .._language.reading import Vocabulary
 from .curve import Curve
 from .delay_kernels import DelayKernel, needs_table, tabulate_kernel
@@ -18,7 +19,10 @@ from .dynamics import Dynamics
 from .events import extreme_times
 from .groups import Groups
 from .hand_kernel import HandKernel
-from .parameter import Parameter, Shape, Values, read_values
+from .holding import as_flows, check_sharing, corners, likely_range, sharing
+from .law import Law
+from .parameter import Parameter, Shape, Values, read_values, setting_of
+from .process import Process, factor_of, law_of, with_factor, with_law
 from .schedule import Schedule, curve_of
 from .statement import Statement
 from .system import System, build_system
@@ -50,8 +54,12 @@ class Description(Rebuilt):
 
     def __post_init__(self) -> None:
         for name in self.system.lagged:
-            if name in self.curves:
-                raise ValueError(f"{name} cannot be a schedule, since it is in or of a delay")
+            if name in self.curves or name in self.processes:
+                kind = "process" if name in self.processes else "schedule"
+                raise ValueError(f"{name} cannot be a {kind}, since it is in or of a delay")
+        if self.is_driven:
+            check_sharing(self.processes)
+            _ = self.pulse_paces  # this refuses a bad one now
         if self.system.delayed:
             # This refuses a bad delay, and tabulates a kernel, now and not in the first run.
             _ = self.delays
@@ -60,11 +68,22 @@ class Description(Rebuilt):
         return fields_of(self) | {"values": self.portable_values}
 
     def with_values(self, /, **changes: Any) -> "Description":
-        """Change some parameters, and check them."""
+        """Change some parameters, or settings of their processes, and check them."""
         if not changes:
             return self
-        values = {**self.values, **read_values(self.parameters, changes)}
+        checked = read_values(self.kinds, changes)
+        values = {**self.values, **{k: v for k, v in checked.items() if k in self.parameters}}
+        for key in checked.keys() - self.parameters.keys():
+            owner, _, setting = key.partition(".")
+            for name in sharing(self.processes, owner) if setting == "rates" else [owner]:
+                settings = {**law_of(values[name]).settings, setting: checked[key]}
+                changed = with_law(values[name], settings=settings)
+                values[name] = self.parameters[name].checked(name, changed)
         return dataclasses.replace(self, values=values)
+
+    def with_schedules_as(self, /, **values: Any) -> "Description":
+        """Replace some schedules, keeping any processes that they multiply."""
+        return self.with_values(**{k: with_factor(self.values[k], v) for k, v in values.items()})
 
     def with_flows(self, statement: Statement) -> "Description":
         """Change the flows, which a hand-written kernel would no longer follow."""
@@ -118,12 +137,25 @@ class Description(Rebuilt):
 
     @functools.cached_property
     def numbers(self) -> dict[str, Any]:
-        """The values that are numbers, arrays or schedules of them."""
-        return {
-            name: value
+        """The values that are numbers, arrays or schedules of them.
+
+        A process stands here as its factor, and its settings follow.
+        """
+        own = {
+            name: factor_of(value)
             for name, value in self.values.items()
             if value is not None and self.parameters[name].kind != "delay kernel"
         }
+        return own | self.settings
+
+    @functools.cached_property
+    def kinds(self) -> Mapping[str, Parameter]:
+        """The parameters, and the settings of the processes."""
+        settings = {}
+        for key in self.settings:
+            owner, _, setting = key.partition(".")
+            settings[key] = setting_of(self.processes[owner], setting, key)
+        return {**self.parameters, **settings} if settings else self.parameters
 
     @functools.cached_property
     def matrices(self) -> tuple[str, ...]:
@@ -137,7 +169,7 @@ class Description(Rebuilt):
     @functools.cached_property
     def structural(self) -> tuple[str, ...]:
         """The names of the parameters that cannot differ between the lanes of one kernel."""
-        return self.matrices + self.system.delay_parameters + self.kernels
+        return self.matrices + self.system.delay_parameters + self.kernels + self._period_parameters
 
     @functools.cached_property
     def tunable(self) -> dict[str, Any]:
@@ -147,14 +179,15 @@ class Description(Rebuilt):
             for name, value in self.snapshots[0].values.items()
             if isinstance(value, float | np.ndarray) or is_sparse(value)
             if self.parameters[name].may_be_varied
-        }
+        } | self.settings
 
     def shape_of(self, name: str) -> Shape:
-        return self.parameters[name].shape_of(name, self.values[name])
+        value = self.values[name] if name in self.values else self.settings[name]
+        return self.kinds[name].shape_of(name, value)
 
     def names_in_flows(self, name: str) -> tuple[str, ...]:
         """Give what the flows call a parameter, or each of its entries."""
-        names = self.parameters[name].names_in_flows or (name,)
+        names = self.kinds[name].names_in_flows or (name,)
         return names if isinstance(names, tuple) else names(self.shape_of(name))
 
     def _of_kind(self, kind: str) -> tuple[str, ...]:
@@ -164,8 +197,8 @@ class Description(Rebuilt):
 
     @functools.cached_property
     def curves(self) -> dict[str, Curve]:
-        """The parameters that are schedules."""
-        return {k: curve_of(v) for k, v in self.values.items() if isinstance(v, Schedule)}
+        """The parameters that are schedules, or processes that have one as their factor."""
+        return {k: curve_of(v) for k, v in self.numbers.items() if isinstance(v, Schedule)}
 
     @functools.cached_property
     def has_functions(self) -> bool:
@@ -175,20 +208,24 @@ class Description(Rebuilt):
     @property
     def changing(self) -> list[str]:
         """What depends on time, in words for a message."""
+        changing = list(self.curves | self.processes)
         if self.system.uses_time:
-            return [*self.curves, "the expressions with t"]
-        return list(self.curves)
+            changing.append("the expressions with t")
+        return [*changing, "the pulses"] if self.system.pulses else changing
 
     def require_constant(self, what: str) -> None:
         if changing := self.changing:
             raise UndefinedError(
                 f"{what} assumes constant rates, and time changes {' and '.join(changing)}. "
-                "model.at(t) holds them at one time; for periodic rates, invasion_rate() works"
+                "model.at(t) holds them at one time; for periodic or random rates, "
+                "invasion_rate() works"
             )
 
     @property
     def snapshots(self) -> tuple["Description", ...]:
-        """Descriptions without schedules that show the extremes of this one."""
+        """Descriptions with plain numbers and no pulses that show the extremes of this one."""
+        if self.is_driven:
+            return self._held_snapshots
         # Caching (self,) would make a cycle, and keep large matrices until the next collection.
         return self._at_telling_times if self.curves else (self,)
 
@@ -202,6 +239,71 @@ class Description(Rebuilt):
         return tuple(
             self.with_values(**{name: curve.at_or_last(t) for name, curve in self.curves.items()})
             for t in times
+        )
+
+    # Processes and pulses
+
+    @functools.cached_property
+    def processes(self) -> dict[str, Law]:
+        return {k: law_of(v) for k, v in self.values.items() if isinstance(v, Process)}
+
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        """The processes' settings, by such keys as "beta.volatility".
+
+        The rates of a chain that several share belong to the first.
+        """
+        return {
+            f"{name}.{setting}": value
+            for name, law in self.processes.items()
+            for setting, value in law.settings.items()
+            if setting != "rates" or sharing(self.processes, name)[0] == name
+        }
+
+    @property
+    def is_driven(self) -> bool:
+        return bool(self.processes or self.statement.pulses)
+
+    def held_at(self, levels: Mapping[str, float]) -> "Description":
+        """Hold each process at a level, or else at its typical one, and spread out the pulses.
+
+        A pulse becomes the flow that moves as many on average, which is 0 for one at listed times.
+        """
+        values = dict(self.values)
+        for name, law in self.processes.items():
+            values[name] = _times(
+                self.numbers[name], levels.get(name, law.typical), self.parameters[name]
+            )
+        flows = as_flows(self.statement) if self.statement.pulses else self.flows
+        return dataclasses.replace(self, values=values, flows=flows)
+
+    @functools.cached_property
+    def _held_snapshots(self) -> tuple["Description", ...]:
+        ranges = {
+            name: likely_range(law, law.settings, 0.0) for name, law in self.processes.items()
+        }
+        held = [self.held_at(levels) for levels in [{}, *corners(ranges)]]
+        return tuple(snapshot for each in held for snapshot in each.snapshots)
+
+    @functools.cached_property
+    def pulse_paces(self) -> tuple[float | None, ...]:
+        """Each pulse's period or rate, if it has one."""
+        values = {self.names_in_flows(name)[0]: value for name, value in self.numbers.items()}
+        dynamics, paces = Dynamics(self.system, values, {}), list[float | None]()
+        for pulse, pace in zip(self.statement.pulses, self.system.paces, strict=True):
+            name = f"the {'period' if pulse.rate is None else 'rate'} of {pulse}"
+            used = set(labels([pace], "parameter")) if pace else set()
+            if changing := used & {*self.curves, *self.processes}:
+                raise ValueError(f"{name} must be constant, and {changing.pop()} is not")
+            read = positive if pulse.rate is None else real
+            paces.append(None if pace is None else read(name, dynamics.evaluate([pace])[0]))
+        return tuple(paces)
+
+    @property
+    def _period_parameters(self) -> tuple[str, ...]:
+        timings = zip(self.statement.pulses, self.system.paces, strict=True)
+        return tuple(
+            labels([pace for pulse, pace in timings if pace and pulse.rate is None], "parameter")
         )
 
     # Delays
@@ -240,6 +342,15 @@ class Description(Rebuilt):
             real(f"the delay of {node.args[0].label}", dynamics.evaluate(node.args[1:])[0])
             for node in self.system.delayed
         ]
+
+
+def _times(factor: Any, level: float, parameter: Parameter) -> Any:
+    """Multiply a process's factor by a level, which is first kept within the parameter's range."""
+    if parameter.low >= 0:
+        sizes = curve_of(factor).extremes if isinstance(factor, Schedule) else factor
+        level = min(max(level, 0.0), parameter.high / max(np.max(sizes), 1e-300))
+    product = factor * level
+    return float(product) if isinstance(product, float) else product
 
 
 class Described:

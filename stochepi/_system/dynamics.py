@@ -84,6 +84,8 @@ class Dynamics:
             if node.op == "mix":
                 operand = args[0] + np.zeros((self.system.groups, 1))
                 return _mixed(self.matrices[node.label], operand)
+            if node.op == "total":
+                return (args[0] + np.zeros((self.system.groups, 1))).sum(axis=-2, keepdims=True)
             return functions[node.op](*args)
 
         with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats, shown, suggestion
-from .._language.graph import Expr
+from .._language.graph import Expr, labels
 from .._language.reading import Reader
 from .alignment.by_name import own_spelling
 from .columns import Columns
@@ -148,6 +148,9 @@ def _in_every_group(name: str, part: Any, groups: Groups) -> Any:
 def _expression(name: str, text: Text, description: Description) -> Expr:
     where = f"{name}[{_shown_name(description, text.compartment)!r}]"
     expression = Reader(description.vocabulary).read(text.text, where)
+    random = [own for name in description.processes for own in description.names_in_flows(name)]
+    if used := set(labels([expression], "parameter")).intersection(random):
+        raise ValueError(f"{where} cannot use {used.pop()}, which is a process; got {text.text!r}")
     if expression.fast:
         raise ValueError(f"{where} must be made of numbers and parameters; got {text.text!r}")
     return expression

@@ -1,15 +1,19 @@
 """What values a parameter may take, and what the flows call them."""
 
+import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
-from .._checks.validation import LARGEST, check_range, positive, real
+from .._checks.validation import LARGEST, check_range, is_sparse, positive, real
 from .alignment.by_group import by_group, by_row
 from .delay_kernels import read_kernel
 from .groups import Groups
+from .law import Law
+from .process import Process, factor_of, law_of, with_factor
 from .schedule import Schedule, as_schedule, curve_of
 
 Values: TypeAlias = Mapping[str, Any]
@@ -49,6 +53,8 @@ class Parameter:
 
     def checked(self, name: str, value: Any) -> Any:
         """Return the value in its standard form, or raise an error that names it."""
+        if isinstance(value, Process):
+            return self._checked_process(name, value)
         if not (callable(value) and self.may_be_scheduled):
             return self._constant(name, self.in_order(name, value))
         schedule = as_schedule(name, value)
@@ -61,8 +67,25 @@ class Parameter:
         self.shape_of(name, schedule)  # refuses a schedule of the wrong shape
         return schedule
 
+    def _checked_process(self, name: str, process: Process) -> Process:
+        if not self.may_be_scheduled:
+            raise TypeError(f"{name} cannot be a process, since it cannot change over time")
+        # It is the product that must be in range, and the factor that must have the right shape.
+        factor = dataclasses.replace(self, high=LARGEST).checked(name, factor_of(process))
+        sizes = curve_of(factor).extremes if isinstance(factor, Schedule) else factor
+        sizes = np.ravel(sizes.data if is_sparse(sizes) else sizes)
+        ends = [sizes.min(), sizes.max()] if sizes.size else []
+        check_range(
+            f"{name}, at all its levels,",
+            np.outer(law_of(process).levels, ends).ravel(),
+            self.low,
+            self.high,
+        )
+        return cast(Process, with_factor(process, factor))
+
     def shape_of(self, name: str, value: Any) -> Shape:
         """Find the shape that a checked value has at any one time."""
+        value = factor_of(value)
         if isinstance(value, Schedule):
             curve = curve_of(value)
             value = self._constant(name, curve.at_or_last(curve.telling_times[0]))
@@ -75,6 +98,16 @@ class Parameter:
 RATE = Parameter()
 POSITIVE = Parameter(read=positive, low=1 / LARGEST)
 DELAY_KERNEL = Parameter(kind="delay kernel", read=read_kernel, may_be_scheduled=False)
+
+
+def setting_of(law: Law, setting: str, key: str) -> Parameter:
+    """Describe a process's setting, which the model knows by this key."""
+    shape = np.shape(law.settings[setting])
+    entries = tuple(f"{key}{list(index)}" for index in np.ndindex(shape)) if shape else None
+    read = functools.partial(law.checked, setting)
+    return Parameter(
+        read=read, low=law.lowest(setting), may_be_scheduled=False, names_in_flows=entries
+    )
 
 
 def read_values(parameters: Mapping[str, Parameter], given: Values) -> dict[str, Any]:

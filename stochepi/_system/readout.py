@@ -2,21 +2,35 @@
 
 import ast
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from .._checks.validation import shown, suggestion
-from .._language.graph import TIME, Expr, apply, fold, in_order, labels, state, total
+from .._language.graph import (
+    ONE,
+    TIME,
+    Expr,
+    apply,
+    fold,
+    in_order,
+    labels,
+    parameter,
+    state,
+    total,
+)
 from .._language.reading import Reader, as_parsed
 from .._language.syntax import Source, parse
 from .description import Description
 from .flow import read_mapping, read_text
 from .system import Term
+from .timing import is_bare
 
-# Each name with its text.
+# Each name with its text. The path of a parameter that is a process has none.
 Outputs: TypeAlias = tuple[tuple[str, str], ...]
-# The weight of each term, drift and then diffusion, in a count of people moved.
+# The weight of each term, in the order drift, diffusion and pulses, in a count of people moved.
 Tally: TypeAlias = tuple[int, ...]
 
 _MOST_OUTPUTS = 1000
@@ -49,9 +63,7 @@ class Readout:
         return bool(labels([self.series[name]], "tally"))
 
     def varies_between_events(self, name: str, description: Description) -> bool:
-        scheduled = {
-            own for curve in description.curves for own in description.names_in_flows(curve)
-        }
+        scheduled = {own for each in description.curves for own in description.names_in_flows(each)}
         nodes = [self.series[name]]
         return TIME in in_order(nodes) or not scheduled.isdisjoint(labels(nodes, "parameter"))
 
@@ -61,14 +73,74 @@ def readout_of(description: Description, outputs: Outputs) -> Readout:
     if not outputs:
         return Readout(series, (), (), is_state=not description.stages)
     reader = _OutputReader(description)
+    paths = [name for name, text in outputs if not text and name in description.numbers]
     for name, text in outputs:
+        if name in paths:
+            series[name] = _path_of(description, name)
+            continue
         if name in description.shown:
             raise ValueError(f"outputs must not be named as a compartment is; got {name!r}")
         series[name] = reader.read_output(text, f"outputs[{name!r}]")
         reader.names.setdefault(as_parsed(name), series[name])
-    totals = [name for name, _ in outputs if not _differs_by_group(series[name], description)]
+    totals = [
+        name
+        for name, _ in outputs
+        if (
+            _is_uniform(description, name)
+            if name in paths
+            else not _differs_by_group(series[name], description)
+        )
+    ]
     has_groups = description.groups.count is not None
     return Readout(series, tuple(reader.tallies), tuple(totals) if has_groups else (), False)
+
+
+def with_paths(outputs: Outputs, variants: Iterable[Description]) -> Outputs:
+    """Add the path of every parameter that is a process in any scenario."""
+    names = dict.fromkeys(name for variant in variants for name in variant.processes)
+    for name, text in outputs:
+        if name in names and text.strip() not in ("", name):
+            raise ValueError(
+                f"outputs cannot have the name {name}, which is that of a process's path"
+            )
+    own = tuple(output for output in outputs if output[0] not in names)
+    return own + tuple((name, "") for name in names)
+
+
+def _path_of(description: Description, name: str) -> Expr:
+    if not is_bare(description, name):
+        return parameter(description.names_in_flows(name)[0])
+    return Expr("level", label=name) if name in description.processes else ONE
+
+
+def _is_uniform(description: Description, name: str) -> bool:
+    """Say whether a parameter is the same in every group."""
+    if is_bare(description, name) or not description.shape_of(name):
+        return True
+    curve = description.curves.get(name)
+    parts = (
+        [curve.scale, curve.values.reshape(len(curve.times), -1)]
+        if curve
+        else [description.numbers[name]]
+    )
+    return not any(np.ptp(part, axis=-1).any() for part in parts if np.ndim(part))
+
+
+def read_conditions(description: Description, name: str) -> list[Expr]:
+    """Read a trigger's two conditions."""
+    reader, conditions = _OutputReader(description), []
+    for key, text in zip(("when", "until"), description.processes[name].conditions, strict=True):
+        where = f"the condition {key} of {name}"
+        conditions.append(condition := reader.read_output(text, where))
+        if reader.tallies:
+            raise ValueError(f"{where} cannot count a flow; got {text!r}")
+        if description.groups.size > 1 and _differs_by_group(condition, description):
+            raise ValueError(
+                f"{where} must be one for all groups, as in 'total(I) > 500'; got {text!r}"
+            )
+        if not labels([condition], "if_negative"):
+            raise ValueError(f"{where} must hold a comparison, such as 'I > 500'; got {text!r}")
+    return conditions
 
 
 def _differs_by_group(expression: Expr, description: Description) -> bool:
@@ -112,13 +184,14 @@ class _OutputReader(Reader):
 
     def _flow(self, source: Source, call: ast.Call) -> Expr:
         sources, targets = (self._end(source, arg) for arg in call.args)
-        terms = self.system.drift + self.system.diffusion
+        terms = self.system.drift + self.system.diffusion + self.system.pulses
         tally = tuple(self._weight(term, sources, targets) for term in terms)
         if sources == targets or not any(tally):
             # A later name for a compartment is that of the whole of its stages.
             whole = {stage: name for name, stages in self.ends.items() for stage in stages}
             pairs = (
-                (whole.get(str(t.source)), whole.get(str(t.target))) for t in self.system.drift
+                (whole.get(str(t.source)), whole.get(str(t.target)))
+                for t in self.system.drift + self.system.pulses
             )
             known = dict.fromkeys(f"flow({a}, {b})" for a, b in pairs if a != b)
             raise source.error(f"the model has no such flow; it has {', '.join(known)}", call)

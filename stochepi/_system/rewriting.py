@@ -11,11 +11,14 @@ from .curve import Curve
 from .description import Description
 from .flow import FrozenDict
 from .parameter import Shape
+from .process import with_factor, with_law
 from .schedule import Schedule
 
 
 def has_noise(description: Description) -> bool:
-    """Say whether any noise is ever other than zero."""
+    """Say whether any noise is ever other than zero, or anything else is random."""
+    if is_random(description):
+        return True
     amounts = [term.amount for term in description.system.diffusion]
     for snapshot in description.snapshots:
         dynamics = dynamics_of(snapshot)
@@ -25,7 +28,35 @@ def has_noise(description: Description) -> bool:
     return False
 
 
+def is_random(description: Description) -> bool:
+    """Say whether a process or a pulse is."""
+    kinds = {law.kind for law in description.processes.values()} - {"triggered"}
+    return bool(kinds) or any(pulse.rate is not None for pulse in description.statement.pulses)
+
+
+def _with_means(description: Description) -> Description:
+    """Replace what is random among the processes and pulses by its mean, and keep the rest."""
+    held, statement = description.held_at({}), description.statement
+    triggers = {
+        k: description.values[k] for k, law in description.processes.items() if law.conditions
+    }
+    steady = held.with_values(**triggers)
+    if not statement.pulses:
+        return steady
+    means = zip(statement.pulses, held.statement.flows[len(statement.flows) :], strict=True)
+    # The flows of set pulses are 0, and keep the compartments in order.
+    flows = [
+        flow if p.rate is not None else dataclasses.replace(flow, rate="0") for p, flow in means
+    ]
+    pulses = tuple(pulse for pulse in statement.pulses if pulse.rate is None)
+    return steady.with_flows(
+        dataclasses.replace(statement, flows=(*statement.flows, *flows), pulses=pulses)
+    )
+
+
 def without_noise(description: Description) -> Description:
+    if is_random(description):
+        description = _with_means(description)
     statement, system = description.statement, description.system
     if description.hand_kernel is None:
         quiet = tuple(dataclasses.replace(flow, noise=None) for flow in statement.flows)
@@ -46,7 +77,8 @@ def parameters_behind(description: Description, names_in_flows: set[str]) -> lis
     return [
         name
         for name in description.numbers
-        if names_in_flows.intersection(description.names_in_flows(name))
+        if name in description.values
+        and names_in_flows.intersection(description.names_in_flows(name))
     ]
 
 
@@ -61,11 +93,15 @@ def values_in_flows(description: Description) -> dict[str, Any]:
             values[names[0]] = value
             continue
         shape = description.shape_of(name)
+        if name in description.processes:
+            # The entries follow one process.
+            value = with_law(value, name=description.processes[name].name or name)
         for own, index in zip(names, np.ndindex(shape), strict=True):
             if name in description.curves:
-                values[own] = _entry_of_curve(description.curves[name], shape, index)
+                entry = _entry_of_curve(description.curves[name], shape, index)
             else:
-                values[own] = float(value[index])
+                entry = float(description.numbers[name][index])
+            values[own] = with_factor(value, entry)
     return values
 
 

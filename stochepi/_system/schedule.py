@@ -133,6 +133,8 @@ class Schedule:
         return value_at("the schedule", self._curve, t)
 
     def __mul__(self, factor: ArrayLike) -> "Schedule":
+        if is_process(factor):
+            return NotImplemented
         name = "a factor on a schedule"
         factors, labels = with_own_labels(name, factor)
         return type(self)(_scaled(self._curve, real_array(name, factors, -LARGEST), labels))
@@ -181,6 +183,11 @@ class Schedule:
         if curve.group_labels:
             what += f", for {shown(curve.group_labels)}"
         return f"<Schedule: {what}>"
+
+
+def is_process(value: Any) -> bool:
+    """Recognise a Process, whose module needs this one."""
+    return hasattr(value, "_law")
 
 
 def curve_of(schedule: Schedule) -> Curve:

@@ -10,7 +10,7 @@ from .._language.reading import as_parsed
 from .alignment.by_name import own_spelling
 from .description import Description
 
-_ENTRY = re.compile(r"(\w+)\[\s*(\d{1,9})\s*(?:,\s*(\d{1,9})\s*)?\]")
+_ENTRY = re.compile(r"([\w.]+)\[\s*(\d{1,9})\s*(?:,\s*(\d{1,9})\s*)?\]")
 
 
 class Setting(NamedTuple):
@@ -40,6 +40,10 @@ class Setting(NamedTuple):
                 ):
                     raise ValueError(f"{argument} names {key}, but {name} has shape {shape}")
                 return cls(key, name, entry)
+        if isinstance(key, str) and key in description.values and description.values[key] is None:
+            raise ValueError(
+                f"{argument} names {key}, which the model lacks; first give it a value"
+            )
         raise ValueError(
             f"{argument} must name one of {', '.join(names)}; an entry such as 'name[0]'; or a "
             f"factor such as 'name_factor'; got {shown(key)}{suggestion(key, names)}"
@@ -61,27 +65,27 @@ class Setting(NamedTuple):
 
     def is_structural(self, description: Description) -> bool:
         """Say whether it must be the same in all the lanes of one kernel."""
-        if self.name in description.matrices or self.name in description.curves:
+        if self.name in (*description.matrices, *description.curves, *description.processes):
             return not self.is_factor
-        if description.parameters[self.name].implies:
+        if description.kinds[self.name].implies:
             return True
         return self.name in description.structural
 
     def changed(self, description: Description, value: Any) -> Description:
         """Apply this setting, and check the result."""
-        present = description.values[self.name]
+        present = {**description.values, **description.settings}[self.name]
         if self.is_factor:
             value = present * real(self.key, value)
         elif self.entry:
-            if self.name in description.curves:
+            if self.name in (*description.curves, *description.processes):
                 raise ValueError(
-                    f"{self.key} cannot be set alone while {self.name} is a schedule; vary all of "
-                    f"it, or {self.name}_factor"
+                    f"{self.key} cannot be set alone while {self.name} is a schedule or a process; "
+                    f"vary all of it, or {self.name}_factor"
                 )
-            parameter = description.parameters[self.name]
+            parameter = description.kinds[self.name]
             number = real(self.key, value, parameter.low, parameter.high)
             value = np.array(as_floats(self.name, present))
             value[self.entry] = number
         changed = description.with_values(**{self.name: value})
-        implies = description.parameters[self.name].implies
+        implies = description.kinds[self.name].implies
         return changed.with_values(**implies(changed.values)) if implies else changed

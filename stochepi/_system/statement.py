@@ -9,8 +9,9 @@ from .._checks.records import fields_of
 from .._checks.validation import one_of, shown
 from .._language.reading import kernels_named
 from .flow import PER_GROUP, Flow, FrozenDict, read_mapping, read_name, read_noise, read_text
+from .pulse import Pulse
 
-MOST_COMPARTMENTS = MOST_NOISES = 100
+MOST_COMPARTMENTS = MOST_NOISES = MOST_PULSES = 100
 MOST_FLOWS = 500
 MOST_TEXT = 20_000
 
@@ -41,6 +42,7 @@ class Statement:
     noise: FrozenDict
     definitions: FrozenDict
     disease_free: FrozenDict
+    pulses: tuple[Pulse, ...] = ()
 
     def __hash__(self) -> int:
         return self._hash
@@ -55,7 +57,7 @@ class Statement:
 
     @functools.cached_property
     def compartments(self) -> tuple[str, ...]:
-        return _compartments_of(self.flows)
+        return _compartments_of([*self.flows, *self.pulses])
 
     @functools.cached_property
     def terms(self) -> list[Written]:
@@ -91,13 +93,19 @@ def read_flows(
     noise: Any = None,
     definitions: Any = None,
     disease_free: Any = None,
+    pulses: Any = None,
 ) -> Statement:
     """Check a model's flows, and what goes with them."""
     if not isinstance(flows, Sequence) or not all(isinstance(flow, Flow) for flow in flows):
         raise TypeError(f"flows must be a list of Flow; got {shown(flows)}")
     if not 0 < len(flows) <= MOST_FLOWS:
         raise ValueError(f"flows must have from 1 to {MOST_FLOWS} flows; got {len(flows)}")
-    compartments = _compartments_of(flows)
+    pulses = () if pulses is None else pulses
+    if not isinstance(pulses, Sequence) or not all(isinstance(pulse, Pulse) for pulse in pulses):
+        raise TypeError(f"pulses must be a list of Pulse; got {shown(pulses)}")
+    if len(pulses) > MOST_PULSES:
+        raise ValueError(f"pulses must have at most {MOST_PULSES} pulses; got {len(pulses)}")
+    compartments = _compartments_of([*flows, *pulses])
     infected = _read_infected(infected, compartments)
     uninfected = [name for name in compartments if name not in infected]
     noise = FrozenDict(
@@ -112,7 +120,7 @@ def read_flows(
         (one_of("a key of disease_free", name, uninfected), read_text(f"disease_free[{name!r}]", x))
         for name, x in read_mapping("disease_free", disease_free).items()
     )
-    return Statement(tuple(flows), infected, noise, definitions, disease_free)
+    return Statement(tuple(flows), infected, noise, definitions, disease_free, tuple(pulses))
 
 
 @functools.lru_cache(maxsize=64)
@@ -120,6 +128,7 @@ def check_size(statement: Statement) -> None:
     """Refuse a model that would take too long to compile."""
     texts = [term.text for term in statement.terms]
     texts += [*statement.definitions.values(), *statement.disease_free.values()]
+    texts += [pulse.amount for pulse in statement.pulses]
     for what, count, most in (
         ("compartments", len(statement.compartments), MOST_COMPARTMENTS),
         ("noises", len(statement.noises), MOST_NOISES),
@@ -139,7 +148,7 @@ def kernel_names(statement: Statement) -> frozenset[str]:
     )
 
 
-def _compartments_of(flows: Iterable[Flow]) -> tuple[str, ...]:
+def _compartments_of(flows: Iterable[Flow | Pulse]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(end for f in flows for end in (f.source, f.target) if end))
 
 

@@ -65,7 +65,7 @@ def record_of(sweep: Sweep, description: Description) -> dict[str, Any] | None:
     return {
         "tables": {setting.key: table for setting, table in sweep.tables.items()},
         "variants": [
-            {k: v for k, v in variant.numbers.items() if v is not own[k]}
+            {k: v for k, v in variant.values.items() if v is not own[k] and k in variant.numbers}
             for variant in sweep.variants
         ],
     }

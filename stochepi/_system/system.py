@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .._language.graph import TIME, ZERO, Expr, in_order, labels, substitute, total
 from .._language.reading import Reader, Vocabulary
 from .flow import PER_GROUP
+from .pulse import Pulse, pace_of
 from .statement import Noise, Statement
 
 
@@ -43,6 +44,11 @@ class System:
     noises: tuple[Noise, ...]
     lagged: tuple[str, ...]  # the parameters in and of delays
     disease_free: dict[str, Expr]  # sizes that the flows may leave open
+    pulses: tuple[Term, ...] = ()  # whose amounts move at once
+    paces: tuple[Expr | None, ...] = ()  # each pulse's period or rate
+    # Once the processes are put in: the number of their rows, and the leaves that are gamma noise.
+    process_rows: int = 0
+    clocks: frozenset[Expr] = frozenset()
 
     @functools.cached_property
     def nodes(self) -> list[Expr]:
@@ -137,6 +143,7 @@ def build_system(
         )
         for written in statement.terms
     ]
+    pulses = tuple(_read_pulse(reader, pulse, statement.infected) for pulse in statement.pulses)
     return System(
         compartments=statement.compartments,
         infected=statement.infected,
@@ -145,15 +152,31 @@ def build_system(
         drift=tuple(term for term in terms if term.noise is None),
         diffusion=tuple(term for term in terms if term.noise is not None),
         noises=noises,
+        pulses=pulses,
+        paces=tuple(_read_pace(reader, pulse) for pulse in statement.pulses),
         lagged=tuple(reader.lagged),
         disease_free={
-            name: _read_size(reader, name, text) for name, text in statement.disease_free.items()
+            name: _read_constant(reader, text, f"disease_free[{name!r}]")
+            for name, text in statement.disease_free.items()
         },
     )
 
 
-def _read_size(reader: Reader, compartment: str, text: str) -> Expr:
-    where = f"disease_free[{compartment!r}]"
+def _read_pulse(reader: Reader, pulse: Pulse, infected: tuple[str, ...]) -> Term:
+    where = f"the amount of {pulse}"
+    amount = reader.read(pulse.amount, where)
+    if labels([amount], "delayed"):
+        raise ValueError(f"{where} cannot hold a delay; got {pulse.amount!r}")
+    infects = pulse.target in infected and pulse.source not in infected
+    return Term(pulse.source, pulse.target, amount, None, infects, pulse.amount, where)
+
+
+def _read_pace(reader: Reader, pulse: Pulse) -> Expr | None:
+    text = pace_of(pulse)
+    return None if text is None else _read_constant(reader, text, f"the timing of {pulse}")
+
+
+def _read_constant(reader: Reader, text: str, where: str) -> Expr:
     size = reader.read(text, where)
     if size.fast or TIME in in_order([size]):
         raise ValueError(f"{where} must be made of numbers and parameters; got {text!r}")

@@ -48,9 +48,10 @@ def _refined(
     tolerance: float,
 ) -> tuple[Floats, Floats]:
     kept, suspect = np.ones(len(knots), bool), np.ones(len(knots) - 1, bool)
+    most_values = max(_MOST_VALUES, 3 * known.size)
     for halving in range(_MOST_HALVINGS):
         at = np.arange(len(suspect)) if halving < searching else np.flatnonzero(suspect)
-        if not len(at) or (len(knots) + len(at)) * known[0].size > _MOST_VALUES:
+        if not len(at) or (len(knots) + len(at)) * known[0].size > most_values:
             break
         middles = (knots[at] + knots[at + 1]) / 2
         found = values_at(middles)

@@ -12,6 +12,7 @@ from .columns import Columns, by_name_in_flows
 from .curve import Curve
 from .description import Description
 from .dynamics import Dynamics
+from .process import with_factor
 from .schedule import Schedule
 
 
@@ -23,7 +24,7 @@ def from_start(description: Description, clock: Clock) -> Description:
             clock.require_dates(f"the schedule of {name} has dates")
         _check_covers_start(name, curve, clock)
         if curve.dated or clock.origin:
-            shifted[name] = Schedule(_shifted(curve, clock))
+            shifted[name] = with_factor(description.values[name], Schedule(_shifted(curve, clock)))
     if not (shifted or clock.origin):
         return description
     # The values are not checked again: a function would be called at its own time 0.
@@ -65,18 +66,36 @@ def _later(function: Callable[[float], Any], origin: float) -> Callable[[float],
     return lambda t: function(origin + t)
 
 
-def dynamics_at(description: Description, columns: Columns, time: Any) -> Dynamics:
+def is_bare(description: Description, name: str) -> bool:
+    """Say whether a run reports a process without its factor, which is no series by group."""
+    return name in description.matrices or len(description.names_in_flows(name)) > 1
+
+
+def dynamics_at(
+    description: Description,
+    columns: Columns,
+    time: Any,
+    paths: Columns | None = None,
+    *,
+    levels: Columns | None = None,
+) -> Dynamics:
     """Put in the flows their numbers at one time, or at a time for each column.
 
-    A matrix that is a schedule needs one time for all.
+    A matrix that is a schedule needs one time for all. A process takes its values from ``paths``,
+    as a run reports them. Otherwise it is at the given level, or else its typical one.
     """
     columns, matrices = dict(columns), {}
     for name in description.matrices:
         curve = description.curves.get(name)
-        matrices[name] = description.values[name] if curve is None else curve.at_or_last(time)
+        matrices[name] = description.numbers[name] if curve is None else curve.at_or_last(time)
     for name, curve in description.curves.items():
         if name not in matrices:
             # The column of a schedule already has its scale.
             unscaled = curve.unscaled_at(np.atleast_1d(time))
             columns[name] = columns[name] * np.moveaxis(unscaled, 0, -1)
+    for name, law in description.processes.items():
+        if paths is None:
+            columns[name] = columns[name] * (levels or {}).get(name, law.typical)
+        else:
+            columns[name] = paths[name] * (columns[name] if is_bare(description, name) else 1.0)
     return Dynamics(description.system, by_name_in_flows(description, columns), matrices, time)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._analysis.stationary import Stationary
 from .._checks.errors import UndefinedError
-from .._checks.validation import Floats, as_floats, require_room, shown
+from .._checks.validation import Floats, require_room, shown
 from .._engine.request import WHOLE_SCHEMES
 from .._results.result import clock_of
 from .._results.run import Run
@@ -143,7 +143,7 @@ def qq(
 def densities(
     result: Run | Summary,
     compartment: str,
-    times: ArrayLike,
+    times: Any,
     *,
     group: Any = None,
     scenario: Any = None,
@@ -153,7 +153,8 @@ def densities(
     from scipy.stats import gaussian_kde
 
     series, name = one_series(read_result(result), compartment, group, scenario)
-    samples = [sample_of(result, series, time) for time in np.ravel(as_floats("times", times))]
+    numbers = np.ravel(clock_of(read_result(result)).numbers("times", times))
+    samples = [sample_of(result, series, time) for time in numbers]
     if not samples:
         raise ValueError("times must have at least one time; got none")
     ax, key = axes_showing(read_result(result), ax), Key()

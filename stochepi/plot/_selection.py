@@ -70,7 +70,12 @@ def series_of(
     """List the combinations asked for, labelled by what differs, and name what they share."""
     model = description_of(result.model)
     known: tuple[str, ...] = tuple(result)
-    wanted = known if compartments is None else as_tuple(compartments)
+    paths = [name for name, text in outputs_of(result) if not text]  # on a scale of their own
+    wanted = (
+        [name for name in known if name not in paths]
+        if compartments is None
+        else as_tuple(compartments)
+    )
     names = [one_of("compartment", name, known) for name in wanted]
     groups: dict[int | None, str] = {None: "all groups" if model.groups.size > 1 else ""}
     if group is not None and model.groups.count:

@@ -85,7 +85,7 @@ def test_japan():
 
 def test_a_large_network_and_the_groups_that_it_cannot_reach():
     ring = sparse.csr_array(np.roll(np.eye(5), 1, axis=0) + np.eye(5))
-    model = TOWN.replace(contacts=sparse.block_diag([ring] * 90), r0=2)
+    model = TOWN.replace(contacts=sparse.block_diag([ring] * 90), population=[1e4] * 450, r0=2)
     found = model.outbreak({"I": {0: 1}}, t_end=1, paths=1, rng=1)
     assert found.probability == pytest.approx(0.5)
     np.testing.assert_allclose(
@@ -111,7 +111,7 @@ def test_a_shed_pathogen_is_not_a_case():
 def test_a_delay_changes_neither_the_chance_nor_the_size():
     flows = [Flow("S", "I", "2*S*delay(I, 3)/5000"), Flow("I", "R", "I")]
     model = se.CustomModel(flows=flows, parameters={}, infected=["I"])
-    found = model.outbreak({"S": 4999, "I": 1}, history=0, paths=400, rng=1)
+    found = model.outbreak({"S": 4999, "I": 1}, paths=400, rng=1)
     assert (found.probability, found.attack_rate) == pytest.approx((0.5, attack_rate(2)))
     assert_has_mean(found.took_off, 0.5)
     assert found.size[found.took_off].mean() == pytest.approx(5000 * attack_rate(2), rel=0.02)
@@ -132,7 +132,8 @@ def test_an_infection_that_may_never_end(reason, model):
     with pytest.raises(ValueError, match=f"t_end must be given.*{reason}"):
         model.outbreak({"I": 3})
     found = model.outbreak({"I": 3}, t_end=80, paths=64, rng=1)
-    assert found.probability == pytest.approx(chance(1.5, 3))
+    imported = 0.8 if reason == "from outside" else 0
+    assert found.probability == pytest.approx(1 - (2 / 3) ** 3 * np.exp(-imported / 3))
     assert found.attack_rate == pytest.approx(attack_rate(1.5), abs=1e-5)
     assert found.censored[found.took_off].mean() > 0.8
     assert "still going at 80" in str(found)
@@ -164,6 +165,52 @@ def test_vaccination_under_way_lowers_the_attack_rate():
     model = se.CustomModel(flows=flows, parameters={"beta": 2, "N": 20_000}, infected=["I"])
     found = model.outbreak({"S": 19_970, "I": 30}, paths=200, rng=1)
     assert found.attack_rate == pytest.approx(found.size.mean() / 20_000, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        Flow("S", "V", "10"),
+        Flow("I", "Q", "(3 if I > 50 else 0)*I"),
+        Flow("S", "I", "0.001*S*sqrt(I)/40"),
+    ],
+)
+def test_equations_that_cannot_be_solved_leave_it_to_the_paths(flow):
+    model = se.CustomModel(
+        flows=[*sir(2, 1).flows, flow], parameters={"beta": 2, "N": 2000}, infected=["I"]
+    )
+    found = model.outbreak({"S": 1990, "I": 10}, paths=200, rng=1)
+    assert found.attack_rate == pytest.approx(found.size[found.took_off].mean() / 2000, rel=0.03)
+    assert_has_mean(found.took_off, found.probability, slack=0.01)
+
+
+def test_cases_that_must_last_until_the_season():
+    r0 = se.Schedule.seasonal(1.5, 0.5, period=365, peak=180)
+    found = se.SIR(r0=r0, infectious_period=4, population=2000).outbreak(
+        {"I": 20}, threshold=400, rng=1
+    )
+    assert found.probability == found.took_off.mean() > 0.08
+    assert "No formula fits" in str(found)
+
+
+def test_imports_alone_start_an_outbreak():
+    found = TOWN.replace(imports=0.02).outbreak({"I": 0}, t_end=300, paths=100, rng=1)
+    assert (found.probability, found.attack_rate) == pytest.approx(
+        (1 - np.exp(-2), attack_rate(1.5)), abs=1e-5
+    )
+
+
+def test_vectors_are_not_counted_as_people():
+    flows = [
+        Flow("S", "I", "0.2*S*Y/1000"),
+        Flow("I", "R", "0.2*I"),
+        Flow("X", "Y", "0.2*X*I/1000"),
+    ]
+    flows += [Flow(None, "X", "200"), Flow("X", None, "0.1*X"), Flow("Y", None, "0.1*Y")]
+    model = se.CustomModel(flows=flows, parameters={}, infected=["I", "Y"])
+    found = model.outbreak({"S": 997, "I": 3, "X": 2000}, paths=60, rng=1)
+    assert found.attack_rate == pytest.approx(found.size[found.took_off].mean() / 1000, rel=0.01)
+    assert "count those in S, I, R." in str(found)
 
 
 def test_the_default_scheme_is_exact_while_that_is_quick():

@@ -157,6 +157,7 @@ VARYING = {
     "high power": ("cos(2*pi*t)**10", None, 1.25 * 63 / 256),
     "steep ratio": ("exp(200*(t - 1))/(1 + exp(200*(t - 1)))", None, 0.25),
     "guarded root": ("(t - 0.25)**0.3 if t > 0.25 else 0", None, 1 / 1.3),
+    "hill": ("1/(1 + (1/t)**2) if t > 0 else 0", None, 1.25 - np.arctan(1.25)),
     "steps": ("m", se.Schedule.steps({0: 0.1, 0.5: 900, 0.501: 0}), 0.95),
     "periodic steps": ("m", se.Schedule.steps({0.1: 2, 0.2: 0}, period=0.3), 0.8),
     "linear": ("m", se.Schedule.linear({0.25: 0, 0.75: 1}), 0.75),
@@ -178,6 +179,24 @@ def test_exact_deaths_follow_the_integrated_hazard(hazard, schedule, integral, g
     )
     run = last(model, {"X": 10}, 1.25, paths=12_000 // (groups or 1), scheme="exact")
     assert_has_law(run["X"], stats.binom.pmf(np.arange(11), 10, np.exp(-integral)))
+
+
+def test_a_jump_in_a_function_by_group_is_closed_in_on():
+    def doses(t):
+        return np.full(100, 1000.0 if 50.33 <= t < 50.43 else 0)
+
+    model = se.CustomModel(
+        flows=[Flow(None, "X", "doses")], parameters={"doses": doses}, infected=["X"]
+    )
+    assert_has_mean(last(model, {"X": 0}, 365, paths=5, scheme="exact")["X"], 100)
+
+
+@both_schemes
+def test_an_empty_group_may_have_no_share_infected(scheme):
+    flows = [Flow("S", "I", "S*(C @ (I/(S + I)))")]
+    model = se.CustomModel(flows=flows, parameters={"C": np.eye(2)}, infected=["I"])
+    run = last(model, {"S": [9, 0], "I": [1, 0]}, 99, paths=3, scheme=scheme, dt=0.5)
+    assert (run["I"] == [10, 0]).all()
 
 
 def test_a_binomial_step_misses_no_short_jump():
@@ -205,7 +224,7 @@ def test_a_matrix_acts_from_column_to_row_at_each_time(groups, joining):
 
 
 def test_a_network_of_evenly_mixed_groups_is_one_population():
-    model = se.SIR(r0=2, infectious_period=1, population=2, contacts=np.ones((50, 50)))
+    model = se.SIR(r0=2, infectious_period=1, population=[2] * 50, contacts=np.ones((50, 50)))
     wanted = {"peak": measures.Peak("I"), "cases": measures.CumulativeIncidence()}
     run = last(model, {"I": {7: 2}}, 1e3, paths=3000, scheme="exact", measures=wanted)
     sizes = run["R"].sum(axis=-1)[:, 0]

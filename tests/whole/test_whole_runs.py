@@ -19,8 +19,10 @@ RING = sparse.diags([1.0, 2.0, 1.0], [-1, 0, 1], shape=(40, 40))
 WHOLE = {
     "town": TOWN,
     "seasons": TOWN.replace(r0=se.Schedule.seasonal(2, 0.5, period=3), lifespan=20),
-    "groups": TOWN.replace(contacts=[[3, 1], [1, 2]], r0=se.Schedule.steps({0: 3, 4.03: 1})),
-    "network": TOWN.replace(contacts=RING, population=5),
+    "groups": TOWN.replace(
+        population=[300, 300], contacts=[[3, 1], [1, 2]], r0=se.Schedule.steps({0: 3, 4.03: 1})
+    ),
+    "network": TOWN.replace(contacts=RING, population=[5] * 40),
 }
 MEASURES = {
     "peak": measures.Peak("I"),
@@ -71,7 +73,7 @@ DIGESTS = """
     import stochepi as se
     for people in (300, 1e5, 1e10):
         for r0 in (2, se.Schedule.seasonal(2, 0.5, period=3)):
-            model = se.SIR(r0=r0, infectious_period=1, population=people, lifespan=9,
+            model = se.SIR(r0=r0, infectious_period=1, population=[people] * 2, lifespan=9,
                            contacts=[[2, 1], [1, 2]])
             for scheme in ["binomial"] + ["exact"] * (people == 300):
                 run = model.simulate({"I": 2}, 30, dt=0.25, scheme=scheme, paths=75, rng=1,
@@ -196,11 +198,12 @@ def test_the_default_step_warns_only_near_the_threshold():
     [
         se.SIR(r0=2, infectious_period=3, population=1e10),
         se.SIR(r0=0, infectious_period=3, population=1e10, lifespan=100),
+        se.SEIR(r0=1.5, latent_period=0.02, infectious_period=10, population=1e10),
         se.CustomModel(flows=[Flow(None, "I", "I")], parameters={}, infected=["I"]),
     ],
 )
 def test_a_run_of_hours_says_so_before_it_starts(model):
-    with pytest.raises(se.StochepiWarning, match=r"would take .*Use scheme='binomial'"):
+    with pytest.raises(se.StochepiWarning, match=r"may take .*Use scheme='binomial'"):
         model.simulate({"I": 100}, 1000, times=[1000], scheme="exact", paths=1000)
 
 
@@ -217,6 +220,8 @@ def test_a_huge_population_with_few_events_is_no_reason_to_warn():
     ("source", "rate", "message"),
     [
         ("X", "X*(0.5 - t)", r"flow X -> Y, 'X\*\(0.5 - t\)', is negative at time"),
+        (None, "(3.5 - Y)*(1 + t)", "is negative"),
+        (None, "1 - t", "is negative"),
         ("X", "-X", "is negative at time 0 on path 0"),
         (None, "3 - 2*Y", "flow outside -> Y.* is negative"),
         ("X", "X/Y", "is not finite at time 0"),

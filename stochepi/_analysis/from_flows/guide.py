@@ -42,7 +42,8 @@ def for_a_rare_infection(description: Description) -> Description:
             flows[k] = Flow(flow.source, flow.target, "0")  # keeps the compartments in order
             one_sided.append(dataclasses.replace(flow, source=source, target=target))
     statement = dataclasses.replace(description.statement, flows=(*flows, *one_sided))
-    rare = description.with_flows(statement)
+    # The estimator needs every stage, and its starts need not add up to the population.
+    rare = dataclasses.replace(description.with_flows(statement), stages={}, remainder=None)
     for snapshot in rare.snapshots:
         for term in rough_noise(time_scales.over_time(dynamics_of(snapshot))):
             if term.source in rare.infected or term.target in rare.infected:

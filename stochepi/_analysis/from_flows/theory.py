@@ -56,6 +56,10 @@ class FlowTheory(Theory):
         values = values_in_flows(self.description)
         return {name: curve_of(x) for name, x in values.items() if isinstance(x, Schedule)}
 
+    def hosts(self, cycle: Cycle | None) -> Hosts:
+        """Give the uninfected, over a cycle if the rates have one."""
+        return self._hosts_over(cycle) if cycle else self._hosts
+
     def _hosts_over(self, cycle: Cycle) -> Hosts:
         """Linearise the flows with their rates averaged, once for both ways to a periodic rate."""
         if cycle.period not in self._by_period:

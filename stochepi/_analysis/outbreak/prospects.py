@@ -1,12 +1,16 @@
 """What theory expects of some first cases, before any path is simulated."""
 
+import dataclasses
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
+from ..._system.columns import dynamics_of
+from ..._system.generations import reproduction_numbers
 from .branching import Branching, chance_from, chances_through
 from .roles import Roles
 from .wave import Wave, WaveEquations, first_wave
@@ -23,7 +27,7 @@ class Prospects(NamedTuple):
     size_by_group: Floats  # of a large outbreak; 0 if there can be none
     people_by_group: Floats
     duration: float  # roughly how long the infection could last
-    is_approximate: bool  # the probability, because rates or hosts change while cases are few
+    basis: str = "theory"  # or "typical timing", if rates or hosts change, or "paths"
 
     @property
     def attack_rate(self) -> float:
@@ -34,22 +38,67 @@ class Prospects(NamedTuple):
         return self.size_by_group / np.maximum(self.people_by_group, 1e-300)
 
 
-def prospects(roles: Roles, start: Floats) -> Prospects:
-    """Work out the fate of a start, which is shaped (compartment, group) and is at time 0."""
+def prospects(roles: Roles, start: Floats, t_end: float | None) -> Prospects | None:
+    """Work out the fate of a start, which is shaped (compartment, group) and is at time 0.
+
+    Return None if only simulation can tell it.
+    """
     if not roles.susceptible:
         raise UndefinedError(
             "an outbreak needs susceptibles, and no flow into an infected compartment has a source"
         )
+    if roles.description.is_driven:
+        return None
     equations, hosts = WaveEquations(roles), roles.before_infection(start)
-    process = Branching(equations.dynamics(0.0), hosts)
-    if roles.description.changing or equations.rates(0.0, hosts).any():
-        return _changing_prospects(equations, process, start, hosts)
+    try:
+        process = Branching(equations.dynamics(0.0), hosts)
+        if roles.description.changing or not equations.is_at_rest(hosts):
+            return None if roles.imports else _changing_prospects(equations, process, start, hosts)
+        return _steady_prospects(equations, process, start, hosts, t_end or 0.0)
+    except UndefinedError:
+        return None
+
+
+def _steady_prospects(
+    equations: WaveEquations, process: Branching, start: Floats, hosts: Floats, t_end: float
+) -> Prospects:
+    roles, chances = equations.roles, process.lasting_chances()
     seeds, people = start * roles.infected_rows[:, None], start[roles.people].sum(axis=0)
-    probability = chance_from(seeds[roles.infected_rows].ravel(), process.lasting_chances())
+    imported = np.zeros_like(start)
+    for term in roles.imports:
+        rate = equations.dynamics(0.0).values([term.amount], hosts[None])[0, 0]
+        imported[roles.description.compartments.index(str(term.target))] += rate * t_end
+    failing = 1 - chance_from(seeds[roles.infected_rows].ravel(), chances)
+    probability = 1 - failing * math.exp(-imported[roles.infected_rows].ravel() @ chances)
     if probability == 0:
-        return Prospects(0.0, 0 * people, people, 30 * _longest_stay(process), False)
-    wave = limiting_wave(equations, process, hosts, seeds)
-    return Prospects(probability, np.minimum(wave.by_group, people), people, wave.times[-1], False)
+        return Prospects(0.0, 0 * people, people, 30 * _longest_stay(process))
+    wave = limiting_wave(equations, process, hosts, seeds + imported)
+    return Prospects(probability, np.minimum(wave.by_group, people), people, wave.times[-1])
+
+
+def from_paths(roles: Roles, start: Floats, infections: Floats, t_end: float) -> Prospects:
+    """Take it all from each path's infections, shaped (path, group), the first cases included."""
+    people, sizes = start[roles.people].sum(axis=0), infections.sum(axis=1)
+    if not _can_grow(roles, roles.before_infection(start), t_end):
+        return Prospects(0.0, 0 * people, people, t_end, "paths")
+    # The large ones are those past a quarter of their own mean.
+    large = sizes > sizes.max() / 4
+    while (larger := sizes > sizes[large].mean() / 4).sum() > large.sum():
+        large = larger
+    return Prospects(float(large.mean()), infections[large].mean(axis=0), people, t_end, "paths")
+
+
+def _can_grow(roles: Roles, hosts: Floats, t_end: float) -> bool:
+    """Say whether R is above 1 at any time, or at any extreme of the processes."""
+    for snapshot in roles.description.snapshots:
+        for time in np.linspace(0, t_end, 64 if snapshot.system.uses_time else 1):
+            dynamics = dataclasses.replace(dynamics_of(snapshot), time=time)
+            try:
+                if reproduction_numbers(dynamics, hosts[..., None])[0] > 1:
+                    return True
+            except UndefinedError:
+                return True
+    return False
 
 
 def limiting_wave(
@@ -72,7 +121,7 @@ def _longest_stay(process: Branching) -> float:
 
 def _changing_prospects(
     equations: WaveEquations, process: Branching, start: Floats, hosts: Floats
-) -> Prospects:
+) -> Prospects | None:
     """Timing now matters, so the wave starts from the cases that a path which takes off has.
 
     The probability is that of lasting until the wave is a quarter through.
@@ -84,16 +133,14 @@ def _changing_prospects(
         seeded[roles.infected_rows] = cases / probability
         wave = first_wave(equations, seeded, t_end=t_end, fewest=1e-3)
         if not wave.most_infected > 2 * seeded[roles.infected_rows].sum() > 0:
-            return Prospects(
-                0.0, 0 * people, people, wave.times[-1] + 30 * _longest_stay(process), True
-            )
+            return None  # but a lucky path may yet last until better times
         quarter = float(np.interp(wave.totals[-1] / 4, wave.totals, wave.times))
         chances = chances_through(_spells(equations, hosts, quarter))
         if (probability := chance_from(cases.ravel(), chances)) < 1e-3:
             break
     first_cases = start[roles.infected_rows & roles.people].sum(axis=0)
     sizes = np.minimum(wave.by_group + first_cases, people)
-    return Prospects(probability, sizes, people, wave.times[-1], True)
+    return Prospects(probability, sizes, people, wave.times[-1], "typical timing")
 
 
 def _spells(equations: WaveEquations, hosts: Floats, t_end: float) -> list[tuple[float, Branching]]:
@@ -130,7 +177,7 @@ class Reach(NamedTuple):
 def reach_in(roles: Roles, hosts: Floats) -> Reach:
     """Take a population without infection, which nothing changes until the infection does."""
     equations = WaveEquations(roles)
-    if equations.rates(0.0, hosts).any() or not roles.susceptible:
+    if not equations.is_at_rest(hosts) or not roles.susceptible:
         raise UndefinedError("the size of an outbreak depends on when it starts; use outbreak()")
     process = Branching(equations.dynamics(0.0), hosts)
     chances = process.lasting_chances()

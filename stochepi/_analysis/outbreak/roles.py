@@ -12,7 +12,7 @@ from ..._language.graph import TIME, in_order
 from ..._system import time_scales
 from ..._system.columns import dynamics_of
 from ..._system.description import Description
-from ..._system.system import Term
+from ..._system.system import System, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +21,15 @@ class Roles:
 
     description: Description
 
+    @property
+    def system(self) -> System:
+        """The flows, with any pulses as more of them."""
+        return self.description.snapshots[0].system
+
     @functools.cached_property
     def flows(self) -> list[Term]:
         """Those that can move anybody."""
-        return self._ever_moving(self.description.system.drift, with_infection=True)
+        return self._ever_moving(self.system.drift, with_infection=True)
 
     @functools.cached_property
     def imports(self) -> list[Term]:
@@ -53,17 +58,36 @@ class Roles:
 
     @functools.cached_property
     def susceptible(self) -> set[str]:
-        return {
-            term.source for term in self.description.system.drift if term.infects and term.source
-        }
+        return {term.source for term in self.system.drift if term.infects and term.source}
+
+    @functools.cached_property
+    def populations(self) -> list[set[str]]:
+        """The sets of compartments that flows join to a susceptible one, unlike a shed pathogen."""
+        names = self.description.compartments
+        joined = (
+            {names[k] for k in numbers} for numbers in time_scales.populations_of(self.system)
+        )
+        return [population for population in joined if population & self.susceptible]
 
     @functools.cached_property
     def people(self) -> NDArray[np.bool_]:
-        """The compartments that flows join to a susceptible one, unlike a shed pathogen."""
-        names = self.description.compartments
-        populations = time_scales.populations_of(self.description.system)
-        hosts = [p for p in populations if any(names[k] in self.susceptible for k in p)]
-        return self.rows_of([names[k] for population in hosts for k in population])
+        """The compartments whose infections count. Beside a population without births, one that
+        has them is taken for vectors."""
+        born = self.reached_from([None], avoiding=self.description.infected) & self.susceptible
+        closed = [population for population in self.populations if born.isdisjoint(population)]
+        return self.rows_of(set[str]().union(*(closed or self.populations)))
+
+    def is_of_people(self, term: Term) -> bool:
+        return bool(self.rows_of([term.source, term.target])[self.people].any())
+
+    @functools.cached_property
+    def susceptible_people(self) -> set[str]:
+        return {name for name in self.susceptible if self.rows_of([name])[self.people].any()}
+
+    @functools.cached_property
+    def infections(self) -> list[Term]:
+        """The flows that make cases of people."""
+        return [term for term in self.system.drift if term.infects and self.is_of_people(term)]
 
     def reached_from(
         self, starts: Iterable[str | None], *, avoiding: Collection[str] = ()
@@ -77,19 +101,19 @@ class Roles:
 
     @functools.cached_property
     def has_births(self) -> bool:
-        return not self.susceptible.isdisjoint(
+        return not self.susceptible_people.isdisjoint(
             self.reached_from([None], avoiding=self.description.infected)
         )
 
     @functools.cached_property
     def has_waning(self) -> bool:
-        return not self.susceptible.isdisjoint(self.reached_from(self.description.infected))
+        return not self.susceptible_people.isdisjoint(self.reached_from(self.description.infected))
 
     @property
     def why_endless(self) -> str | None:
         """Give a reason why the infection may never end, if there is one."""
         if self.imports:
-            return "cases keep coming from outside"
+            return "cases keep arising, from outside or by relapse"
         if self.has_births:
             return "births replace the susceptibles"
         if self.has_waning:
@@ -101,7 +125,7 @@ class Roles:
 
     def before_infection(self, state: Floats) -> Floats:
         """Put the first cases back among the susceptibles of their groups."""
-        susceptible = state * self.rows_of(self.susceptible)[:, None]
+        susceptible = state * self.rows_of(self.susceptible_people)[:, None]
         sizes = susceptible.sum(axis=0)
         shares = np.divide(susceptible, sizes, out=np.zeros_like(state), where=sizes > 0)
         cases = state[self.infected_rows & self.people].sum(axis=0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks.errors import UndefinedError, warn
+from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats, one_of, real
 from ..._engine.effort import expected_seconds, with_effort
 from ..._engine.grid import round_down
@@ -21,21 +21,21 @@ from ..._system.clock import Clock
 from ..._system.columns import shared_columns
 from ..._system.description import Described, Description
 from ..._system.initial import applied, check_whole
-from ..._system.measures import CumulativeIncidence, Ending, Peak, PeakTime
+from ..._system.measures import Ending, Peak, PeakTime
 from ..._system.timing import from_start
-from ..layout import percent
 from ..theory import Theory
 from .near_threshold import number_near_threshold, warn_if_near_threshold
-from .prospects import Prospects, prospects
+from .notes import disagree, notes_on
+from .prospects import Prospects, from_paths, prospects
 from .result import Outbreak
 from .roles import Roles
 
 # The exact scheme is the default up to so many seconds, or the second number near the threshold.
 _EXACT_SECONDS, _NEEDED_EXACT_SECONDS = 10.0, 120.0
 # A run that leaves some paths going is made again, this much longer, up to so many times.
-_LONGER, _MOST_TRIES = 5, 4
-# The kinds overlap if this share of the paths that took off is within this factor of the threshold.
-_OVERLAP, _NEAR = 0.05, 1.5
+_LONGER, _MOST_TRIES = 5, 6
+_FIRST_DURATION = 50.0  # where no theory gives one
+_INFECTIONS = "infections by flow"
 
 
 class OutbreakRequest(NamedTuple):
@@ -60,14 +60,14 @@ def names_only_cases(description: Description, initial: Any) -> bool:
 
 def among_hosts(theory: Theory, cases: Floats, clock: Clock) -> Floats:
     """Put first cases in the disease-free state, in whole numbers, in place of susceptibles."""
-    timed = from_start(theory.description, clock)
+    timed = from_start(theory.description, clock).held_at({})
     at_start = timed.with_values(**{name: curve.at(0.0) for name, curve in timed.curves.items()})
     try:
         hosts = np.rint(theory.of(at_start).disease_free_state())
     except UndefinedError as error:
         raise ValueError(f"initial must give the susceptibles too, since {error}") from None
     roles = Roles(at_start)
-    susceptible = np.flatnonzero(roles.rows_of(roles.susceptible))
+    susceptible = np.flatnonzero(roles.rows_of(roles.susceptible_people))
     state: Floats = hosts[..., None] + cases
     if len(susceptible):
         largest = susceptible[hosts[susceptible].argmax(axis=0)]
@@ -96,11 +96,18 @@ def outbreak(
     roles, start = Roles(description), _one_state(description, request)
     if t_end is None and (reason := roles.why_endless):
         raise ValueError(f"t_end must be given, since the infection may never end: {reason}")
-    if not (start[roles.infected_rows].any() or roles.imports):
+    if not (start[roles.infected_rows].any() or _is_seeded_later(roles)):
         raise ValueError(f"initial must have a case in {' or '.join(description.shown_infected)}")
-    expected = prospects(roles, start)
+    expected = prospects(roles, start, None if t_end is None else float(clock.elapsed(t_end)))
+    duration = expected.duration if expected else _FIRST_DURATION
+    ends = (
+        clock.elapsed(clock.numbers(str(p), p.at)).max()
+        for p in description.statement.pulses
+        if p.at
+    )
+    horizon = _horizon(clock, 2 * duration + max(ends, default=0.0)) if t_end is None else t_end
 
-    plan = _plan(theory, wiring, request, roles, t_end or _horizon(clock, 2 * expected.duration))
+    plan = _plan(theory, wiring, request, roles, horizon)
     if plan.setup.scheme == "binomial":
         warn_if_near_threshold(theory, plan)
     run = simulate(plan, model_of(plan.description), workers, progress)[0]
@@ -113,12 +120,29 @@ def outbreak(
         plan = _plan(theory, wiring, again, roles, longer)
         run = simulate(plan, model_of(plan.description), workers, progress)[0]
 
+    infections = start[roles.infected_rows & roles.people].sum(axis=0) + sum(
+        values.reshape(run.paths, -1)
+        for name, values in run.items()
+        if name.startswith(_INFECTIONS)
+    )
+    sizes = infections.sum(axis=1)
+    if (
+        expected
+        and expected.basis == "typical timing"
+        and disagree(expected, sizes > expected.size_by_group.sum() / 4)
+    ):
+        expected = None
+    expected = expected or from_paths(roles, start, infections, plan.setup.grid.t_end)
     if threshold is None:
         threshold = expected.size_by_group.sum() / 4 if expected.attack_rate else math.inf
-    found = _as_outbreak(
-        run, expected, start[roles.infected_rows & roles.people].sum(), threshold, clock
-    )
-    return dataclasses.replace(found, notes=_notes(found, expected, roles))
+    elif expected.basis == "paths":
+        expected = expected._replace(probability=float(np.mean(sizes > threshold)))
+    found = _as_outbreak(run, expected, sizes, threshold, clock)
+    return dataclasses.replace(found, notes=notes_on(found, expected, roles, start))
+
+
+def _is_seeded_later(roles: Roles) -> bool:
+    return bool(roles.imports) or any(term.infects for term in roles.description.system.pulses)
 
 
 def _one_state(description: Description, request: OutbreakRequest) -> Floats:
@@ -143,19 +167,22 @@ def _plan(
         if roles.rows_of(description.shown[n])[roles.people].any()
     ]
     measures = {
-        "infections": CumulativeIncidence(),
         "peak": Peak(infected),
         "peak_time": PeakTime(infected),
         "end": Ending(description.shown_infected),
     }
-    recording = Recording.read(t_end, times=[t_end], measures=measures, clock=request.clock)
+    ends = dict.fromkeys((term.source, term.target) for term in roles.infections)
+    outputs = {f"{_INFECTIONS} {k}": f"flow({a}, {b})" for k, (a, b) in enumerate(ends)}
+    recording = Recording.read(
+        t_end, times=[t_end], measures=measures, outputs=outputs, clock=request.clock
+    )
 
     def under(scheme: str, rng: Any) -> Plan:
         stepping = Stepping.read(description, scheme=scheme, dt=request.dt)
         plan = make_plan(
             wiring, request.start, stepping, request.ensemble._replace(rng=rng), recording
         )
-        return with_effort(plan.with_setup(ends_with_infection=not roles.imports))
+        return with_effort(plan.with_setup(ends_with_infection=not _is_seeded_later(roles)))
 
     if request.scheme or description.delays or request.dt is not None:
         return under(request.scheme or "binomial", request.ensemble.rng)
@@ -168,7 +195,7 @@ def _plan(
 
 
 def _as_outbreak(
-    run: Run, expected: Prospects, first_cases: float, threshold: float, clock: Clock
+    run: Run, expected: Prospects, sizes: Floats, threshold: float, clock: Clock
 ) -> Outbreak:
     assert run.seed is not None
     return Outbreak(
@@ -177,7 +204,7 @@ def _as_outbreak(
         attack_rate=expected.attack_rate,
         attack_rate_by_group=expected.attack_rate_by_group,
         threshold=float(threshold),
-        size=first_cases + run.measures["infections"],
+        size=sizes,
         peak=run.measures["peak"],
         peak_time=run.measures["peak_time"],
         duration=run.measures["end"] - clock.origin,
@@ -190,35 +217,3 @@ def _as_outbreak(
         _start=clock.start,
         _dated=clock.dated,
     )
-
-
-def _notes(found: Outbreak, expected: Prospects, roles: Roles) -> tuple[str, ...]:
-    """List what limits the numbers, and warn if the two kinds of outbreak overlap."""
-    notes, paths, share = [], len(found.size), float(found.took_off.mean())
-    near = ((found.size > found.threshold / _NEAR) & (found.size < found.threshold * _NEAR)).sum()
-    if near >= 3 and near > _OVERLAP * found.took_off.sum():
-        overlap = (
-            f"small and large outbreaks overlap: {near:,} of {paths:,} paths have sizes near the "
-            f"threshold of {found.threshold:.4g}, so took_off depends on where it is put"
-        )
-        warn(f"{overlap}. Look at the sizes themselves, with plot()")
-        notes.append(f"The {overlap}.")
-    if roles.why_endless and found.attack_rate:
-        notes.append(
-            "The attack rate is that of a first wave, without births, waning or imports. Sizes "
-            "count every infection up to t_end."
-        )
-    if roles.imports:
-        notes.append("The chance is that of the first cases alone. Imports give further chances.")
-    if expected.is_approximate:
-        notes.append(
-            "Rates or hosts change over time, so the chance and the attack rate depend on an "
-            "outbreak's timing, and are approximate. The paths allow for that."
-        )
-    stderr = math.sqrt(found.probability * (1 - found.probability) / paths)
-    if found.attack_rate and abs(share - found.probability) > 4 * stderr + 2 / paths:
-        notes.append(
-            f"Of the paths {percent(share)} took off, which is not the branching process's chance. "
-            "That is for a large population, and for unlimited time."
-        )
-    return tuple(notes)

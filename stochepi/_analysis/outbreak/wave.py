@@ -14,9 +14,16 @@ from ..._system.system import Term
 from ..._system.timing import dynamics_at
 from .roles import Roles
 
-_MOST_STEPS = 100_000
+_MOST_STEPS = 20_000
+# A solver has stalled, as at a switch that the state chatters across, if so many evaluations take
+# it no further than this share of the time so far.
+_STALLING_EVALUATIONS, _LEAST_PROGRESS = 1500, 1e-3
 # Past this many equations, a solver that needs their slopes costs more than it saves.
 _MOST_STIFF = 400
+
+
+class UnsolvedError(UndefinedError):
+    """The equations could not be followed."""
 
 
 class Wave(NamedTuple):
@@ -37,7 +44,7 @@ class WaveEquations:
         self.lessened: list[int] = []
         for term in roles.flows:
             touches_infection = term.source in infected or term.target in infected
-            is_demography = roles.has_births and not touches_infection
+            is_demography = roles.has_births and roles.is_of_people(term) and not touches_infection
             is_waning = term.source in recovered and term.target in roles.susceptible
             if not (is_waning or (is_demography and not (term.source and term.target))):
                 # Of these, only the part that the infection causes is kept.
@@ -49,6 +56,7 @@ class WaveEquations:
         self.sources = np.array([names.index(t.source or str(t.target)) for t in self.flows], int)
         self.from_outside = np.array([term.source is None for term in self.flows], bool)
         self.infects = np.array([term.infects for term in self.flows], bool)
+        self.counted = np.array([term in roles.infections for term in self.flows], bool)
         self.columns = shared_columns(self.description)
         self.constant = None if self.description.changing else dynamics_of(self.description)
 
@@ -75,8 +83,12 @@ class WaveEquations:
         of_naive = rates * np.where(self.from_outside[:, None], 1.0, shares[self.sources])
         rates[self.infects] = of_naive[self.infects]
         naive_change = np.where(self.roles.infected_rows[:, None], 0.0, self.signs @ of_naive)
-        infections = rates[self.infects].sum(axis=0, keepdims=True)
+        infections = rates[self.counted].sum(axis=0, keepdims=True)
         return np.concatenate([self.signs @ rates, naive_change, infections]).ravel()
+
+    def is_at_rest(self, hosts: Floats) -> bool:
+        rates = self.rates(0.0, hosts)
+        return bool(np.abs(self.signs @ rates).max() <= 1e-9 * rates.max(initial=0.0))
 
     def solution(
         self, start: Floats, t_end: float, smallest: float
@@ -96,16 +108,23 @@ class WaveEquations:
             atol=smallest,
             max_step=self._longest_step(t_end),
         )
+        checked_at, checked_time = 0, 0.0
         for _ in range(_MOST_STEPS):
             with np.errstate(all="ignore"):
                 solver.step()
             if solver.status == "failed" or not np.isfinite(solver.y).all():
                 break
+            if solver.nfev - checked_at > _STALLING_EVALUATIONS + 20 * min(
+                unknowns.size, _MOST_STIFF
+            ):
+                if solver.t - checked_time < _LEAST_PROGRESS * solver.t:
+                    break
+                checked_at, checked_time = solver.nfev, solver.t
             now = solver.y.reshape(unknowns.shape)
             yield solver.t, now[: len(start)], now[-1]
             if solver.status == "finished":
                 return
-        raise UndefinedError("the equations of a first wave could not be followed to its end")
+        raise UnsolvedError("the equations of a first wave could not be followed to its end")
 
     def _longest_step(self, t_end: float) -> float:
         """Keep the solver from stepping over a short event."""

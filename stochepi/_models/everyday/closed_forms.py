@@ -33,6 +33,10 @@ class EverydayTheory(FlowTheory):
             raise UndefinedError("there is no disease-free state, since imports keep coming")
         return np.array(self.start)
 
+    def exact_rate(self) -> float | None:
+        self.disease_free_state()  # refuses imports, in words that fit this model
+        return super().exact_rate()
+
     def endemic_state(self) -> Floats | None:
         values = self.description.values
         if values["lifespan"] is None and values["immune_period"] is None:

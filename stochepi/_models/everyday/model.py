@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..._checks.records import fields_of, set_checked
 from ..._system.flow import FrozenDict
 from ..._system.parameter import Values
@@ -20,6 +22,7 @@ class Everyday(PublishedModel):
 
     # Here it is a parameter, and this hides the property of other models.
     r0: Any = None
+    labels: Any
 
     def __post_init__(self) -> None:
         given = fields_of(self)
@@ -29,6 +32,15 @@ class Everyday(PublishedModel):
         set_checked(self, **{name: description.values[name] for name in given})
         set_checked(self, stages=several or None, labels=description.groups.labels)
         set_checked(self, _description=description, _theory=EverydayTheory(description))
+
+    def replace(self: Self, **changes: Any) -> Self:
+        """A copy with some parameters changed, validated like a new model."""
+        # The labels belong to the old groups.
+        if changes.keys() >= {"contacts", "population"} and np.shape(changes["contacts"])[:1] != (
+            len(self.labels or ()),
+        ):
+            changes = {"labels": None} | changes
+        return super().replace(**changes)
 
     def _arguments(self) -> dict[str, Any]:
         return {name: value for name, value in fields_of(self).items() if value is not None}
@@ -54,8 +66,8 @@ class SIR(Everyday):
     """Susceptible, infectious and recovered people, counted in heads.
 
     A start may name only the infected, as in ``{"I": 3}`` or ``{"I": {"10-14": 3}}``; the rest are
-    susceptible. Every number but ``population`` may be a :class:`Schedule`. Print ``to_custom()``
-    to see the equations.
+    susceptible. Every number but ``population`` may be a :class:`Schedule` or a :class:`Process`.
+    Print ``to_custom()`` to see the equations.
 
     Parameters
     ----------
@@ -64,7 +76,7 @@ class SIR(Everyday):
     infectious_period : float
         The mean time for which a case is infectious.
     population : float, or one for each group
-        As for :meth:`MultiGroupSEIR.from_contacts`, if there are contacts.
+        With contacts, a finer population is summed into their age bands.
     contacts : Contacts, DataFrame, array_like, sparse matrix or Schedule, optional
         Entry ``[k, j]`` is the contacts of one person in group k with group j. They are scaled to
         give ``r0``: a schedule by its first matrix, or a seasonal one by its mean.

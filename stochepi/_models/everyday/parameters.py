@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -29,6 +30,7 @@ from ..._system.labelled import Contacts
 from ..._system.matching import matched
 from ..._system.networks import sparse_radius, spectral_radius
 from ..._system.parameter import Parameter, Values, read_values
+from ..._system.process import Process, factor_of, law_of, with_factor
 from ..._system.schedule import Schedule, as_schedule, curve_of, labels_among
 from .flows import PERIODS, flows_of, stage_names
 
@@ -55,7 +57,7 @@ def read_stages(stages: Any, given: Values) -> dict[str, int]:
 
 def describe(given: Values, stages: Mapping[str, int], labels: Any) -> Description:
     given = dict(given)
-    groups = Groups()
+    groups, is_one_number = Groups(), isinstance(given["population"], numbers.Real)
     if given["contacts"] is not None:
         given["contacts"], given["population"], groups = _grouped(
             given["contacts"], given["population"], labels
@@ -64,6 +66,11 @@ def describe(given: Values, stages: Mapping[str, int], labels: Any) -> Descripti
         raise ValueError(
             "a model with groups needs contacts=, a matrix that says who meets whom; without it, "
             f"population must be a single number. Got {shown(given['population'])}"
+        )
+    if groups.size > 1 and is_one_number:
+        raise ValueError(
+            f"population must give the size of each of the {groups.size} groups of contacts; got "
+            "one number, which could be their total or the size of each"
         )
     parameters = _parameters(given, groups)
     values = read_values(parameters, given)
@@ -159,6 +166,9 @@ def _read_matrix(name: str, value: Any, groups: int | None) -> Any:
 
 def _grouped(contacts: Any, population: Any, labels: Any) -> tuple[Any, Any, Groups]:
     """Bring the matrix and the population to the same groups."""
+    if isinstance(contacts, Process):
+        matrix, sizes, groups = _grouped(factor_of(contacts), population, labels)
+        return with_factor(contacts, matrix), sizes, groups
     if is_sparse(contacts):
         count = contacts.shape[0]
         labels = labels_among({"population": population}) if labels is None else labels
@@ -175,6 +185,8 @@ def _grouped(contacts: Any, population: Any, labels: Any) -> tuple[Any, Any, Gro
 
 def usual_contacts(contacts: Any) -> Any:
     """Give the matrix with which r0 holds: a schedule's first, or a seasonal one's mean."""
+    if isinstance(contacts, Process):
+        return usual_contacts(factor_of(contacts)) * law_of(contacts).typical
     if not isinstance(contacts, Schedule):
         return contacts
     curve = curve_of(contacts)
@@ -196,7 +208,7 @@ def contact_radius(contacts: Any, population: Floats) -> float:
 
 def _derived(values: Values) -> Values:
     radius, r0 = contact_radius(values["contacts"], values["population"]), values["r0"]
-    if radius == 0 and (isinstance(r0, Schedule) or r0 > 0):
+    if radius == 0 and (isinstance(r0, Schedule | Process) or r0 > 0):
         raise ValueError("r0 must be 0 when the contacts allow no chain of infection to go on")
     derived = {"contact_scale": radius or 1.0}
     if values["total_population"] is not None:

@@ -25,6 +25,7 @@ from ..._system.flow import Flow
 from ..._system.groups import Groups
 from ..._system.hand_kernel import HandKernel
 from ..._system.parameter import Parameter, Values
+from ..._system.process import Process, factor_of
 from ..._system.schedule import Schedule, as_schedule, curve_of, labels_among
 from ..._system.statement import Statement, read_flows
 from ..common.scales import largest, population_scale
@@ -64,12 +65,13 @@ def describe(given: Values, labels: Any = None) -> Description:
         name: as_schedule(name, value) if callable(value) and name != "population" else value
         for name, value in given.items()
     }
-    any_matrix, matrix = Parameter(kind="matrix", read=_read_matrix), given["transmission"]
+    factors = {name: factor_of(value) for name, value in given.items()}
+    any_matrix, matrix = Parameter(kind="matrix", read=_read_matrix), factors["transmission"]
     if has_labels := is_labelled(matrix):
         matrix = table_of("transmission", matrix).values
     matrix = any_matrix.checked("transmission", matrix)
     count = any_matrix.shape_of("transmission", matrix)[0]
-    if labels is None and (own := labels_among(given)) and len(own) == count:
+    if labels is None and (own := labels_among(factors)) and len(own) == count:
         labels = own
     groups = Groups(count, read_labels(labels, count))
 
@@ -83,7 +85,8 @@ def describe(given: Values, labels: Any = None) -> Description:
         "population": dataclasses.replace(optional, may_be_scheduled=False),
     }
     # A plain matrix may be large, so it is not checked and copied again.
-    ready = {} if has_labels or isinstance(matrix, Schedule) else {"transmission": matrix}
+    is_plain = not (has_labels or isinstance(given["transmission"], Schedule | Process))
+    ready = {"transmission": matrix} if is_plain else {}
     values = {
         name: ready[name] if name in ready else parameters[name].checked(name, value)
         for name, value in given.items()
@@ -105,7 +108,7 @@ def closed_groups(values: Values) -> NDArray[np.bool_]:
     """Find the groups that never have births or deaths of susceptibles."""
     recruitment, death = (
         curve_of(value).extremes.max(axis=0) if isinstance(value, Schedule) else value
-        for value in (values["recruitment"], values["death_s"])
+        for value in map(factor_of, (values["recruitment"], values["death_s"]))
     )
     return np.atleast_1d((recruitment == 0) & (death == 0))
 

@@ -1,0 +1,1 @@
+"""The invasion rate of a model with processes or pulses."""
