@@ -21,7 +21,12 @@ def script(name, *arguments):
 
 @pytest.mark.parametrize(
     ("name", "target"),
-    [("demo.py", "demo.png"), ("three_cases.py", "town.png"), ("gallery/fu.py", "")],
+    [
+        ("demo.py", "demo.png"),
+        ("three_cases.py", "town.png"),
+        ("noises.py", ""),
+        ("gallery/fu.py", ""),
+    ],
 )
 def test_a_script_saves_its_figures(tmp_path, name, target):
     script(name, tmp_path / target)
