@@ -148,12 +148,16 @@ cdef inline double gamma_attempt(uint64_t word, uint64_t other, double d, double
 
 @cython.final
 cdef class GammaNoise(Process):
-    """Its one row has mean 1 and variance volatility²/h. The volatility is its setting."""
+    """Its first row has mean 1 and variance volatility²/h. The volatility is its setting.
+
+    The next two split that into a part that runs smoothly, and a part that comes as one jump. The
+    jump's share is such that its square is the mean of the sum of the squares of the true jumps.
+    """
 
     cdef Source source
     cdef double h
     # A variable of shape a is one of shape a + 1 times u^(1/a), which serves however small a is.
-    cdef double[LANES] inverse_shape, d, c
+    cdef double[LANES] inverse_shape, d, c, jump_share
 
     def __init__(self, row, settings, Source source not None):
         super().__init__(row, settings, 0)
@@ -165,6 +169,8 @@ cdef class GammaNoise(Process):
         seed(self.source, block)
         self.h = 0.0
         fill_row(block.processes + self.row * ROW, 1.0, block.width)
+        fill_row(block.processes + (self.row + 1) * ROW, 1.0, block.width)
+        fill_row(block.processes + (self.row + 2) * ROW, 0.0, block.width)
 
     cdef void advance(self, Block* block, double opening, double h, int parts) noexcept nogil:
         cdef double* values = block.processes + self.row * ROW
@@ -178,9 +184,14 @@ cdef class GammaNoise(Process):
                 self.inverse_shape[i] = at_least(volatility * volatility / self.h, 1e-14)
                 self.d[i] = 1.0 / self.inverse_shape[i] + 2.0 / 3.0
                 self.c[i] = 1.0 / sqrt(9.0 * self.d[i])
+                self.jump_share[i] = volatility / sqrt(volatility * volatility + h)
         fill_row(values, 0.0, block.width)
         for _ in range(parts):
             self.add_draw(values, 1.0 / parts, block.width)
+        for i in range(block.width):
+            values[2 * ROW + i] = self.jump_share[i] * values[i]
+        for i in range(block.width):
+            values[ROW + i] = values[i] - values[2 * ROW + i]
 
     cdef void add_draw(self, double* values, double weight, Py_ssize_t width) noexcept nogil:
         cdef Streams* streams = &self.source.streams

@@ -271,9 +271,9 @@ cdef class Stepper(Walker):
             self.prepare_series()
         if self.around.has_random_pulses:
             self.around.make_random_pulses(block, self.x, at_time(self.around, block, now))
-        if has_pulse:
+        while self.around.next_pulse <= now + self.slack() and not block.fault.number:
             self.glance(self.stamp())
-            self.around.make_set_pulses(block, self.x, now + self.slack())
+            self.around.make_set_pulses(block, self.x, self.around.next_pulse + self.slack())
         if self.around.reacts:
             self.around.react(block, self.x, at_time(self.around, block, now))
 

@@ -13,7 +13,7 @@ from .rows cimport ROW, Memory, copy_row, fill_row
 @cython.final
 cdef class Pulse:
     """``effect`` gives the state after a pulse. As its noise it reads a row that is 1 in the lanes
-    that have one, and then a uniform for each group, which is drawn only if ``is_drawn``.
+    that have one, and then so many rows of ``uniforms``.
 
     It comes at the Poisson ``rates`` of the paths, unless those are None. Otherwise it comes at the
     ``times``, or with a ``period`` from the only one on.
@@ -21,7 +21,8 @@ cdef class Pulse:
 
     cdef Formulas effect
     cdef Source source
-    cdef bint is_drawn, is_random
+    cdef Py_ssize_t uniforms
+    cdef bint is_random
     cdef const double[::1] times
     cdef const double[:] rates
     cdef double period, upcoming
@@ -34,19 +35,19 @@ cdef class Pulse:
         *,
         Formulas effect not None,
         Source source not None,
-        bint is_drawn,
+        Py_ssize_t uniforms,
         const double[::1] times,
         double period,
         const double[:] rates,
     ):
         self.effect = effect
         self.source = source
-        self.is_drawn = is_drawn
+        self.uniforms = uniforms
         self.times = times
         self.period = period
         self.rates = rates
         self.is_random = rates is not None
-        self.noise = Memory(1 + effect.program.groups)
+        self.noise = Memory(1 + uniforms)
         self.after = Memory(effect.program.groups * effect.count)
 
     cdef void begin(self, Block* block, double skipped) noexcept nogil:
@@ -93,7 +94,7 @@ cdef class Pulse:
     cdef void make(self, Block* block, double* x) noexcept nogil:
         cdef const double* increments = block.noise
         cdef Py_ssize_t groups = self.effect.program.groups, row, i
-        for row in range(1, 1 + groups if self.is_drawn else 0):
+        for row in range(1, 1 + self.uniforms):
             for i in range(block.width):
                 self.noise.data[row * ROW + i] = (
                     next_uniform(self.source, i) if self.noise.data[i] else 0.5

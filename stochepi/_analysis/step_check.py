@@ -94,7 +94,10 @@ def check_step(
     progress: Any,
 ) -> StepCheck:
     if stepping.scheme == "exact":
-        raise ValueError("scheme='exact' has no step to check; check 'binomial' instead")
+        raise ValueError(
+            "scheme='exact' has no step to check, unless it holds a random rate over one. Check "
+            "'binomial' instead, or compare runs with two values of dt"
+        )
     coarse = make_plan(wiring, start, stepping, ensemble, recording)
     if coarse.paths < 2:
         raise ValueError(f"paths must be >= 2 to estimate an error; got {coarse.paths}")

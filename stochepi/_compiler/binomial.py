@@ -6,13 +6,14 @@ exits, so no two exits can take the same person. A flow from outside is a Poisso
 """
 
 import itertools
+from collections.abc import Mapping
 
 from .._core.machine import Op
 from .._language.calculus import never_negative, quotient
 from .._language.graph import STEP, ZERO, Expr, apply, in_order, number, state, total
 from .._system.initial import LARGEST_COUNT
 from .._system.system import System, Term
-from .assembler import Check, Steps
+from .assembler import Check
 from .horner import rearranged, unmarked
 from .shaking import increment
 from .tallies import tallied
@@ -31,28 +32,32 @@ def tidied(rate: Expr) -> Expr:
     return (unmarked if never_negative(rate) is None else rearranged)([rate])[0]
 
 
-def binomial_step(system: System, drift: list[Term]) -> Steps:
+def binomial_step(
+    system: System, flows: Mapping[int, Term], step: Expr = STEP
+) -> tuple[list[Expr], list[Check]]:
+    """Step some flows, given by their places in the drift. Each takes the next uniform."""
+    drift = list(flows.values())
     # What a matrix multiplies may be 0/0 in an empty group.
     may_be_nan = _can_fail([mix.args[0] for mix in system.mixes])
     rates = [
         hazard_of(term, masked=may_be_nan) if term.source else tidied(term.amount) for term in drift
     ]
-    checks = [Check(Op.CHECK_RATE, rate, fault) for fault, rate in enumerate(rates, 1)]
+    checks = [Check(Op.CHECK_RATE, rate, k + 1) for k, rate in zip(flows, rates, strict=True)]
     draws = {
-        k: apply("poisson", STEP * rates[k], increment(k))
+        k: apply("poisson", step * rates[k], increment(k))
         for k, term in enumerate(drift)
         if term.source is None
     }
     for name in system.compartments:
         exits = {k: rates[k] for k, term in enumerate(drift) if term.source == name}
-        draws |= _leaving(state(name), exits) if exits else {}
+        draws |= _leaving(state(name), exits, step) if exits else {}
     moved = [term._replace(amount=draws[k]) for k, term in enumerate(drift)]
     after = {name: state(name) + change for name, change in system.net(moved).items()}
     for name in dict.fromkeys(str(term.target) for term in drift if term.source is None):
         checks.append(Check(Op.CHECK_RATE, number(LARGEST_COUNT - 1) - after[name], TOO_MANY))
     counts = tallied([(term.counts, term.amount) for term in moved], len(drift[0].counts))
     checks += [Check(Op.TALLY, count, row) for row, count in enumerate(counts) if count != ZERO]
-    return {"step": (list(after.values()), checks)}
+    return list(after.values()), checks
 
 
 def hazard_of(term: Term, *, masked: bool = False) -> Expr:
@@ -70,10 +75,10 @@ def _can_fail(expressions: list[Expr]) -> bool:
     return any(node.fast and node.op in ("div", "pow", "log") for node in in_order(expressions))
 
 
-def _leaving(people: Expr, hazards: dict[int, Expr]) -> dict[int, Expr]:
+def _leaving(people: Expr, hazards: dict[int, Expr], step: Expr) -> dict[int, Expr]:
     """Draw how many take each exit. The last exit's uniform says how many leave at all."""
     *shared, last = hazards
-    chance = apply("leaving", tidied(STEP * total(hazards.values())))
+    chance = apply("leaving", tidied(step * total(hazards.values())))
     left = apply("binomial", people, chance, increment(last))
     # Summed from the end, so that nobody is left over for exits whose hazards are 0.
     from_here_on = list(itertools.accumulate(reversed(hazards.values())))[::-1]

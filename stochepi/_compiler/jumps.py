@@ -1,15 +1,15 @@
-"""Moves that are made at once: pulses, and the positive scheme's flows on a gamma clock."""
+"""Moves that are made at once: pulses, and the jumps of flows on a gamma clock."""
 
 import functools
 from typing import NamedTuple
 
 from .._core.machine import Op, Space
 from .._language.calculus import quotient
-from .._language.graph import STEP, Expr, apply, in_order, state, substitute, total
+from .._language.graph import STEP, Expr, apply, in_order, number, state, substitute, total
 from .._system.readout import Tally
 from .._system.system import System, Term
 from .assembler import Check, operand
-from .binomial import hazard_of, tidied
+from .binomial import binomial_step, hazard_of, tidied
 from .exact import CLOCK_INPUTS, on_lanes_clocks
 from .formulas import Staged, staged
 from .shaking import increment
@@ -21,19 +21,20 @@ _ROUNDER = 1.5 * 2**52
 
 class Effect(NamedTuple):
     stages: Staged
-    is_drawn: bool  # whether it takes a uniform in each group
+    uniforms: int  # the rows of them that it takes
 
 
 @functools.lru_cache(maxsize=256)
 def pulse_effect(
     system: System,
-    number: int,
+    place: int,
     rates: tuple[str, ...],
     tallies: tuple[Tally, ...],
     whole: str | None,
 ) -> Effect:
     """Compile the state after a pulse. ``whole`` names any whole-number scheme."""
-    term, place = system.pulses[number], len(system.drift) + len(system.diffusion) + number
+    term = system.pulses[place]
+    place += len(system.drift) + len(system.diffusion)
     is_due, uniform = increment(0), increment(1)
     (amount,) = on_lanes_clocks([term.amount]) if whole == "exact" else [term.amount]
     held = state(term.source) if term.source else None
@@ -56,7 +57,8 @@ def pulse_effect(
     after = [state(name) + moved * term.sign(name) for name in system.compartments]
     inputs = {is_due: operand(Space.SHARED_NOISE, 0), uniform: operand(Space.GROUP_NOISE, 1)}
     return Effect(
-        staged(system, after, rates, more_inputs=inputs | CLOCK_INPUTS, checks=checks), is_drawn
+        staged(system, after, rates, more_inputs=inputs | CLOCK_INPUTS, checks=checks),
+        system.groups if is_drawn else 0,
     )
 
 
@@ -66,17 +68,33 @@ def _is_in_proportion(amount: Expr, source: str) -> bool:
     return not any(quotient(cap, state(source))[0] for cap in caps)
 
 
-def on_a_clock(system: System, term: Term) -> bool:
-    return not system.clocks.isdisjoint(in_order([term.amount]))
+@functools.lru_cache(maxsize=64)
+def jump_effect(
+    system: System, clock: int, held_step: float, rates: tuple[str, ...], tallies: tuple[Tally, ...]
+) -> Effect:
+    """Compile the exact scheme's state after a gamma clock's jump, which is a binomial step."""
+    flows = {
+        k: term._replace(
+            amount=on_lanes_clocks([term.amount])[0],
+            counts=(int(term.infects), *(tally[k] for tally in tallies)),
+        )
+        for k, term in system.jumping[clock].items()
+    }
+    after, checks = binomial_step(system, flows, number(held_step))
+    inputs = {
+        increment(k): operand(Space.GROUP_NOISE, 1 + k * system.groups) for k in range(len(flows))
+    }
+    stages = staged(system, after, rates, more_inputs=inputs | CLOCK_INPUTS, checks=checks)
+    return Effect(stages, len(flows) * system.groups)
 
 
 def clocked(
     flows: dict[int, Term], before: dict[str, Expr]
 ) -> tuple[dict[str, Expr], Moved, list[Check]]:
-    """Make the flows that hold gamma noise, by their faults' numbers, after other moves.
+    """Make a gamma clock's jump in some flows, by their faults' numbers, after other moves.
 
-    Such a flow comes in a few large jumps, so its hazard enters as 1 − exp(−hazard·dt), as under
-    the binomial scheme. Return the compartments, the people moved and the checks.
+    A jump may be large, so a hazard enters as 1 − exp(−hazard·dt), as under the binomial scheme.
+    Return the compartments, the people moved and the checks.
     """
 
     def now(node: Expr) -> Expr | None:
@@ -84,10 +102,8 @@ def clocked(
 
     own = (hazard_of(term) if term.source else tidied(term.amount) for term in flows.values())
     rates = dict(zip(flows, substitute(own, now), strict=True))
-    after, moved = (
-        dict(before),
-        {k: STEP * rates[k] for k, term in flows.items() if not term.source},
-    )
+    after = dict(before)
+    moved = {k: STEP * rates[k] for k, term in flows.items() if not term.source}
     for source in dict.fromkeys(term.source for term in flows.values() if term.source):
         exits = [k for k, term in flows.items() if term.source == source]
         hazard, held = total(rates[k] for k in exits), before.get(source, state(source))

@@ -12,7 +12,7 @@ from .assembler import Check, Code, Steps, assemble, operand
 from .binomial import binomial_step, draws_per_group
 from .bounding import bounded, rough_moves_of
 from .horner import rearranged, whole
-from .jumps import clocked, on_a_clock
+from .jumps import clocked
 from .rows import inputs_of, lowered, rate_names
 from .shaking import increment, moves_of, shaken
 from .tallies import tallied
@@ -34,32 +34,22 @@ def programs(system: System, scheme: str, tallies: tuple[Tally, ...] = ()) -> di
     rows = 1 + len(tallies)
     drift, diffusion = terms[: len(system.drift)], terms[len(system.drift) :]
     if scheme == "positive":
-        # The drift is smooth, so the flows that jump go with the noise.
-        jumping = {
-            k: term for k, term in enumerate(drift, 1) if on_a_clock(system, system.drift[k - 1])
-        }
-        drift = [
-            term._replace(amount=ZERO) if k in jumping else term for k, term in enumerate(drift, 1)
-        ]
         steps = _flowing(system, drift)
         if outlasting_flows(drift):
             steps |= _emptying(system, drift)
         after, moved, checks = shaken(moves_of(diffusion, len(drift) + 1))
         after, rough_moved, rough_checks = bounded(rough_moves_of(diffusion, len(drift) + 1), after)
-        after, jumped, jump_checks = clocked(jumping, after)
-        stepped = [after.get(name, state(name)) for name in system.compartments]
-        steps["noise"] = stepped, checks + rough_checks + jump_checks
-        steps["noise_cases"] = (
-            [
-                a + b
-                for a, b in zip(
-                    tallied(moved, rows), tallied(rough_moved + jumped, rows), strict=True
-                )
-            ],
-            [],
-        )
+        moved, checks = moved + rough_moved, checks + rough_checks
+        # The drift is smooth, so the parts of flows that jump go with the noise.
+        for flows in system.jumping:
+            parts = lowered(system, [term.amount for term in flows.values()])
+            own = {k + 1: drift[k]._replace(amount=x) for k, x in zip(flows, parts, strict=True)}
+            after, jumped, jump_checks = clocked(own, after)
+            moved, checks = moved + jumped, checks + jump_checks
+        steps["noise"] = [after.get(name, state(name)) for name in system.compartments], checks
+        steps["noise_cases"] = tallied(moved, rows), []
     elif scheme == "binomial":
-        steps = binomial_step(system, drift)
+        steps = {"step": binomial_step(system, dict(enumerate(drift)))}
     else:
         steps = _textbook(system, drift, diffusion, scheme == "milstein")
     steps["operands"] = rearranged(lowered(system, [mix.args[0] for mix in system.mixes])), []
@@ -90,7 +80,7 @@ def _counted(terms: list[Term], rows: int) -> list[Expr]:
 
 def weak_order(system: System) -> int:
     """Give the positive scheme's weak order, which is 2 where its noise step is known to be."""
-    if system.clocks or rough_moves_of(system.diffusion, 1):
+    if system.jumping or (system.pulses and system.delayed) or rough_moves_of(system.diffusion, 1):
         return 1
     moves = moves_of(system.diffusion, 1)
     constant = not any(x.fast for move in moves for x in move.intensities.values())

@@ -10,7 +10,7 @@ class Pulse:
         *,
         effect: Formulas,
         source: Source,
-        is_drawn: bool,
+        uniforms: int,
         times: NDArray[np.float64],
         period: float,
         rates: NDArray[np.float64] | None,

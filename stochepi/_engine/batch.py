@@ -23,6 +23,7 @@ from .._core.walker import Course, Walker
 from .._system.columns import Changes, varied_columns
 from .._system.idleness import drivers_of
 from .._system.initial import applied
+from .._system.readout import has_timed_trigger
 from . import exact
 from .delay import Delay
 from .faults import explain_fault
@@ -147,7 +148,7 @@ def _drivers(setup: Setup, wiring: Wiring) -> NDArray[np.intp]:
     if any(watches_the_clock(measure, wiring) for measure in setup.measures.values()):
         return _NO_ROWS
     goes_on = system.pulses or any(driver.kind != "triggered" for driver in wiring.drivers)
-    names = () if goes_on else drivers_of(system)
+    names = () if goes_on or has_timed_trigger(wiring.description) else drivers_of(system)
     names = system.infected if setup.ends_with_infection else names
     return np.array([system.compartments.index(name) for name in names], np.intp)
 

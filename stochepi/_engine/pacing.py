@@ -33,7 +33,9 @@ class Pacing(NamedTuple):
         scheme, dt, increments = self.stepping
         if scheme == "exact":
             holds = self.has_timed_trigger or not self.process_kinds.isdisjoint(_HELD)
-            held_step = (dt or fine_step(fastest_rate, self.t_end)) if holds else 0.0
+            held_step = 0.0
+            if holds:
+                held_step = Grid.covering(self.t_end, dt or fine_step(fastest_rate, self.t_end)).dt
             return event_grid(self.t_end, self.times, held_step)
         if dt is None and increments is not None:
             dt = self.t_end / len(increments)

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats, integer
-from .._language.graph import TIME, in_order, labels
 from .._results.result import Origin
 from .._system.clock import Clock
 from .._system.description import Described, Description
 from .._system.initial import check_whole
-from .._system.readout import read_conditions, with_paths
+from .._system.readout import has_timed_trigger, with_paths
 from .._system.sweep import Sweep
 from .._system.timing import from_start
 from .delay import delays_on_grid, mean_history
@@ -134,7 +133,7 @@ def make_plan(
         recording.lands or bool(readout.tallies),
         bool(description.delays),
         kinds,
-        "triggered" in kinds and any(map(_has_timed_trigger, sweep.variants)),
+        "triggered" in kinds and any(map(has_timed_trigger, sweep.variants)),
     )
 
     def look_at(scenarios: Sweep) -> tuple[Sweep, Floats, Survey]:
@@ -220,13 +219,6 @@ def _process_kinds(sweep: Sweep, scheme: str) -> frozenset[str]:
             "would converge to another law. Use scheme='positive' or 'binomial'"
         )
     return frozenset(kinds)
-
-
-def _has_timed_trigger(description: Description) -> bool:
-    triggers = [name for name, law in description.processes.items() if law.conditions]
-    conditions = [c for name in triggers for c in read_conditions(description, name)]
-    scheduled = {own for name in description.curves for own in description.names_in_flows(name)}
-    return TIME in in_order(conditions) or not scheduled.isdisjoint(labels(conditions, "parameter"))
 
 
 def _from_start(sweep: Sweep, recording: Recording) -> Sweep:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._checks.validation import Floats, check_range
 from .._compiler.exact import CLOCK_INPUTS, on_lanes_clocks
 from .._compiler.formulas import Staged, load_formulas, staged
-from .._compiler.jumps import pulse_effect
+from .._compiler.jumps import jump_effect, pulse_effect
 from .._core import processes
 from .._core.brownian import Generated
 from .._core.surroundings import Pulse, Surroundings
@@ -46,9 +46,13 @@ def surroundings_of(
         _process(setup, wiring, moving, columns, numbers, k) for k in range(len(wiring.drivers))
     ]
     count = len(wiring.system.pulses)
+    moves = [_pulse(setup, wiring, moving, columns, numbers, k) for k in range(count)]
+    if setup.scheme == "exact":
+        clocks = range(len(wiring.system.jumping))
+        moves += [_jump_of_clock(setup, wiring, moving, numbers, k) for k in clocks]
     return Surroundings(
         processes=tuple(made),
-        pulses=tuple(_pulse(setup, wiring, moving, columns, numbers, k) for k in range(count)),
+        pulses=tuple(moves),
         rows=wiring.system.process_rows,
         parts=setup.merged_steps,
         skipped_steps=setup.skipped_steps,
@@ -64,16 +68,10 @@ def _process(
     numbers: NDArray[np.uint64],
     place: int,
 ) -> processes.Process:
-    description, driver, fault = (
-        wiring.description,
-        wiring.drivers[place],
-        FIRST_PROCESS_FAULT - place,
-    )
-    name = driver.owners[0]
-    law, key = (
-        description.processes[name],
-        key_for(setup.key, stream_of(description.processes, name)),
-    )
+    description, driver = wiring.description, wiring.drivers[place]
+    name, fault = driver.owners[0], FIRST_PROCESS_FAULT - place
+    law = description.processes[name]
+    key = key_for(setup.key, stream_of(description.processes, name))
     given = {setting: columns[f"{name}.{setting}"] for setting in law.settings}
 
     def by_path(rows: Any) -> Floats:
@@ -164,15 +162,32 @@ def _pulse(
         _check_pace(setup, f"the period of {pulse}", 1 / period)
     names = tuple(wiring.layout.rate_rows)
     effect = pulse_effect(wiring.system, place, names, wiring.readout.tallies, wiring.whole_scheme)
-    # A pulse keeps its stream when one between other compartments is added.
-    alike = [str(other) for other in listed[:place]].count(str(pulse))
+    # A pulse keeps its stream unless one of its own kind is put before it.
+    kinds = [f"{other} {'set' if other.rate is None else 'random'}" for other in listed]
+    stream = f"{kinds[place]} {kinds[:place].count(kinds[place])}"
     return Pulse(
         effect=load_formulas(effect.stages, wiring.shape, moving.mixings),
-        source=processes.Source(key_for(setup.key, f"{pulse} {alike}"), numbers),
-        is_drawn=effect.is_drawn,
+        source=processes.Source(key_for(setup.key, stream), numbers),
+        uniforms=effect.uniforms,
         times=set_times(pulse, period, setup.clock),
         period=period,
         rates=rates,
+    )
+
+
+def _jump_of_clock(
+    setup: Setup, wiring: Wiring, moving: Moving, numbers: NDArray[np.uint64], place: int
+) -> Pulse:
+    """The exact scheme makes a gamma clock's jump in the middle of each held step."""
+    step, names = setup.grid.dt, tuple(wiring.layout.rate_rows)
+    effect = jump_effect(wiring.system, place, step, names, wiring.readout.tallies)
+    return Pulse(
+        effect=load_formulas(effect.stages, wiring.shape, moving.mixings),
+        source=processes.Source(key_for(setup.key, f"jump {place}"), numbers),
+        uniforms=effect.uniforms,
+        times=np.array([step / 2]),
+        period=step,
+        rates=None,
     )
 
 

@@ -89,9 +89,7 @@ class Wiring:
     @functools.cached_property
     def system(self) -> System:
         """The flows, with the processes put in."""
-        return driven_system(
-            self.description.system, self.drivers, is_held=self.whole_scheme == "exact"
-        )
+        return driven_system(self.description.system, self.drivers, self.whole_scheme)
 
     def at_present(self, expressions: Iterable[Expr]) -> list[Expr]:
         """Put the processes' present levels in expressions that are not flows."""

@@ -19,7 +19,7 @@ from .dynamics import Dynamics
 from .events import extreme_times
 from .groups import Groups
 from .hand_kernel import HandKernel
-from .holding import as_flows, check_sharing, corners, likely_range, sharing
+from .holding import SHARED_SETTINGS, as_flows, check_sharing, corners, likely_range, sharing
 from .law import Law
 from .parameter import Parameter, Shape, Values, read_values, setting_of
 from .process import Process, factor_of, law_of, with_factor, with_law
@@ -75,7 +75,8 @@ class Description(Rebuilt):
         values = {**self.values, **{k: v for k, v in checked.items() if k in self.parameters}}
         for key in checked.keys() - self.parameters.keys():
             owner, _, setting = key.partition(".")
-            for name in sharing(self.processes, owner) if setting == "rates" else [owner]:
+            is_shared = setting == SHARED_SETTINGS.get(self.processes[owner].kind)
+            for name in sharing(self.processes, owner) if is_shared else [owner]:
                 settings = {**law_of(values[name]).settings, setting: checked[key]}
                 changed = with_law(values[name], settings=settings)
                 values[name] = self.parameters[name].checked(name, changed)
@@ -251,13 +252,13 @@ class Description(Rebuilt):
     def settings(self) -> dict[str, Any]:
         """The processes' settings, by such keys as "beta.volatility".
 
-        The rates of a chain that several share belong to the first.
+        A setting that several must agree on belongs to the first.
         """
         return {
             f"{name}.{setting}": value
             for name, law in self.processes.items()
             for setting, value in law.settings.items()
-            if setting != "rates" or sharing(self.processes, name)[0] == name
+            if setting != SHARED_SETTINGS.get(law.kind) or sharing(self.processes, name)[0] == name
         }
 
     @property

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from .._language.calculus import derivatives, quotient
 from .._language.graph import (
     ONE,
+    ZERO,
     Expr,
     apply,
     in_order,
@@ -23,7 +24,7 @@ from .._language.graph import (
     total,
 )
 from .description import Description
-from .holding import sharing
+from .holding import SHARED_SETTINGS, sharing
 from .system import System, Term
 
 
@@ -39,7 +40,7 @@ class Driver(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return {"switching": 2 * self.size, "gamma": 1}.get(self.kind, 2)
+        return {"switching": 2 * self.size, "gamma": 3}.get(self.kind, 2)
 
 
 # Each weight, with the levels that go with it, by the parameters' leaves.
@@ -49,7 +50,7 @@ Mixture = list[tuple[Expr, dict[Expr, Expr]]]
 def drivers_for(description: Description) -> tuple[Driver, ...]:
     drivers, row = [], 0
     for name, law in description.processes.items():
-        owners = sharing(description.processes, name) if law.kind == "switching" else [name]
+        owners = sharing(description.processes, name) if law.kind in SHARED_SETTINGS else [name]
         if owners[0] == name:
             size, in_flows = len(law.levels), tuple(map(description.names_in_flows, owners))
             is_signed = law.is_diffusion and not law.log
@@ -145,13 +146,12 @@ def is_linear(amount: Expr, leaf: Expr) -> bool:
 
 
 @functools.lru_cache(maxsize=64)
-def driven_system(system: System, drivers: tuple[Driver, ...], *, is_held: bool) -> System:
-    """Give the system that the core runs. With ``is_held``, it is the exact scheme's."""
+def driven_system(system: System, drivers: tuple[Driver, ...], whole_scheme: str | None) -> System:
+    """Give the system that the core runs."""
     if not drivers:
         return system
-    gammas = [driver for driver in drivers if driver.kind == "gamma"]
-    for driver in gammas:
-        _check_clock(system, driver)
+    is_held, gammas = whole_scheme == "exact", [d for d in drivers if d.kind == "gamma"]
+    _check_clocks(system, gammas)
     mixtures = [] if is_held else _mixtures(drivers)
     constant = [d for d in drivers if is_held or d.kind in ("gamma", "triggered")]
 
@@ -160,14 +160,30 @@ def driven_system(system: System, drivers: tuple[Driver, ...], *, is_held: bool)
         return term._replace(amount=amount)
 
     amounts = at_present((term.amount for term in system.pulses), drivers, is_held=is_held)
-    return dataclasses.replace(
+    system = dataclasses.replace(
         system,
         drift=tuple(map(driven, system.drift)),
         diffusion=tuple(map(driven, system.diffusion)),
         pulses=tuple(t._replace(amount=a) for t, a in zip(system.pulses, amounts, strict=True)),
         process_rows=drivers[-1].row + drivers[-1].rows,
-        clocks=frozenset(_leaf(driver, 0) for driver in gammas),
     )
+    return system if whole_scheme == "binomial" else _with_jumps_apart(system, gammas)
+
+
+def _with_jumps_apart(system: System, gammas: list[Driver]) -> System:
+    """Split each flow on a gamma clock into a smooth part, and a part that comes in jumps.
+
+    Hazards stand still during a jump, as they do in a binomial step, so all schemes have one law.
+    """
+    amounts = [term.amount for term in system.drift]
+    jumping = []
+    for clock in gammas:
+        parts = derivatives(amounts, {_leaf(clock, 0): _leaf(clock, 2)}.get)
+        terms = enumerate(zip(system.drift, parts, strict=True))
+        jumping.append({k: term._replace(amount=part) for k, (term, part) in terms if part != ZERO})
+    smooth = substitute(amounts, {_leaf(clock, 0): _leaf(clock, 1) for clock in gammas}.get)
+    drift = (term._replace(amount=part) for term, part in zip(system.drift, smooth, strict=True))
+    return dataclasses.replace(system, drift=tuple(drift), jumping=tuple(filter(None, jumping)))
 
 
 def must_be_positive(description: Description, name: str) -> bool:
@@ -183,14 +199,21 @@ def must_be_positive(description: Description, name: str) -> bool:
     return description.parameters[name].low >= 0 or is_factor
 
 
-def _check_clock(system: System, driver: Driver) -> None:
+def _check_clocks(system: System, gammas: list[Driver]) -> None:
     """Gamma noise has no value at any one time, so only its integral may count."""
-    for name in driver.in_flows[0]:
-        for term in system.drift + system.diffusion + system.pulses:
-            if name in labels([term.amount], "parameter") and not (
-                term in system.drift and is_linear(term.amount, parameter(name))
-            ):
-                raise ValueError(
-                    f"{driver.owners[0]} is gamma noise, which can only multiply a flow's rate "
-                    f"or a part of it; got it in {term.where}, {term.text!r}. Use Process.ou there"
-                )
+    owners = {
+        name: owner
+        for driver in gammas
+        for owner, names in zip(driver.owners, driver.in_flows, strict=True)
+        for name in names
+    }
+    clock = Expr("row", label="any gamma noise")
+    for term in system.drift + system.diffusion + system.pulses:
+        used = [name for name in labels([term.amount], "parameter") if name in owners]
+        (amount,) = _scaled([term.amount], {parameter(name): clock for name in used})
+        if used and not (term in system.drift and is_linear(amount, clock)):
+            raise ValueError(
+                f"{owners[used[0]]} is gamma noise, which can only multiply a flow's rate or a "
+                f"part of it, and no other gamma noise; got it in {term.where}, {term.text!r}. Use "
+                "Process.ou there"
+            )

@@ -17,6 +17,8 @@ from .statement import Statement
 # A step leaves a tenfold margin, so these many standard deviations are enough to choose it by.
 _DEVIATIONS, _WALK_DEVIATIONS = 2.0, 1.5
 _MOST_LOG_RANGE = 8.0
+# By kind, the setting that processes with one name must agree on.
+SHARED_SETTINGS = {"switching": "rates", "gamma": "volatility"}
 
 
 def sharing(processes: Mapping[str, Law], name: str) -> list[str]:
@@ -43,6 +45,8 @@ def check_sharing(processes: Mapping[str, Law]) -> None:
             and np.array_equal(law.settings["rates"], first.settings["rates"])
         ):
             raise ValueError(f"{subject}, and must have the same rates and start")
+        if law.kind == "gamma" and law.settings["volatility"] != first.settings["volatility"]:
+            raise ValueError(f"{subject}, and must have the same volatility")
 
 
 def likely_range(law: Law, settings: Mapping[str, Any], duration: float) -> tuple[float, float]:

@@ -75,12 +75,9 @@ class Parameter:
         sizes = curve_of(factor).extremes if isinstance(factor, Schedule) else factor
         sizes = np.ravel(sizes.data if is_sparse(sizes) else sizes)
         ends = [sizes.min(), sizes.max()] if sizes.size else []
-        check_range(
-            f"{name}, at all its levels,",
-            np.outer(law_of(process).levels, ends).ravel(),
-            self.low,
-            self.high,
-        )
+        for end in ends:
+            levels = law_of(process).levels * end
+            check_range(f"{name}, at all its levels,", levels, self.low, self.high)
         return cast(Process, with_factor(process, factor))
 
     def shape_of(self, name: str, value: Any) -> Shape:

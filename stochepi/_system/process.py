@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks.records import comparable, fields_of, set_checked
 from .._checks.showing import brief
 from .._checks.validation import LARGEST, is_sparse, real_array, shown
-from .alignment.tables import is_labelled
+from .alignment.tables import is_labelled, table_of
 from .law import Law
 from .schedule import as_schedule
 
@@ -99,6 +99,7 @@ class Process:
             The number of the first regime, counted from 0; by default a draw from the stationary
             law.
         """
+        _check_regimes_agree(values, rates)
         settings = {"values": values, "rates": rates}
         return cls(Law(kind="switching", settings=settings, first_regime=start, name=name))
 
@@ -175,6 +176,17 @@ class Process:
         is_scaled = not (isinstance(self._factor, float) and self._factor == 1)
         factor = f" * {brief(self._factor)}" if is_scaled else ""
         return f"Process.{law.kind}({', '.join(arguments)}){factor}"
+
+
+def _check_regimes_agree(values: Any, rates: Any) -> None:
+    """Regimes go by position, so labels must not say otherwise."""
+    axes = table_of("values", values).axes + table_of("rates", rates).axes
+    orders = list(dict.fromkeys(axis.labels for axis in axes if axis.labels))
+    if len(orders) > 1:
+        raise ValueError(
+            "values, and the rows and the columns of rates, must list the regimes in one order; "
+            f"got {shown(orders[0])} and {shown(orders[1])}"
+        )
 
 
 def law_of(process: Process) -> Law:

@@ -133,7 +133,10 @@ def read_conditions(description: Description, name: str) -> list[Expr]:
         where = f"the condition {key} of {name}"
         conditions.append(condition := reader.read_output(text, where))
         if reader.tallies:
-            raise ValueError(f"{where} cannot count a flow; got {text!r}")
+            raise ValueError(
+                f"{where} cannot count a flow; got {text!r}. Let a compartment follow "
+                " the flow, and test that"
+            )
         if description.groups.size > 1 and _differs_by_group(condition, description):
             raise ValueError(
                 f"{where} must be one for all groups, as in 'total(I) > 500'; got {text!r}"
@@ -141,6 +144,14 @@ def read_conditions(description: Description, name: str) -> list[Expr]:
         if not labels([condition], "if_negative"):
             raise ValueError(f"{where} must hold a comparison, such as 'I > 500'; got {text!r}")
     return conditions
+
+
+def has_timed_trigger(description: Description) -> bool:
+    """Say whether a condition can come true while the state stands still."""
+    triggers = [name for name, law in description.processes.items() if law.conditions]
+    conditions = [c for name in triggers for c in read_conditions(description, name)]
+    scheduled = {own for name in description.curves for own in description.names_in_flows(name)}
+    return TIME in in_order(conditions) or not scheduled.isdisjoint(labels(conditions, "parameter"))
 
 
 def _differs_by_group(expression: Expr, description: Description) -> bool:
@@ -168,7 +179,9 @@ class _OutputReader(Reader):
         value = self._value(source, tree)
         delayed = {node for node in in_order([value]) if node.op == "delayed"}
         if not delayed.issubset(self.system.delayed):
-            raise source.error("an output can use only the delayed values that the flows use")
+            raise source.error(
+                "an output or a trigger can use only the delayed values that the flows use"
+            )
         return value
 
     def _value(self, source: Source, node: ast.expr) -> Expr:

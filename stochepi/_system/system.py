@@ -1,7 +1,7 @@
 """A model's equations, apart from the values of its parameters."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,13 +46,15 @@ class System:
     disease_free: dict[str, Expr]  # sizes that the flows may leave open
     pulses: tuple[Term, ...] = ()  # whose amounts move at once
     paces: tuple[Expr | None, ...] = ()  # each pulse's period or rate
-    # Once the processes are put in: the number of their rows, and the leaves that are gamma noise.
+    # Once the processes are put in: the number of their rows, and for each gamma noise the parts
+    # of the flows that come in jumps, by their places in the drift.
     process_rows: int = 0
-    clocks: frozenset[Expr] = frozenset()
+    jumping: tuple[Mapping[int, Term], ...] = ()
 
     @functools.cached_property
     def nodes(self) -> list[Expr]:
-        return in_order(term.amount for term in self.drift + self.diffusion)
+        jumping = [term for flows in self.jumping for term in flows.values()]
+        return in_order(term.amount for term in (*self.drift, *self.diffusion, *jumping))
 
     @functools.cached_property
     def delayed(self) -> list[Expr]:

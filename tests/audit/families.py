@@ -11,7 +11,7 @@ from scipy import stats
 
 import stochepi as se
 from audit import true_rates
-from stochepi import Flow, Schedule
+from stochepi import Flow, Process, Pulse, Schedule
 
 PATHS, STEPS = 1500, 2500  # of a plain long run
 BIRTHS = [Flow(None, "S", "mu"), Flow("S", None, "mu*S")]
@@ -27,18 +27,26 @@ def pick(rng, options):
     return list(options)[rng.integers(len(options))]
 
 
-def one_stage(hosts, incidence, noise=None, on_incidence=None, **parameters):
+def one_stage(hosts, incidence, noise=None, on_incidence=None, pulses=(), **parameters):
     flows = [*hosts, Flow("S", "I", incidence, noise=on_incidence), Flow("I", None, "k*I")]
     return lambda k: se.CustomModel(
-        flows=flows, noise=noise or {}, parameters=parameters | {"k": k}, infected=["I"]
+        flows=flows,
+        noise=noise or {},
+        parameters=parameters | {"k": k},
+        pulses=pulses,
+        infected=["I"],
     )
 
 
-def two_stages(hosts, incidence, noise=None, **parameters):
+def two_stages(hosts, incidence, noise=None, pulses=(), **parameters):
     flows = [*hosts, Flow("S", "E", incidence), Flow("E", "I", "a*E")]
     flows += [Flow("E", None, "k*E"), Flow("I", None, "k*I")]
     return lambda k: se.CustomModel(
-        flows=flows, noise=noise or {}, parameters=parameters | {"k": k}, infected=["E", "I"]
+        flows=flows,
+        noise=noise or {},
+        parameters=parameters | {"k": k},
+        pulses=pulses,
+        infected=["E", "I"],
     )
 
 
@@ -187,12 +195,122 @@ def lognormal_rate(rng):
     if rng.random() < 0.5:
         return one_stage(hosts, incidence, {"X": "s"}, **values), beta * math.exp(width**2 / 2), 0
     a = spread(rng, 0.2, 1)
+    model = two_stages(hosts, incidence, {"X": "s"}, a=a, **values)
+    return model, *lognormal_with_latency(rng, beta, pull, width, a)
+
+
+def lognormal_with_latency(rng, beta, pull, width, a):
     dt = 0.1 / max(pull, beta, a)
     kept, logs = math.exp(-pull * dt), [rng.normal(0, width, PATHS)]
     for kick in rng.normal(0, width * math.sqrt(1 - kept**2), (STEPS, PATHS)):
         logs.append(kept * logs[-1] + kick)
-    model = two_stages(hosts, incidence, {"X": "s"}, a=a, **values)
-    return model, *true_rates.long_run(beta * np.exp(logs), stats.lognorm(width, scale=beta), a, dt)
+    return true_rates.long_run(beta * np.exp(logs), stats.lognorm(width, scale=beta), a, dt)
+
+
+def reverting_process(rng):
+    pull, beta, width = spread(rng, 0.01, 5), spread(rng, 0.3, 2), rng.uniform(0.1, 1.2)
+    process = Process.ou(beta, reversion=pull, volatility=width * math.sqrt(2 * pull))
+    if rng.random() < 0.3:
+        rate = true_rates.mean_under(stats.lognorm(width, scale=beta), CONTACT["S/(1 + 2*S)"])
+        return one_stage(BIRTHS, "beta/(1 + 2*beta)*S*I", mu=0.1, beta=process), rate, 0.0
+    a = spread(rng, 0.2, 1)
+    model = two_stages(BIRTHS, "beta*S*I", mu=0.1, beta=process, a=a)
+    return model, *lognormal_with_latency(rng, beta, pull, width, a)
+
+
+def switching_with_latency(rng):
+    """Transmission and onset follow one chain."""
+    betas, onsets, leaving = np.exp(rng.uniform(-2.5, 1, (3, 2)))
+    leaving *= spread(rng, 0.3, 10)
+    chain = {"rates": [[0, leaving[0]], [leaving[1], 0]], "name": "weather"}
+    beta, a = Process.switching(betas, **chain), Process.switching(onsets, **chain)
+    growths = np.sqrt(onsets**2 / 4 + onsets * betas) - onsets / 2
+
+    def cycle(x):
+        stays = rng.exponential(1 / leaving, (PATHS, 2))
+        for k in range(2):
+            x = true_rates.two_stages_after(x, betas[k], onsets[k], stays[:, k])
+        return x, (stays - 1 / leaving) @ growths
+
+    rate = true_rates.renewal_rate(cycle, np.sum(1 / leaving), PATHS, STEPS // 2)
+    return two_stages(BIRTHS, "beta*S*I", mu=0.1, beta=beta, a=a), *rate
+
+
+def switching_hosts(rng):
+    """Births switch, so S has a beta law within each regime. Transmission switches with them."""
+    mu, contact, betas = spread(rng, 0.02, 0.5), pick(rng, CONTACT), np.exp(rng.uniform(-1, 1, 2))
+    low, high, leaving = rng.uniform(0.1, 0.9), rng.uniform(1.1, 3), np.exp(rng.uniform(-3, 1, 2))
+    chain = {"rates": [[0, leaving[0]], [leaving[1], 0]], "name": "weather"}
+    hosts = [Flow(None, "S", "mu*size"), Flow("S", None, "mu*S")]
+    values = {"size": Process.switching([low, high], **chain)}
+    values |= {"beta": Process.switching(betas, **chain), "mu": mu}
+    (p, q), shares = leaving / mu, (np.arange(10_000) + 0.5) / 10_000
+    laws = stats.beta(p, q + 1, low, high - low), stats.beta(p + 1, q, low, high - low)
+    means = [CONTACT[contact](law.ppf(shares)).mean() for law in laws]
+    rate = float(leaving[::-1] @ (betas * means) / leaving.sum())
+    return one_stage(hosts, f"beta*I*{contact}", **values), rate, 1e-4 * rate
+
+
+def gamma_noise(rng):
+    beta, variance, a = spread(rng, 0.3, 2), spread(rng, 0.02, 2), spread(rng, 0.2, 1)
+    process = Process.gamma(beta, volatility=math.sqrt(variance))
+    if rng.random() < 0.3:
+        # The clock's jumps z have the measure exp(-z/v)/(vz), and multiply I by 1 + beta z.
+        law = stats.expon(scale=variance)
+        rate = true_rates.mean_under(law, lambda z: np.log1p(beta * z) / z)
+        return one_stage(BIRTHS, "beta*S*I", mu=0.1, beta=process), rate, 0.0
+    dt = 0.05 / max(beta, a)
+
+    def step(x):
+        clock = rng.gamma(dt / variance, variance, PATHS)
+        exposed, infectious = true_rates.two_stages_after(x, 0, a, dt / 2)
+        x = exposed + beta * clock * infectious, infectious
+        return true_rates.two_stages_after(x, 0, a, dt / 2), clock - dt
+
+    rate = true_rates.renewal_rate(step, dt, PATHS, 2 * STEPS)
+    return two_stages(BIRTHS, "beta*S*I", mu=0.1, beta=process, a=a), *rate
+
+
+def random_jumps(rng):
+    beta, pace, share = spread(rng, 0.5, 2), spread(rng, 0.03, 0.5), rng.uniform(0.05, 0.6)
+    culling = Pulse("I", None, f"{share}*I", rate=pace)
+    if rng.random() < 0.4:
+        mu, surge = spread(rng, 0.05, 0.5), rng.uniform(0.1, 2)
+        pulses = [
+            Pulse(None, "I", f"{surge}*I", rate=pace),
+            Pulse("S", None, f"{share}*S", rate=mu),
+        ]
+        rate = beta / (1 + share) + pace * math.log1p(surge)
+        return one_stage(BIRTHS, "beta*S*I", pulses=pulses, mu=mu, beta=beta), rate, 0.0
+    a = spread(rng, 0.5, 1)
+
+    def cycle(x):
+        wait = rng.exponential(1 / pace, PATHS)
+        return true_rates.two_stages_after(x, beta, a, wait) * [[1], [1 - share]], wait - 1 / pace
+
+    rate = true_rates.renewal_rate(cycle, 1 / pace, PATHS, STEPS // 2)
+    return two_stages(BIRTHS, "beta*S*I", pulses=[culling], mu=0.1, beta=beta, a=a), *rate
+
+
+def pulse_vaccination(rng):
+    """A share of S is vaccinated once in each seasonal cycle."""
+    mu, beta, period = spread(rng, 0.005, 0.3), spread(rng, 0.5, 3), spread(rng, 1, 40)
+    share, amplitude, contact = rng.uniform(0.1, 0.95), rng.uniform(0, 0.8), pick(rng, CONTACT)
+    when = period * rng.random()
+    gap = share / (1 - (1 - share) * math.exp(-mu * period))  # 1 - S, just after a pulse
+
+    def transmission(since):
+        season = 1 + amplitude * math.cos(2 * math.pi * (since + when) / period)
+        return beta * season * CONTACT[contact](1 - gap * math.exp(-mu * since))
+
+    values = {"mu": mu, "beta": Schedule.seasonal(beta, amplitude, period=period, peak=0)}
+    values["pulses"] = [Pulse("S", None, f"{share}*S", at=when, every=period)]
+    if rng.random() < 0.4:
+        rate = true_rates.floquet(lambda t: [[transmission(t), 0], [0, 0]], period)
+        return one_stage(BIRTHS, f"beta*I*{contact}", **values), rate, 1e-7 * rate
+    a = spread(rng, 0.2, 1)
+    rate = true_rates.floquet(lambda t: [[-a, transmission(t)], [a, 0]], period)
+    return two_stages(BIRTHS, f"beta*I*{contact}", a=a, **values), rate, 1e-9 * rate
 
 
 FAMILIES = [
@@ -208,4 +326,10 @@ FAMILIES = [
     noisy_stages,
     square_root_rate,
     lognormal_rate,
+    reverting_process,
+    switching_with_latency,
+    switching_hosts,
+    gamma_noise,
+    random_jumps,
+    pulse_vaccination,
 ]

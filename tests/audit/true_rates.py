@@ -70,20 +70,47 @@ def long_run(transmissions, law, onset, dt):
     def root_of(b):
         return np.sqrt(onset**2 / 4 + onset * b)
 
-    exposed, infectious = np.full((2, transmissions.shape[1]), 0.5)
+    x = np.full((2, transmissions.shape[1]), 0.5)
     growths = []
     for b in (transmissions[1:] + transmissions[:-1]) / 2:
-        root = root_of(b)
-        even, odd = np.cosh(root * dt), np.sinh(root * dt) / root
-        exposed, infectious = (
+        x, growth = normalised(two_stages_after(x, b, onset, dt))
+        growths.append(growth / dt)
+    skipped = len(growths) // 10
+    control = root_of(transmissions[skipped:]).mean(axis=0) - mean_under(law, root_of)
+    return controlled_mean(np.mean(growths[skipped:], axis=0), control)
+
+
+def two_stages_after(x, b, onset, time):
+    """Solve E' = bI - aE and I' = aE from x = (E, I)."""
+    root, (exposed, infectious) = np.sqrt(onset**2 / 4 + onset * b), x
+    even, odd = np.cosh(root * time), np.sinh(root * time) / root
+    return np.exp(-onset * time / 2) * np.array(
+        [
             even * exposed + odd * (b * infectious - onset / 2 * exposed),
             even * infectious + odd * (onset * exposed + onset / 2 * infectious),
-        )
-        total = exposed + infectious
-        exposed, infectious = exposed / total, infectious / total
-        growths.append(np.log(total) / dt - onset / 2)
-    skipped = len(growths) // 10
-    by_path = np.mean(growths[skipped:], axis=0)
-    control = root_of(transmissions[skipped:]).mean(axis=0) - mean_under(law, root_of)
-    by_path -= np.polyfit(control, by_path, 1)[0] * control
+        ]
+    )
+
+
+def normalised(x):
+    return x / x.sum(axis=0), np.log(x.sum(axis=0))
+
+
+def controlled_mean(by_path, control):
+    by_path = by_path - np.polyfit(control, by_path, 1)[0] * control
     return float(by_path.mean()), float(by_path.std(ddof=1)) / math.sqrt(len(by_path))
+
+
+def renewal_rate(cycle, mean_length, paths, cycles):
+    """The growth over independent cycles. Return the rate and its standard error.
+
+    ``cycle`` takes the state (E, I), and gives the next one and a number whose mean is 0.
+    """
+    x, growths, controls = np.full((2, paths), 0.5), [], []
+    for _ in range(cycles):
+        x, control = cycle(x)
+        x, growth = normalised(x)
+        growths.append(growth / mean_length)
+        controls.append(control)
+    skipped = cycles // 10
+    return controlled_mean(np.mean(growths[skipped:], axis=0), np.mean(controls[skipped:], axis=0))

@@ -50,8 +50,25 @@ def pulsed_orbit(run: LongRun, cycle: Cycle) -> Floats:
         equations, constants = np.vstack([equations, np.ones(size)]), np.append(constants, 0.0)
     start = np.append(np.linalg.lstsq(equations, constants, rcond=None)[0], 1.0)
     last = np.searchsorted(edges, cycle.times) - 1
-    since = (cycle.times - np.array(edges)[last])[:, None, None]
-    distances = expm(flowing * since) @ (np.array(maps) @ start)[last, :, None]
+    distances = _evolved(
+        flowing, (np.array(maps) @ start)[last], cycle.times - np.array(edges)[last]
+    )
     orbit = np.repeat(linearised.near[..., None], len(cycle.times), axis=2)
-    orbit[felt] += distances[:, :size, 0].T
+    orbit[felt] += distances[:, :size].T
     return orbit
+
+
+def _evolved(generator: Floats, starts: Floats, times: Floats) -> Floats:
+    """Give exp(generator·time) applied to each start. SciPy would take seconds over so many times.
+
+    Each time is a sum of the longest one's halves, quarters and so on, to the last bit.
+    """
+    from scipy.linalg import expm
+
+    states, left, part = starts.copy(), times.copy(), times.max()
+    for _ in range(53):
+        takes = left >= part
+        states[takes] = states[takes] @ expm(generator * part).T
+        left[takes] -= part
+        part /= 2
+    return states

@@ -79,7 +79,8 @@ class SIR(Everyday):
         With contacts, a finer population is summed into their age bands.
     contacts : Contacts, DataFrame, array_like, sparse matrix or Schedule, optional
         Entry ``[k, j]`` is the contacts of one person in group k with group j. They are scaled to
-        give ``r0``: a schedule by its first matrix, or a seasonal one by its mean.
+        give ``r0``: a schedule by its first matrix, or a seasonal one by its mean. A
+        :class:`Process` that multiplies them is left out of that, and so multiplies R.
     stages : mapping, optional
         By compartment, a number of equal stages, such as ``{"I": 2}``. The stay then has an Erlang
         law with the same mean. Results show the stages' sum, and a start is in the first.

@@ -30,7 +30,7 @@ from ..._system.labelled import Contacts
 from ..._system.matching import matched
 from ..._system.networks import sparse_radius, spectral_radius
 from ..._system.parameter import Parameter, Values, read_values
-from ..._system.process import Process, factor_of, law_of, with_factor
+from ..._system.process import Process, factor_of, with_factor
 from ..._system.schedule import Schedule, as_schedule, curve_of, labels_among
 from .flows import PERIODS, flows_of, stage_names
 
@@ -185,8 +185,7 @@ def _grouped(contacts: Any, population: Any, labels: Any) -> tuple[Any, Any, Gro
 
 def usual_contacts(contacts: Any) -> Any:
     """Give the matrix with which r0 holds: a schedule's first, or a seasonal one's mean."""
-    if isinstance(contacts, Process):
-        return usual_contacts(factor_of(contacts)) * law_of(contacts).typical
+    contacts = factor_of(contacts)  # a process is then a factor on R
     if not isinstance(contacts, Schedule):
         return contacts
     curve = curve_of(contacts)
