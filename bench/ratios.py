@@ -10,6 +10,7 @@ from pathlib import Path
 
 import against_peers
 import own_costs
+import random_rates
 import stochepi as se
 import whole_people
 from timing import processor
@@ -30,6 +31,7 @@ SECTIONS = {
     "binomial": lambda: whole_people.binomial(arguments.contacts),
     "exact": whole_people.exact,
     "whole-costs": whole_people.costs,
+    "processes": random_rates.processes,
     "costs": own_costs.costs,
     "scaling": own_costs.scaling,
     "large-runs": own_costs.large_runs,

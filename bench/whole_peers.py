@@ -8,17 +8,9 @@ from typing import Any
 import numba
 import numpy as np
 
+from inlined_random import SEED, next_word
+
 _u = np.uint64
-
-
-@numba.njit(fastmath=True, inline="always")
-def next_word(g: Any) -> Any:
-    """xoshiro256++, with its state in registers."""
-    a, b, c, d = g
-    s = a + d
-    c, d = c ^ a, d ^ b
-    word = ((s << _u(23)) | (s >> _u(41))) + a
-    return word, (a ^ d, b ^ c, c ^ (b << _u(17)), (d << _u(45)) | (d >> _u(19)))
 
 
 @numba.njit(nogil=True, error_model="numpy")
@@ -74,12 +66,7 @@ def binomial_seir(
 @numba.njit(fastmath=True, nogil=True)
 def exact_sir(paths: int, beta: float, gamma: float, N: int, i0: int) -> np.ndarray:
     """Each path's last susceptibles and duration, by Gillespie's direct method."""
-    g = (
-        _u(0x9E3779B97F4A7C15),
-        _u(0xBF58476D1CE4E5B9),
-        _u(0x94D049BB133111EB),
-        _u(0x2545F4914F6CDD1D),
-    )
+    g = SEED
     out = np.empty((paths, 2))
     for p in range(paths):
         s, i, t = float(N - i0), float(i0), 0.0

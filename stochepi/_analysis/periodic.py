@@ -1,11 +1,11 @@
 """The period that several rates share, and means over it."""
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks.dates import has_dates
 from .._checks.errors import UndefinedError
@@ -20,6 +20,7 @@ from .._system.rewriting import parameters_behind
 
 _MOST_REPEATS = 1000
 _PIECES, _ROUGH_PIECES = 256, 16
+_PIECES_PER_WAVE = 32  # however many waves the common period holds
 # A piece is halved while that changes its integral by more than this share of the whole.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-12, 1e-4
 
@@ -107,6 +108,7 @@ class Cycle(NamedTuple):
     period: float
     times: Floats
     weights: Floats
+    edges: Floats
 
     @classmethod
     def over(
@@ -115,10 +117,12 @@ class Cycle(NamedTuple):
         description: Description,
         *,
         rough: bool = False,
-        jumps: Sequence[float] = (),
+        jumps: ArrayLike = (),
     ) -> "Cycle":
         """Fit the rule to a description's rates. A rough one is for a guide, with fewer times."""
-        cuts = [np.linspace(0, period, (_ROUGH_PIECES if rough else _PIECES) + 1)]
+        repeats = 1 if rough else round(period / min([period, *_wavelengths(description)]))
+        pieces = _ROUGH_PIECES if rough else max(_PIECES, _PIECES_PER_WAVE * repeats)
+        cuts = [np.linspace(0, period, pieces + 1)]
         cuts.append(np.array(jumps, float))
         if not rough:
             for curve in description.curves.values():
@@ -128,11 +132,18 @@ class Cycle(NamedTuple):
             tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
             for snapshot in description.snapshots:
                 cuts += _cuts_for_expressions(dynamics_of(snapshot), cuts[0], tolerance)
-        edges = np.unique(np.concatenate([np.ravel(cut) for cut in cuts]))
+        return cls._between(period, np.unique(np.concatenate([np.ravel(cut) for cut in cuts])))
+
+    @classmethod
+    def _between(cls, period: float, edges: Floats) -> "Cycle":
         nodes, weights = np.polynomial.legendre.leggauss(3)
         halves = np.diff(edges)[:, None] / 2
         times = edges[:-1, None] + halves * (1 + nodes)
-        return cls(period, times.ravel(), (halves * weights / period).ravel())
+        return cls(period, times.ravel(), (halves * weights / period).ravel(), edges)
+
+    def halved(self) -> "Cycle":
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        return self._between(self.period, np.union1d(self.edges, middles))
 
     def mean(self, values: Floats) -> Any:
         """Average values that have a first axis of these times."""
@@ -153,6 +164,14 @@ class Cycle(NamedTuple):
             root = np.minimum(np.sqrt(self.mean(values**2)), np.abs(values).max(axis=0))
             roots[name] = np.copysign(root, self.mean(values))
         return description.with_values(**roots)
+
+
+def _wavelengths(description: Description) -> list[float]:
+    """List the periods of what no table of times describes: cosines, and expressions in t."""
+    lengths = [curve.period for curve in description.curves.values() if curve.joining == "cosine"]
+    if description.system.uses_time:
+        lengths += time_scales.periods(dynamics_of(description.snapshots[0]))
+    return [length for length in lengths if length]
 
 
 def shortest_event(description: Description, period: float) -> float:

@@ -148,6 +148,15 @@ def require_stationary(description: Description) -> None:
     check_long_run(description, "stationary law")
 
 
+def step_for_every_phase(plan: Plan) -> float | None:
+    """Give a slightly shorter step, if the grid would keep to some phases of a periodic pulse."""
+    periods = pulse_periods(plan.description).values()
+    if plan.setup.scheme == "exact" or not periods:
+        return None
+    golden = (math.sqrt(5) - 1) / 2
+    return max(periods) / (math.ceil(max(periods) / plan.setup.grid.dt) + golden)
+
+
 def _on_steps(plan: Plan, start: float, most: int) -> Plan:
     grid = plan.setup.grid
     first = round(start / grid.dt)
@@ -157,10 +166,6 @@ def _on_steps(plan: Plan, start: float, most: int) -> Plan:
             f"{first * grid.dt:g}"
         )
     stride = -(-(grid.steps - first) // most)
-    # The times must not keep to a few phases of a periodic pulse.
-    cycles = [round(period / grid.dt) for period in pulse_periods(plan.description).values()]
-    while any(math.gcd(stride, steps) > 1 for steps in cycles if steps):
-        stride += 1
     return plan.keeping(np.arange(grid.steps, first - 1, -stride)[::-1])
 
 

@@ -163,6 +163,8 @@ def _compared(checked: Plan, other: Plan, workers: int, tick: Tick) -> _Comparis
     scheme_order = setup.wirings[0].weak_order if setup.scheme == "positive" else 1
     pairs, orders = {}, dict[str, float]()
     for k, name in enumerate(setup.readout.series):
+        if name in checked.description.processes:
+            continue  # a process takes exact steps
         has_groups = checked.description.groups.count and name not in setup.readout.totals
         by_group = (output.values[k].swapaxes(0, 1) for output in outputs)
         pairs[name] = [values if has_groups else values[:, 0] for values in by_group]

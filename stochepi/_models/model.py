@@ -19,7 +19,7 @@ from .._analysis.outbreak.near_threshold import warn_if_near_threshold
 from .._analysis.outbreak.result import Outbreak
 from .._analysis.outbreak.simulation import OutbreakRequest, among_hosts, names_only_cases, outbreak
 from .._analysis.report import Report, analyze
-from .._analysis.stationary import Stationary, require_stationary, stationary
+from .._analysis.stationary import Stationary, require_stationary, stationary, step_for_every_phase
 from .._analysis.step_check import StepCheck, check_step
 from .._analysis.theorem import Theorem
 from .._analysis.theory import Theory, theorems_of
@@ -29,7 +29,7 @@ from .._checks.records import Rebuilt, comparable, fields_of
 from .._checks.showing import brief
 from .._checks.validation import Floats
 from .._engine.checkpoint import Checkpoint
-from .._engine.plan import make_plan
+from .._engine.plan import Plan, make_plan
 from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.seeds import RNGLike
 from .._engine.simulate import simulate
@@ -329,13 +329,19 @@ class Model(Described, Rebuilt):
             The time to discard; by default the first fifth.
         """
         require_stationary(self._description)
-        plan = make_plan(
-            self._wiring,
-            self._read_start(initial, history, Clock()),
-            Stepping.read(self._description, scheme=scheme, dt=dt),
-            Ensemble.read(self._description, paths=paths, rng=rng),
-            Recording.read(t_end, clock=Clock()),
-        )
+
+        def plan_with(step: float | None) -> Plan:
+            return make_plan(
+                self._wiring,
+                self._read_start(initial, history, Clock()),
+                Stepping.read(self._description, scheme=scheme, dt=step),
+                Ensemble.read(self._description, paths=paths, rng=rng),
+                Recording.read(t_end, clock=Clock()),
+            )
+
+        plan = plan_with(dt)
+        if shorter := step_for_every_phase(plan):
+            plan = plan_with(shorter)
         return stationary(
             self._theory,
             plan,

@@ -191,7 +191,7 @@ def must_be_positive(description: Description, name: str) -> bool:
     leaves = [parameter(own) for own in description.names_in_flows(name)]
     amounts = [term.amount for term in description.system.drift]
     is_factor = any(
-        quotient(amount, leaf)[0]
+        quotient(amount, leaf)[0] and is_linear(amount, leaf)
         for amount in amounts
         for leaf in leaves
         if leaf in in_order([amount])

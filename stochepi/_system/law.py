@@ -104,6 +104,12 @@ class Law:
         """Of an Ornstein–Uhlenbeck process's stationary law, in the log if it is of the log."""
         return float(self.settings["volatility"] / math.sqrt(2 * self.settings["reversion"]))
 
+    def level_at(self, scores: Floats) -> Floats:
+        """Give the levels that lie so many of those deviations from the centre."""
+        level, swing = self.settings["level"], self.deviation * scores
+        levels: Floats = level * np.exp(np.minimum(swing, 300)) if self.log else level + swing
+        return levels
+
     @property
     def typical(self) -> float:
         """The stationary mean; but a walk's start, and a trigger's usual value."""

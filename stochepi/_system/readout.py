@@ -134,8 +134,8 @@ def read_conditions(description: Description, name: str) -> list[Expr]:
         conditions.append(condition := reader.read_output(text, where))
         if reader.tallies:
             raise ValueError(
-                f"{where} cannot count a flow; got {text!r}. Let a compartment follow "
-                " the flow, and test that"
+                f"{where} cannot count a flow; got {text!r}. Let a compartment follow the "
+                "flow, and test that"
             )
         if description.groups.size > 1 and _differs_by_group(condition, description):
             raise ValueError(

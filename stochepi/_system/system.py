@@ -66,7 +66,7 @@ class System:
 
     @functools.cached_property
     def uses_time(self) -> bool:
-        return TIME in self.nodes
+        return TIME in self.nodes or TIME in in_order(term.amount for term in self.pulses)
 
     @functools.cached_property
     def delay_parameters(self) -> tuple[str, ...]:

@@ -364,3 +364,29 @@ def test_processes_that_share_a_name_must_agree():
         TOWN.replace(r0=chain, infectious_period=faster)
     with pytest.raises(ValueError, match="of one kind"):
         TOWN.replace(r0=chain, infectious_period=Process.walk(1, volatility=1, name="w"))
+    clock = Process.gamma(1, volatility=0.1, name="w")
+    with pytest.raises(ValueError, match="same volatility"):
+        TOWN.replace(r0=clock, imports=Process.gamma(1, volatility=0.2, name="w"))
+
+
+def test_labelled_regimes_must_be_in_one_order():
+    rates = pd.DataFrame(TWO_WAYS, index=["dry", "wet"], columns=["dry", "wet"])
+    in_order = Process.switching(pd.Series({"dry": 1, "wet": 3}), rates=rates)
+    assert in_order == PROCESSES["switching"]
+    with pytest.raises(ValueError, match="in one order"):
+        Process.switching(pd.Series({"wet": 3, "dry": 1}), rates=rates)
+
+
+def test_a_process_on_the_contacts_multiplies_r_however_it_is_set():
+    trigger = Process.triggered(1, 0.5, when="total(I) > 30", until="total(I) < 10")
+    model = TOWN.replace(population=[400, 600], contacts=trigger * np.array([[8, 3], [2, 4]]))
+    replaced = run_of(model.replace(**{"contacts.usual": 0.7}), {"I": 0})
+    swept = run_of(model, {"I": 0}, sweep={"contacts.usual": [0.7]})
+    for run in (replaced, swept):
+        assert run.reproduction_number() == pytest.approx(1.4)
+
+
+def test_a_campaign_leaves_the_jumps_between_its_compartments_alone():
+    jumps = campaign(rate=2)
+    both = jumps.replace(pulses=[Pulse("S", "V", "0", at=1), *jumps.pulses])
+    assert_same_bits(run_of(both, UNVACCINATED)["V"], run_of(jumps, UNVACCINATED)["V"])

@@ -140,3 +140,95 @@ def test_a_walk_has_no_threshold_and_no_stationary_law():
         model.invasion_map({"gamma": [0.1, 0.2]})
     with pytest.raises(ValueError, match="random walk"):
         model.stationary({"S": 1, "I": 0.1}, 100)
+
+
+def with_flows(incidence="0.6*S*I", removal="0.5*I", pulses=(), **parameters):
+    flows = [Flow(None, "S", "0.1"), Flow("S", None, "mu*S")]
+    flows += [Flow("S", "I", incidence), Flow("I", None, removal)]
+    parameters = {"mu": 0.1} | parameters
+    return se.CustomModel(flows=flows, parameters=parameters, infected=["I"], pulses=pulses)
+
+
+def mean_between_campaigns(share, period):
+    kept = math.exp(-0.1 * period)
+    return 1 - share / (1 - (1 - share) * kept) * (1 - kept) / (0.1 * period)
+
+
+def plain(level, deviation):
+    return Process.ou(level, reversion=0.5, volatility=deviation, log=False)
+
+
+LOGNORMAL = Process.ou(1, reversion=0.5, volatility=0.5)
+AWKWARD = {
+    "a seasonal share": (
+        with_flows(pulses=[Pulse("I", None, "0.4*(1 - cos(2*pi*t/10))*I", rate=0.3)]),
+        0.1 + 0.3 * math.log((0.6 + math.sqrt(0.2)) / 2),
+    ),
+    "a period that is normal": (
+        with_flows(removal="I/D", D=plain(2.5, 0.25)),
+        0.6 - stats.norm(2.5, 0.25).expect(lambda d: 1 / d, lb=0.5, ub=4.5),
+    ),
+    "campaigns that drift through the seasons": (
+        with_flows(
+            "beta*S*I",
+            pulses=[Pulse("S", None, "0.9*S", every=182)],
+            beta=Schedule.seasonal(0.525, 0.3, period=365),
+        ),
+        0.525 * mean_between_campaigns(0.9, 182) - 0.5,
+    ),
+    "rare surges": (
+        with_flows("(0.3 + 2e4*(x > 8))*S*I", x=LOGNORMAL),
+        2e4 * stats.lognorm(0.5).sf(8) - 0.2,
+    ),
+    "a narrow window": (
+        with_flows("(0.3 + 20*(1.3 < x < 1.32))*S*I", x=LOGNORMAL),
+        20 * np.diff(stats.lognorm(0.5).cdf([1.3, 1.32]))[0] - 0.2,
+    ),
+    "a lognormal share": (
+        with_flows(pulses=[Pulse("I", None, "0.02*x*I", rate=0.3)], x=LOGNORMAL),
+        0.1 + 0.3 * stats.lognorm(0.5).expect(lambda x: math.log1p(-0.02 * x), ub=45),
+    ),
+    "a plain rate cut off at zero": (
+        with_flows("max(beta, 0)*S*I", beta=plain(0.6, 0.5)),
+        0.6 * stats.norm.cdf(1.2) + 0.5 * stats.norm.pdf(1.2) - 0.5,
+    ),
+}
+
+
+@pytest.mark.parametrize(("model", "true"), AWKWARD.values(), ids=AWKWARD)
+def test_an_awkward_mean_is_within_its_error(model, true):
+    rate = model.invasion_rate()
+    assert rate.seed is None
+    assert abs(rate.value - true) < rate.stderr + 1e-8 < 1e-3
+
+
+def test_a_rate_cut_off_at_zero_runs():
+    model = with_flows("max(beta, 0)*S*I", beta=plain(0.6, 0.5))
+    assert model.simulate({"S": 1, "I": 0.1}, 50, rng=1)["beta"].min() < 0
+
+
+def test_seasons_whose_periods_differ_widely_are_each_resolved():
+    rates = {"a": Schedule.seasonal(1, 1, period=365), "b": Schedule.seasonal(1, 1, period=2)}
+    assert with_flows("a*b**2*S*I", **rates).invasion_rate().value == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (with_flows(pulses=[Pulse("I", None, "0.8*(t > 100)*I", every=3)]), "periodic rates"),
+        (with_flows("(0.6 + x)*S*I", x=plain(0, 0.5)), "log=True"),
+        (with_flows("(0.3 + 400*(x > 8))*S*I", x=LOGNORMAL), "rare extremes of x"),
+        (with_flows("x*S*I", x=Process.ou(1, reversion=0.5, volatility=2.5)), "rare extremes"),
+        (with_flows(pulses=[Pulse(None, "S", "S", rate=0.08)]), "tail of S"),
+        (with_flows("b*S*I", b=Process.triggered(0.9, 0.2, when="I > 0.01", until="I < 0")), "on"),
+    ],
+)
+def test_a_simulation_that_could_mislead_is_refused(model, reason):
+    with pytest.raises(ValueError, match=reason):
+        model.invasion_rate(method="simulate", rng=1)
+
+
+def test_a_stationary_sample_takes_every_phase_of_a_campaign():
+    model = with_flows("x*S*I", pulses=[Pulse("S", None, "0.5*S", every=1)], x=0.2 * LOGNORMAL)
+    law = model.stationary({"S": 1, "I": 0}, 5000, paths=8, rng=1)
+    assert law.mean["S"] == pytest.approx(mean_between_campaigns(0.5, 1), abs=1e-4)

@@ -264,3 +264,37 @@ def test_an_exact_trigger_acts_at_the_event_that_meets_it():
             generator[is_on, cases, is_on, cases] -= rate * cases
     law = linalg.expm(5 * generator.reshape(2 * most + 2, -1))[4]
     assert_has_law(left, law.reshape(2, -1).sum(axis=0))
+
+
+@pytest.mark.parametrize("scheme", ["positive", "binomial", "exact"])
+def test_nobody_moves_twice_in_one_jump_of_a_gamma_clock(scheme):
+    flows = [Flow("A", "X", "k*A"), Flow("X", None, "k*X")]
+    clock = Process.gamma(1, volatility=1)
+    model = se.CustomModel(flows=flows, parameters={"k": clock}, infected=["X"])
+    # One person leaves each stage at the rate log 2.
+    middle = at_end(model, {"A": 100, "X": 0}, 1, scheme=scheme, dt=0.005, paths=10_000)
+    assert_mean(middle, 100 * math.log(2) / 2)
+
+
+@pytest.mark.parametrize("volatility", [0, 0.1, 0.5, 1.5])
+@pytest.mark.parametrize("groups", [None, 2])
+def test_growth_on_a_gamma_clock_is_right_at_a_coarse_step(volatility, groups):
+    parameters = {"m": Process.gamma(0.5, volatility=volatility)}
+    parameters |= {"C": [[0, 1], [1, 0]]} if groups else {}
+    flows = [Flow(None, "X", "C @ (m*X)" if groups else "m*X")]
+    model = se.CustomModel(flows=flows, parameters=parameters, infected=["X"], groups=groups)
+    logs = np.log(at_end(model, {"X": 1}, 20, dt=0.2, paths=4000)).reshape(4000, -1)[:, 0]
+    true = 0.5
+    if volatility:
+        true = stats.expon(scale=volatility**2).expect(lambda z: math.log1p(0.5 * z) / z)
+    # One frozen jump in each step would be short by up to 0.024.
+    assert_mean(logs / 20, true, slack=0.002)
+
+
+@pytest.mark.parametrize("scheme", ["positive", "binomial", "exact"])
+def test_a_trigger_keeps_time_after_the_infection_has_gone(scheme):
+    lockdown = Process.triggered(2, 0, when="I >= 20", until="I < 5 and t > 60")
+    town = se.SIR(r0=lockdown, infectious_period=1, population=1000)
+    lifted = {"lifted": se.measures.FirstPassage("r0", above=1)}
+    run = town.simulate({"I": 20}, 100, times=[100], scheme=scheme, measures=lifted, rng=1)
+    assert run.measures["lifted"] == pytest.approx(60, abs=0.11)

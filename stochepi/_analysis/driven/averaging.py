@@ -4,7 +4,6 @@ Between jumps its logarithm grows at a − Σb²/2, where a and b are its drift 
 jump that multiplies it by 1 + g adds log(1 + g).
 """
 
-import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -14,24 +13,27 @@ from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
 from ..._language.calculus import along, degree
 from ..._language.graph import ONE, TIME, Expr, in_order, labels, parameter, total
-from ..._system.columns import shared_columns
 from ..._system.driving import is_linear
 from ..._system.dynamics import Dynamics
 from ..._system.holding import sharing, stream_of
-from ..._system.law import Law
-from ..._system.timing import dynamics_at
 from ..from_flows.one_dimension import per_case_of
 from ..periodic import Cycle, pulse_periods
-from .long_run import LongRun
-from .pulsed_hosts import pulse_times, pulsed_orbit
+from .long_run import LongRun, normal_rule
+from .pulsed_hosts import cuts_at_pulses, pulsed_orbit
 
-# By the number of independent Ornstein–Uhlenbeck processes, the points on each axis.
+# By the number of independent Ornstein–Uhlenbeck processes, the points on each axis. A smooth
+# function needs only the first number. A kink needs the second, and a jump the third.
+_FEW_POINTS = 129
 _POINTS = {0: 1, 1: 2049, 2: 257}
+_POINTS_FOR_JUMPS = 2**19 + 1
 _MOST_POINTS = 2**22
 # In standard deviations. A coarse rule stops one short, which shows a tail that matters.
 _REACH = 10
-# Of the size of the rates: an error that is only round-off, and the most that is accepted.
-_ROUND_OFF, _MOST_ERROR = 1e-11, 1e-5
+# Of the size of the rates: a coarse rule's error that leaves the fine one's at round-off, and the
+# most that is accepted.
+_ROUND_OFF, _MOST_ERROR = 1e-10, 1e-5
+# Levels at which the rate is not finite are left out if they take up less of the time than this.
+_NEGLIGIBLE = 1e-6
 
 
 class _Nodes(NamedTuple):
@@ -48,40 +50,110 @@ def mean_rate(run: LongRun) -> tuple[float, float] | None:
     description = run.description
     if description.groups.size > 1 or set(description.matrices) & set(description.curves):
         return None
-    cycle = None
-    if run.period:
-        cycle = Cycle.over(run.period, run.mean, jumps=[time for time, _ in pulse_times(run)])
-    fine, coarse = _nodes(run, cycle, coarse=False), _nodes(run, cycle, coarse=True)
+    cycle = Cycle.over(run.period, run.mean, jumps=cuts_at_pulses(run)) if run.period else None
+    if (examples := _nodes(run, cycle, _FEW_POINTS // 4, _REACH)) is None:
+        return None
+    per_case = per_case_of(run.hosts, run.dynamics(examples.times, examples.levels))
+    if per_case is None or not _means_suffice(run, per_case):
+        return None
+    diffusions = _diffusions(run)
+    amounts = [term.amount for term in (*run.mean.system.drift, *run.mean.system.diffusion)]
+    ops = {
+        node.op
+        for node in in_order(amounts)
+        if node.op in ("if_negative", "min", "max")
+        and any(description.processes[n].kind == "ou" for n in run.processes_in([*node.args]))
+    }
+    if "if_negative" in ops:
+        is_one_axis = len(diffusions) == len(description.processes) == 1 and not cycle
+        return _with_jumps(run, per_case) if is_one_axis else None
+    found = None
+    most = _POINTS[len(diffusions)]
+    for count in [most] if ops else [_FEW_POINTS, most]:
+        found = _compared(run, per_case, cycle, count)
+        if not diffusions or (found and not found[1]):
+            break
+    return found
+
+
+def _compared(
+    run: LongRun, per_case: list[Expr], cycle: Cycle | None, count: int
+) -> tuple[float, float] | None:
+    """Take the mean by a fine rule, and its error from a coarse one."""
+    fine = _mean(run, per_case, cycle and cycle.halved(), count, _REACH)
+    coarse = _mean(run, per_case, cycle, count // 2 | 1, _REACH - 1)
     if fine is None or coarse is None:
         return None
-    per_case = per_case_of(run.hosts, _dynamics(run, coarse))
-    if per_case is None or not _means_suffice(run, per_case):
+    if fine.rate == -math.inf:
+        return fine.rate, 0.0
+    error = abs(fine.rate - coarse.rate) + fine.left_out * fine.size
+    if not error <= _MOST_ERROR * fine.size < math.inf:
+        return None
+    return fine.rate, 0.0 if error <= _ROUND_OFF * fine.size else 3 * error
+
+
+def _with_jumps(run: LongRun, per_case: list[Expr]) -> tuple[float, float] | None:
+    """Two rules may agree by luck about a jump, so the error is bounded by the variation."""
+    found = _mean(run, per_case, None, _POINTS_FOR_JUMPS, _REACH)
+    if found is None or not math.isfinite(found.rate):
+        return None
+    return found.rate, found.variation + found.left_out * found.size
+
+
+class _Mean(NamedTuple):
+    rate: float
+    size: float  # of the rates that add up to it
+    left_out: float  # a share of the time
+    variation: float  # the mean change from one node to the next
+
+
+def _mean(
+    run: LongRun, per_case: list[Expr], cycle: Cycle | None, count: int, reach: float
+) -> _Mean | None:
+    if (nodes := _nodes(run, cycle, count, reach)) is None:
         return None
     hosts = run.hosts.linearised.near[:, :, None]
     if cycle and _varying(run).intersection(labels(per_case, "state")):
-        hosts = pulsed_orbit(run, cycle)
-    rates = [_rates(run, per_case, nodes, hosts) for nodes in (fine, coarse)]
-    if rates[0] is None or rates[1] is None or np.isnan(rates[0]).any():
+        hosts = pulsed_orbit(run, cycle)[..., nodes.phases]
+    dynamics = run.dynamics(nodes.times, nodes.levels)
+    growth, *kicks = dynamics.evaluate(per_case, hosts)
+    of_pulses, of_gamma_noise = _of_pulses(run, dynamics, hosts), _of_gamma_noise(run, nodes, hosts)
+    if of_pulses is None or of_gamma_noise is None:
         return None
-    if np.isneginf(rates[0]).any():
-        return -math.inf, 0.0
-    rate, size = float(fine.weights @ rates[0]), float(fine.weights @ np.abs(rates[0]))
-    size += float(np.abs(run.hosts.linearised.rates).max())
-    error = abs(rate - float(coarse.weights @ rates[1]))
-    if not error <= _MOST_ERROR * size < math.inf:
+    with np.errstate(all="ignore"):
+        rates = growth - sum(kick**2 for kick in kicks) / 2 + of_pulses + of_gamma_noise
+    rates, of_pulses = (
+        np.broadcast_to(np.ravel(x), nodes.weights.shape) for x in (rates, of_pulses)
+    )
+    negligible = _NEGLIGIBLE if _diffusions(run) else 0.0
+    if nodes.weights[np.isneginf(of_pulses)].sum() > negligible:
+        return _Mean(-math.inf, 0.0, 0.0, 0.0)  # a pulse takes every case
+    kept = np.isfinite(rates)
+    if (left_out := float(nodes.weights[~kept].sum())) > negligible:
         return None
-    return rate, 0.0 if error <= _ROUND_OFF * size else 3 * error
+    weights, rates = nodes.weights[kept], rates[kept]
+    size = float(weights @ np.abs(rates) + np.abs(run.hosts.linearised.rates).max())
+    return _Mean(
+        float(weights @ rates), size, left_out, float(weights[1:] @ np.abs(np.diff(rates)))
+    )
 
 
-def _nodes(run: LongRun, cycle: Cycle | None, *, coarse: bool) -> _Nodes | None:
+def _firsts(run: LongRun) -> list[str]:
+    """List one process for each source of randomness."""
     processes = run.description.processes
-    firsts = [name for name in processes if sharing(processes, name)[0] == name]
-    diffusions = [name for name in firsts if processes[name].kind == "ou"]
-    if len(diffusions) not in _POINTS:
+    return [name for name in processes if sharing(processes, name)[0] == name]
+
+
+def _diffusions(run: LongRun) -> list[str]:
+    return [name for name in _firsts(run) if run.description.processes[name].kind == "ou"]
+
+
+def _nodes(run: LongRun, cycle: Cycle | None, count: int, reach: float) -> _Nodes | None:
+    processes = run.description.processes
+    if len(_diffusions(run)) not in _POINTS:
         return None
-    count = _POINTS[len(diffusions)] // (2 if coarse else 1) | 1
     axes: list[tuple[Floats, dict[str, Floats]]] = []
-    for first in firsts:
+    for first in _firsts(run):
         laws = {name: processes[name] for name in sharing(processes, first)}
         if laws[first].kind == "switching":
             levels = {name: law.settings["values"] for name, law in laws.items()}
@@ -89,7 +161,10 @@ def _nodes(run: LongRun, cycle: Cycle | None, *, coarse: bool) -> _Nodes | None:
         elif laws[first].kind == "ou":
             if len({law.settings["reversion"] for law in laws.values()}) > 1:
                 return None  # they then have a joint law of two dimensions
-            axes.append(_normal_axis(laws, count, _REACH - coarse))
+            # The weight of a power of a lognormal lies further out, by its deviation for each.
+            further = 2 * max(min(law.deviation, 10) if law.log else 0 for law in laws.values())
+            scores, weights = normal_rule(count, reach + further)
+            axes.append((weights, {name: law.level_at(scores) for name, law in laws.items()}))
     axes.append((cycle.weights if cycle else np.ones(1), {}))
     if math.prod(len(weights) for weights, _ in axes) > _MOST_POINTS:
         return None
@@ -103,29 +178,6 @@ def _nodes(run: LongRun, cycle: Cycle | None, *, coarse: bool) -> _Nodes | None:
     }
     phases = places[-1][used]
     return _Nodes(weights[used], cycle.times[phases] if cycle else 0.0, phases, found)
-
-
-def _normal_axis(
-    laws: dict[str, Law], count: int, reach: float
-) -> tuple[Floats, dict[str, Floats]]:
-    """The trapezoid rule, which is exact to round-off for a smooth function of a normal."""
-    # The weight of a power of a lognormal lies further out, by its deviation for each power.
-    reach += 2 * max(min(law.deviation, 10) if law.log else 0 for law in laws.values())
-    normal = np.linspace(-reach, reach, count)
-    weights, levels = np.exp(-(normal**2) / 2), {}
-    for name, law in laws.items():
-        level, swing = law.settings["level"], law.deviation * normal
-        levels[name] = level * np.exp(np.minimum(swing, 300)) if law.log else level + swing
-    return weights / weights.sum(), levels
-
-
-def _dynamics(run: LongRun, nodes: _Nodes, **levels: float) -> Dynamics:
-    """Put the nodes in the mean model's flows, as their columns."""
-    description = run.description
-    found = dynamics_at(
-        description, shared_columns(description), nodes.times, levels=nodes.levels | levels
-    )
-    return dataclasses.replace(found, system=run.mean.system, at_limit=True)
 
 
 def _varying(run: LongRun) -> set[str]:
@@ -166,19 +218,6 @@ def _means_suffice(run: LongRun, per_case: list[Expr]) -> bool:
         or len(feeding) > 1
         or not all(is_linear(drift, leaf) for drift in drifts for leaf in feeding)
     )
-
-
-def _rates(run: LongRun, per_case: list[Expr], nodes: _Nodes, hosts: Floats) -> Floats | None:
-    """Give the growth at each node. The hosts are shaped (compartment, group, phase)."""
-    x = hosts[..., nodes.phases] if hosts.shape[2] > 1 else hosts
-    dynamics = _dynamics(run, nodes)
-    growth, *kicks = dynamics.evaluate(per_case, x)
-    of_pulses, of_gamma_noise = _of_pulses(run, dynamics, x), _of_gamma_noise(run, nodes, x)
-    if of_pulses is None or of_gamma_noise is None:
-        return None
-    with np.errstate(all="ignore"):
-        rates = growth - sum(kick**2 for kick in kicks) / 2 + of_pulses + of_gamma_noise
-    return np.broadcast_to(np.ravel(rates), nodes.weights.shape)
 
 
 def _per_case(run: LongRun, amounts: list[Expr]) -> list[Expr] | None:
@@ -232,7 +271,8 @@ def _of_gamma_noise(run: LongRun, nodes: _Nodes, x: Floats) -> float | None:
     if len(clocks) > 1 or (slopes := _per_case(run, sides)) is None:
         return None
     usual, stopped = (
-        _dynamics(run, nodes, **level).evaluate(slopes, x) for level in ({}, {clocks[0]: 0.0})
+        run.dynamics(nodes.times, nodes.levels | level).evaluate(slopes, x)
+        for level in ({}, {clocks[0]: 0.0})
     )
     gains, losses = (np.ravel(a - b) for a, b in zip(usual, stopped, strict=True))
     if np.ptp(gains) + np.ptp(losses) > 1e-12 * np.max(

@@ -2,8 +2,10 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +15,17 @@ from ..._checks.validation import Floats
 from ..._core.growth import RARE_SIZE
 from ..._language.calculus import own_slope
 from ..._language.graph import TIME, ZERO, Expr, in_order, labels
+from ..._system.columns import shared_columns
 from ..._system.curve import Curve
 from ..._system.description import Description
 from ..._system.driving import must_be_positive
+from ..._system.dynamics import Dynamics
+from ..._system.holding import sharing
 from ..._system.process import with_law
 from ..._system.readout import read_conditions
 from ..._system.schedule import Schedule
 from ..._system.system import Term
+from ..._system.timing import dynamics_at
 from ..from_flows.hosts import Hosts
 from ..from_flows.theory import FlowTheory
 from ..periodic import Cycle, period_of, pulse_periods
@@ -84,6 +90,23 @@ class LongRun:
         jumps = set(self.host_pulses).difference(pulse_periods(self.description))
         return bool(self.hosts.random or self.host_processes or jumps)
 
+    def dynamics(self, times: Any, levels: Mapping[str, Any]) -> Dynamics:
+        """Give the mean model's flows a column for each time and level of the processes."""
+        description = self.description
+        found = dynamics_at(description, shared_columns(description), times, levels=dict(levels))
+        return dataclasses.replace(found, system=self.mean.system, at_limit=True)
+
+    def flows_over(self, name: str, scores: Floats) -> Floats:
+        """Give the flows beside a rare infection, shaped (flow and group, score), while an
+        Ornstein–Uhlenbeck process is so many standard deviations from its centre."""
+        processes, linearised = self.description.processes, self.hosts.linearised
+        levels = {own: processes[own].level_at(scores) for own in sharing(processes, name)}
+        rare = np.where(linearised.infected, RARE_SIZE, linearised.rest)[..., None]
+        amounts = [term.amount for term in self.mean.system.drift]
+        shape = self.description.groups.size, len(scores)
+        found = self.dynamics(0.0, levels).evaluate(amounts, rare)
+        return np.concatenate([np.broadcast_to(flow, shape) for flow in found])
+
     def share_taken(self, pulse: int) -> Floats:
         """Give the share of its source that a pulse asks for, by group."""
         term, linearised = self.description.system.pulses[pulse], self.hosts.linearised
@@ -98,7 +121,6 @@ def long_run_of(description: Description, start: Floats | None) -> LongRun:
     for name, law in description.processes.items():
         settings = {key: value for key, value in law.settings.items() if key != "start"}
         values[name] = with_law(description.values[name], settings=settings, first_regime=None)
-        _check_sign(description, name)
     description, pulses = description.with_values(**values), list(description.statement.pulses)
     for k, period in pulse_periods(description).items():
         (first,) = pulses[k].at or (period,)
@@ -109,22 +131,37 @@ def long_run_of(description: Description, start: Floats | None) -> LongRun:
             dataclasses.replace(description.statement, pulses=tuple(pulses))
         )
     undated = {name: _undated(curve) for name, curve in description.curves.items() if curve.dated}
-    return _with_triggers_settled(LongRun(description.with_schedules_as(**undated), start))
+    run = LongRun(description.with_schedules_as(**undated), start)
+    for name, law in description.processes.items():
+        if law.kind == "ou" and not law.log:
+            _check_sign(run, name)
+    return _with_triggers_settled(run)
 
 
 def _undated(curve: Curve) -> Schedule:
     return Schedule(dataclasses.replace(curve, dated=False))
 
 
-def _check_sign(description: Description, name: str) -> None:
-    law = description.processes[name]
-    if law.kind == "ou" and not law.log and law.deviation and must_be_positive(description, name):
+def _check_sign(run: LongRun, name: str) -> None:
+    """Refuse a plain Ornstein–Uhlenbeck process that takes a rate below zero."""
+    law, share = run.description.processes[name], 0.0
+    if law.deviation and must_be_positive(run.description, name):
         share = NormalDist(law.typical, law.deviation).cdf(0)
-        if share > _NEGATIVE_SHARE:
-            raise UndefinedError(
-                f"the invasion rate is undefined: {name} is negative for a share {share:.2g} of "
-                "the time, which no rate can be. With log=True it stays positive"
-            )
+    if share <= _NEGATIVE_SHARE:
+        scores, weights = normal_rule(241, 6)
+        share = weights[(run.flows_over(name, scores) < 0).any(axis=0)].sum()
+    if share > _NEGATIVE_SHARE:
+        raise UndefinedError(
+            f"the invasion rate is undefined: {name} makes a rate negative for a share {share:.2g} "
+            "of the time, which no rate can be. With log=True it stays positive"
+        )
+
+
+def normal_rule(count: int, reach: float) -> tuple[Floats, Floats]:
+    """The trapezoid rule, which is exact to round-off for a smooth function of a normal."""
+    scores = np.linspace(-reach, reach, count)
+    weights = np.exp(-(scores**2) / 2)
+    return scores, weights / weights.sum()
 
 
 def _with_triggers_settled(run: LongRun) -> LongRun:
@@ -142,11 +179,17 @@ def _with_triggers_settled(run: LongRun) -> LongRun:
         varies = TIME in in_order(conditions) or run.processes_in(conditions)
         varies = varies or set(labels(conditions, "parameter")).intersection(description.curves)
         rare = np.where(linearised.infected, RARE_SIZE, linearised.rest)
-        when = linearised.dynamics.values(conditions[:1], rare[None]).any()
+        when, until = linearised.dynamics.values(conditions, rare[None])[0].any(axis=1)
         if varies or (on_hosts and (when or not is_steady)):
             raise UndefinedError(
                 f"the invasion rate is not known: the trigger of {name} can switch even without "
                 "infection. Simulate from a tiny infection, and take the slope of its log"
+            )
+        if when == until:
+            raise UndefinedError(
+                f"the invasion rate is not one number: while the infection is rare, the trigger of "
+                f"{name} {'chatters' if when else 'stays on once it is on'}. Ask for each of its "
+                "values, with replace()"
             )
         values[name] = description.numbers[name] * law.settings["during" if when else "usual"]
     return LongRun(description.with_values(**values), run.start) if values else run

@@ -8,6 +8,9 @@ from ..from_flows.linearised import block
 from ..periodic import Cycle, pulse_periods
 from .long_run import LongRun
 
+# In units of the hosts' shortest time scale.
+_RECOVERY_TIMES = np.append(0.0, np.geomspace(0.2, 1e7, 100))
+
 
 def pulse_times(run: LongRun) -> list[tuple[float, int]]:
     """List the periodic pulses of one cycle in order, each as its time and its number."""
@@ -16,6 +19,18 @@ def pulse_times(run: LongRun) -> list[tuple[float, int]]:
         first, count = run.description.statement.pulses[k].at[0], round((run.period or 0) / period)
         times += [(first + n * period, k) for n in range(count)]
     return sorted(times, key=lambda pair: (round(pair[0] / (run.period or 1), 12), pair[1]))
+
+
+def cuts_at_pulses(run: LongRun) -> Floats:
+    """List times that part a cycle into smooth pieces, which are short while the hosts recover."""
+    times = np.array([time for time, _ in pulse_times(run)])
+    if not (len(times) and run.host_pulses and run.period):
+        return times
+    fastest = np.abs(block(run.hosts.linearised.drift_slopes, run.hosts.mask_of(run.hosts.felt)))
+    delays = _RECOVERY_TIMES / fastest.sum(axis=0).max()
+    longest_gap = np.diff(times, append=times[0] + run.period).max()
+    cuts: Floats = np.add.outer(times, delays[delays < longest_gap]).ravel() % run.period
+    return cuts
 
 
 def pulsed_orbit(run: LongRun, cycle: Cycle) -> Floats:

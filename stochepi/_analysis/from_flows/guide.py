@@ -23,7 +23,7 @@ from .linearised import Linearised, block
 
 _LAW_POINTS = 4097
 # A mean's error is trusted if what is averaged has this many moments.
-_MOMENTS_NEEDED = 3
+MOMENTS_NEEDED = 3
 # A normal law has a ten-thousandth of its weight beyond this many standard deviations.
 _CLEAR_OF_ZERO = 3.7
 
@@ -72,7 +72,7 @@ def guide(
     direction[infected], value[infected] = right, left
     _check_linear(linearised, direction)
 
-    power = _power_of_hosts(hosts)
+    power = power_of_hosts(hosts, hosts.random)
     laws = _starting_laws(hosts, power)
     means, high = rest.copy(), linearised.near.copy()
     for row, law in laws.items():
@@ -124,7 +124,7 @@ def _starting_laws(hosts: Hosts, power: float) -> dict[int, Law]:
     inverse_gamma: InverseGamma | None = hosts.inverse_gamma()
     # Its importance sampling is made for a rate that grows as the root of S.
     is_covered = inverse_gamma is not None and power < 0.55
-    if not (is_covered or hosts.have_moments(_MOMENTS_NEEDED * power)):
+    if not (is_covered or hosts.have_moments(MOMENTS_NEEDED * power)):
         raise UndefinedError(
             "a simulated invasion rate would have no honest error here: the noise on "
             f"{' and '.join(hosts.random)} makes the tail so heavy that the rate rests on rare "
@@ -189,10 +189,10 @@ def _growth_beside(linearised: Linearised, uninfected: Floats) -> Floats:
     return linearised.drift_slopes_among(infected, np.where(infected, RARE_SIZE, uninfected))
 
 
-def _power_of_hosts(hosts: Hosts) -> float:
-    """Find the highest power of a random compartment that the infection's rates grow as."""
+def power_of_hosts(hosts: Hosts, names: list[str]) -> float:
+    """Find the highest power of one of these compartments that the infection's rates grow as."""
     linearised, power = hosts.linearised, 0.0
-    for name in hosts.random:
+    for name in names:
         sizes = []
         for factor in (FAR / 100, FAR):
             state = np.where(hosts.mask_of([name]), factor * linearised.rest, linearised.near)
