@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t
 from .equations cimport Block
 from .rows cimport Memory
 
-# An instruction reads up to four rows a, b, c, d and writes a fifth.
+# An instruction reads up to five rows a, b, c, d, e and writes another.
 cpdef enum Op:
     FILL           # with scalar number a
     COPY
@@ -14,6 +14,9 @@ cpdef enum Op:
     MUL_ADD        # c + a·b
     MUL_SUB        # c − a·b
     NEG
+    NESTED         # e + (c + a·b)·d
+    TWO_PRODUCTS   # (c + a·b) + d·e
+    THREE_FACTORS  # d + (a·b)·c
     MIN
     MAX
     POW
@@ -57,7 +60,7 @@ cpdef enum Space:
 
 
 cdef struct Instruction:
-    int32_t op, out, a, b, c, d
+    int32_t op, out, a, b, c, d, e
 
 
 cdef class Program:

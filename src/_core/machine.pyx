@@ -45,6 +45,23 @@ cdef inline void arithmetic(
         copy_row(out, a, width)
 
 
+cdef inline void double_arithmetic(
+    int32_t op, OwnRows out, const double* a, const double* b, const double* c, const double* d,
+    const double* e, Py_ssize_t width,
+) noexcept nogil:
+    """Two instructions in one pass, with the bits that they would give apart."""
+    cdef Py_ssize_t i
+    if op == NESTED:
+        for i in range(width):
+            out[i] = e[i] + (c[i] + a[i] * b[i]) * d[i]
+    elif op == TWO_PRODUCTS:
+        for i in range(width):
+            out[i] = (c[i] + a[i] * b[i]) + d[i] * e[i]
+    else:
+        for i in range(width):
+            out[i] = d[i] + (a[i] * b[i]) * c[i]
+
+
 cdef inline bint all_near_zero(const double* x, Py_ssize_t width) noexcept nogil:
     cdef uint64_t beyond = 0
     cdef Py_ssize_t i
@@ -184,6 +201,11 @@ cdef inline Py_ssize_t execute(
             arithmetic(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c), width
             )
+        elif now.op <= THREE_FACTORS:
+            double_arithmetic(
+                now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
+                row(spaces, now.d), row(spaces, now.e), width,
+            )
         elif now.op < LEAVING:
             function(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
@@ -208,7 +230,7 @@ cdef inline Py_ssize_t execute(
 
 @cython.final
 cdef class Program:
-    """Instructions for one group, a row of six numbers each. No result overwrites its operands.
+    """Instructions for one group, a row of seven numbers each. No result overwrites its operands.
 
     ``slow_code`` depends on no state, so it runs only when the step, the time or the rates have
     changed. ``scalars`` starts with places for the step and the time. An instance serves one

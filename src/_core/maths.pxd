@@ -82,6 +82,22 @@ cdef inline double exp(double x) noexcept nogil:
     return exp_near_zero(r) * double_from(root + (bits_of(shifted) >> 2 << 52))
 
 
+cdef inline float single_exp(float x) noexcept nogil:
+    """For random numbers, which have single precision. The argument is clamped to ±87."""
+    x = x if x > <float>-87.0 else <float>-87.0
+    x = x if x < <float>87.0 else <float>87.0
+    cdef float shifted = x * <float>1.44269504 + <float>12582912.0
+    cdef float k = shifted - <float>12582912.0
+    cdef float r = (x - k * <float>0.693359375) + k * <float>2.12194440e-4
+    cdef float r2 = r * r
+    cdef float series = (<float>0.5 + r * <float>0.16666577) + r2 * (
+        (<float>0.04166646 + r * <float>0.00836318) + r2 * <float>0.00139336
+    )
+    return float_from(
+        bits_of_float(<float>1.0 + (r + r2 * series)) + (bits_of_float(shifted) << 23)
+    )
+
+
 cdef inline double log(double x) noexcept nogil:
     """Right to 2 ulp for a positive, normal, finite x."""
     # x = m·2^k with m in [√½, √2). Gluing k onto 2^52 converts it without a 64-bit integer

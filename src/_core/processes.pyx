@@ -2,15 +2,15 @@
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from .brownian cimport Brownian, next_step
 from .equations cimport report
 from .formulas cimport Formulas
 from .functions cimport expm1
-from .maths cimport at_least, bits_of, exp
-from .random cimport on_circle, sqrtf, squared_radius, uniform
-from .rows cimport ROW, Memory, OwnRows, copy_row, fill_row
+from .maths cimport at_least, bits_of, exp, single_exp
+from .random cimport on_circle, quartic, split, sqrtf, squared_radius, uniform
+from .rows cimport LANES, ROW, Memory, OwnRows, copy_row, fill_row
 
 cdef enum:
     # A trigger chatters once this many cycles in a row have had a spell of a single step.
@@ -52,28 +52,20 @@ cdef class Process:
         return False
 
 
-cdef inline void revert(
-    OwnRows x, const double* centre, const double* decay, const double* spread,
-    const double* normals, Py_ssize_t width,
-) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(width):
-        x[i] = centre[i] + decay[i] * (x[i] - centre[i]) + spread[i] * normals[i]
-
-
 @cython.final
 cdef class Diffusion(Process):
     """An Ornstein–Uhlenbeck process, which without reversion is a random walk. Its steps are exact.
 
-    The settings are the centre, the reversion, the volatility, and the mean and deviation of the
-    start, all on the scale of the logarithm if ``in_log``. The rows are the values at the step's
-    start and at its end. A fault number other than 0 forbids a negative value.
+    The settings are the level, the reversion, the volatility, and the mean and deviation of x at
+    the start. The value is the level plus x, or if ``in_log``, times exp(x). The rows are the
+    values at the step's start and at its end, and their mean. A fault number other than 0 forbids a
+    negative value.
     """
 
     cdef Brownian normals
     cdef bint in_log
     cdef double h
-    cdef double[LANES] x, centre, decay, spread
+    cdef double[LANES] x, level, decay, spread
 
     def __init__(self, row, settings, fault, Brownian normals not None, bint in_log):
         super().__init__(row, settings, fault)
@@ -82,19 +74,19 @@ cdef class Diffusion(Process):
         self.is_held = True
 
     cdef void begin(self, Block* block) noexcept nogil:
+        cdef double* values = block.processes + self.row * ROW
         cdef Py_ssize_t i, path
         self.normals.begin(block.first, block.width)
         cdef const double* normals = next_step(self.normals)
         for i in range(block.width):
             path = block.first + i
-            self.centre[i] = self.settings[0, path]
+            self.level[i] = self.settings[0, path]
             self.x[i] = self.settings[3, path] + self.settings[4, path] * normals[i]
+            values[i] = values[ROW + i] = values[2 * ROW + i] = (
+                self.level[i] * exp(self.x[i]) if self.in_log else self.level[i] + self.x[i]
+            )
         self.h = 0.0
-        self.show(block, 0.0)
-        copy_row(block.processes + self.row * ROW, self.end(block), block.width)
-
-    cdef inline double* end(self, Block* block) noexcept nogil:
-        return block.processes + (self.row + 1) * ROW
+        self.check_signs(block, 0.0)
 
     cdef void set_step(self, Block* block, double h) noexcept nogil:
         cdef double pull, share
@@ -107,43 +99,82 @@ cdef class Diffusion(Process):
             self.spread[i] = self.settings[2, block.first + i] * sqrt(share * h)
 
     cdef void advance(self, Block* block, double opening, double h, int parts) noexcept nogil:
+        cdef double* values = block.processes + self.row * ROW
         if h / parts != self.h:
             self.set_step(block, h / parts)
-        copy_row(block.processes + self.row * ROW, self.end(block), block.width)
-        for _ in range(parts):
-            revert(
-                self.x, self.centre, self.decay, self.spread, next_step(self.normals), block.width
-            )
-        self.show(block, opening + h)
+        # Loops of known length need no set-up.
+        if block.width == LANES:
+            self.move(values, parts, LANES)
+        else:
+            self.move(values, parts, block.width)
+        self.check_signs(block, opening + h)
 
-    cdef inline void show(self, Block* block, double time) noexcept nogil:
-        cdef double* values = self.end(block)
+    cdef inline void move(self, OwnRows values, int parts, Py_ssize_t width) noexcept nogil:
+        cdef const double* normals
+        cdef float[LANES] factors
+        cdef Py_ssize_t i
+        for _ in range(parts):
+            normals = next_step(self.normals)
+            revert(self.x, self.decay, self.spread, normals, width)
+        if not self.in_log:
+            for i in range(width):
+                shift_in(values + i, self.level[i] + self.x[i])
+            return
+        for i in range(width):
+            factors[i] = <float>self.x[i]
+        for i in range(width):
+            factors[i] = single_exp(factors[i])
+        for i in range(width):
+            shift_in(values + i, self.level[i] * factors[i])
+
+    cdef inline void check_signs(self, Block* block, double time) noexcept nogil:
+        cdef const double* values = block.processes + (self.row + 1) * ROW
         cdef uint64_t signs = 0
         cdef Py_ssize_t i
-        if self.in_log:
-            for i in range(block.width):
-                values[i] = exp(self.x[i])
+        if self.in_log or not self.fault:
             return
         for i in range(block.width):
-            values[i] = self.x[i] + 0.0
             signs |= bits_of(values[i])
-        if self.fault and signs >> 63:
-            for i in range(block.width):
-                if values[i] < 0.0:
-                    report(block, self.fault, values[i], time, i, 0)
+        for i in range(block.width if signs >> 63 else 0):
+            if values[i] < 0.0:
+                report(block, self.fault, values[i], time, i, 0)
 
 
-cdef inline double gamma_attempt(uint64_t word, uint64_t other, double d, double c) noexcept nogil:
-    """A gamma variable of shape d + 1/3, or −1 if this attempt is rejected.
+cdef inline void shift_in(double* values, double end) noexcept nogil:
+    cdef double start = values[ROW]
+    values[0], values[ROW], values[2 * ROW] = start, end, 0.5 * (start + end)
 
-    See Marsaglia and Tsang, "A simple method for generating gamma variables".
-    """
-    cdef uint32_t high = <uint32_t>(word >> 32)
-    cdef double z = on_circle(sqrtf(squared_radius(uniform(high))), high, <uint32_t>word).first
-    cdef double root = at_least(1.0 + c * z, 1e-100)
-    cdef double cube = root * root * root
-    cdef double slack = 0.5 * z * z + d * (1.0 - cube + 3.0 * log(root))
-    return d * cube if slack > -0.5 * squared_radius(uniform(<uint32_t>other)) else -1.0
+
+cdef inline void revert(
+    OwnRows x, const double* decay, const double* spread, const double* normals, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        x[i] = decay[i] * x[i] + spread[i] * normals[i]
+
+
+# A gamma variable of shape d + 1/3 is d·(1 + t)³, where t is a normal over 3√d that has passed a
+# test. See Marsaglia and Tsang, "A simple method for generating gamma variables".
+
+cdef inline float minus_log(uint32_t bits) noexcept nogil:
+    """Of a uniform."""
+    return <float>0.5 * squared_radius(uniform(bits))
+
+
+cdef inline float proposal(uint32_t high, uint32_t low, float scale) noexcept nogil:
+    return on_circle(scale * sqrtf(squared_radius(uniform(high))), high, low).first
+
+
+cdef inline float margin(float t, float d, float threshold) noexcept nogil:
+    """Positive if t passes. The threshold is minus the log of a uniform."""
+    cdef float root = <float>1.0 + t, square = t * t
+    # What is left of log(1 + t) after three terms; near 0 the difference would be round-off.
+    cdef float far = <float>-0.5 * squared_radius(split(root, 0)) - (
+        t + square * (t * <float>(1.0 / 3) - <float>0.5)
+    )
+    cdef float near = square * square * quartic(t, -0.25, 0.2, -1.0 / 6, 1.0 / 7, -0.125)
+    cdef float found = threshold + <float>3.0 * d * (near if square < <float>0.02 else far)
+    return found if root > <float>0.0 else <float>-1.0
 
 
 @cython.final
@@ -157,7 +188,8 @@ cdef class GammaNoise(Process):
     cdef Source source
     cdef double h
     # A variable of shape a is one of shape a + 1 times u^(1/a), which serves however small a is.
-    cdef double[LANES] inverse_shape, d, c, jump_share
+    cdef float[LANES] inverse_shape, d, scale
+    cdef double[LANES] size, jump_share
 
     def __init__(self, row, settings, Source source not None):
         super().__init__(row, settings, 0)
@@ -172,50 +204,85 @@ cdef class GammaNoise(Process):
         fill_row(block.processes + (self.row + 1) * ROW, 1.0, block.width)
         fill_row(block.processes + (self.row + 2) * ROW, 0.0, block.width)
 
-    cdef void advance(self, Block* block, double opening, double h, int parts) noexcept nogil:
-        cdef double* values = block.processes + self.row * ROW
-        cdef double volatility
+    cdef void set_step(self, Block* block, double h, int parts) noexcept nogil:
+        cdef double variance, inverse_shape, d
         cdef Py_ssize_t i
-        if h / parts != self.h:
-            self.h = h / parts
-            for i in range(block.width):
-                volatility = self.settings[0, block.first + i]
-                # Below this the acceptance test is round-off, and the noise is nothing anyway.
-                self.inverse_shape[i] = at_least(volatility * volatility / self.h, 1e-14)
-                self.d[i] = 1.0 / self.inverse_shape[i] + 2.0 / 3.0
-                self.c[i] = 1.0 / sqrt(9.0 * self.d[i])
-                self.jump_share[i] = volatility / sqrt(volatility * volatility + h)
-        fill_row(values, 0.0, block.width)
+        self.h = h
+        for i in range(block.width):
+            variance = self.settings[0, block.first + i] * self.settings[0, block.first + i]
+            # With less than this there is no noise to speak of, and powers of t would underflow.
+            inverse_shape = at_least(variance * parts / h, 1e-14)
+            d = 1.0 / inverse_shape + 2.0 / 3.0
+            self.inverse_shape[i], self.d[i] = <float>inverse_shape, <float>d
+            self.scale[i] = <float>(1.0 / sqrt(9.0 * d))
+            self.size[i] = d * inverse_shape / parts
+            self.jump_share[i] = sqrt(variance / (variance + h))
+
+    cdef void advance(self, Block* block, double opening, double h, int parts) noexcept nogil:
+        if h != self.h:
+            self.set_step(block, h, parts)
+        if block.width == LANES:
+            self.fill(block.processes + self.row * ROW, parts, LANES)
+        else:
+            self.fill(block.processes + self.row * ROW, parts, block.width)
+
+    cdef inline void fill(self, OwnRows values, int parts, Py_ssize_t width) noexcept nogil:
+        cdef float[LANES] t, shrinking
+        cdef double root
+        cdef Py_ssize_t i
+        fill_row(values, 0.0, width)
         for _ in range(parts):
-            self.add_draw(values, 1.0 / parts, block.width)
-        for i in range(block.width):
+            self.draw(t, shrinking, width)
+            for i in range(width):
+                root = 1.0 + <double>t[i]
+                values[i] += self.size[i] * shrinking[i] * (root * root * root)
+        for i in range(width):
             values[2 * ROW + i] = self.jump_share[i] * values[i]
-        for i in range(block.width):
             values[ROW + i] = values[i] - values[2 * ROW + i]
 
-    cdef void add_draw(self, double* values, double weight, Py_ssize_t width) noexcept nogil:
+    cdef inline void draw(self, float* t, float* shrinking, Py_ssize_t width) noexcept nogil:
         cdef Streams* streams = &self.source.streams
-        cdef uint64_t[LANES] words, others
-        cdef double[LANES] drawn, shrinking
+        cdef uint32_t[LANES] high, low
+        cdef float[LANES] margins
         cdef uint64_t word
+        cdef float power
         cdef Py_ssize_t i
+        halves_of_words(streams, high, low, width)
         for i in range(width):
-            words[i] = next_word(streams, i)
+            t[i] = proposal(high[i], low[i], self.scale[i])
+        halves_of_words(streams, high, low, width)
         for i in range(width):
-            others[i] = next_word(streams, i)
+            margins[i] = minus_log(high[i])
         for i in range(width):
-            drawn[i] = gamma_attempt(words[i], others[i], self.d[i], self.c[i])
+            margins[i] = margin(t[i], self.d[i], margins[i])
         for i in range(width):
-            while drawn[i] < 0.0:
+            shrinking[i] = -minus_log_closely(low[i]) * self.inverse_shape[i]
+        for i in range(width):
+            power = single_exp(shrinking[i])
+            shrinking[i] = power if shrinking[i] > <float>-87.0 else <float>0.0
+        for i in range(width):
+            while not margins[i] > 0.0:
                 word = next_word(streams, i)
-                drawn[i] = gamma_attempt(word, next_word(streams, i), self.d[i], self.c[i])
-        for i in range(width):
-            shrinking[i] = log(open_uniform(next_word(streams, i))) * self.inverse_shape[i]
-        for i in range(width):
-            # Products of anything smaller would be slow subnormal numbers.
-            shrinking[i] = exp(shrinking[i]) if shrinking[i] > -200.0 else 0.0
-        for i in range(width):
-            values[i] += weight * self.inverse_shape[i] * drawn[i] * shrinking[i]
+                t[i] = proposal(<uint32_t>(word >> 32), <uint32_t>word, self.scale[i])
+                margins[i] = margin(t[i], self.d[i], minus_log(<uint32_t>next_word(streams, i)))
+
+
+cdef inline float minus_log_closely(uint32_t bits) noexcept nogil:
+    """Of a uniform, keeping the digits of a result near 0. A small shape has its whole mean there."""
+    cdef float gap = (<float><int32_t>(~bits >> 1) + <float>0.5) * <float>(1.0 / 2147483648.0)
+    cdef float near = gap * (<float>1.0 + gap * (<float>0.5 + gap * <float>(1.0 / 3)))
+    cdef float far = minus_log(bits)
+    return near if gap < <float>0.01 else far
+
+
+cdef inline void halves_of_words(
+    Streams* streams, uint32_t* high, uint32_t* low, Py_ssize_t width
+) noexcept nogil:
+    cdef uint64_t word
+    cdef Py_ssize_t i
+    for i in range(width):
+        word = next_word(streams, i)
+        high[i], low[i] = <uint32_t>(word >> 32), <uint32_t>word
 
 
 @cython.final
@@ -305,21 +372,23 @@ cdef class Chain(Process):
 cdef class Trigger(Process):
     """Its rows are 1 and 0 as usual, and 0 and 1 from one condition until the other.
 
-    ``conditions`` gives the two, of which the first group's count. A fault has the value 0 if both
-    hold at once, and 1 for chatter, which only a scheme with ``has_steps`` can have.
+    ``conditions`` gives the two, of which the first group's count. They read the time or a schedule
+    only if ``is_timed``. A fault has the value 0 if both hold at once, and 1 for chatter, which only
+    a scheme with ``has_steps`` can have.
     """
 
     cdef Formulas conditions
     cdef Memory results
-    cdef bint has_steps
+    cdef bint has_steps, is_timed
     cdef int64_t[LANES] last_change, brief_cycles
     cdef bint[LANES] was_brief
 
-    def __init__(self, row, fault, Formulas conditions not None, bint has_steps):
+    def __init__(self, row, fault, Formulas conditions not None, bint has_steps, bint is_timed):
         super().__init__(row, None, fault)
         self.conditions = conditions
         self.results = Memory(2 * conditions.program.groups)
         self.has_steps = has_steps
+        self.is_timed = is_timed
         self.reacts = True
         self.cost = conditions.cost + 4
 
@@ -327,6 +396,7 @@ cdef class Trigger(Process):
         cdef Py_ssize_t i
         fill_row(block.processes + self.row * ROW, 1.0, block.width)
         fill_row(block.processes + (self.row + 1) * ROW, 0.0, block.width)
+        self.conditions.forget()
         for i in range(block.width):
             self.last_change[i], self.brief_cycles[i], self.was_brief[i] = -2, 0, False
 
@@ -337,7 +407,8 @@ cdef class Trigger(Process):
         cdef uint64_t any_due = 0
         cdef double start, end
         cdef Py_ssize_t i
-        self.conditions.forget()
+        if self.is_timed:
+            self.conditions.forget()
         self.conditions.run(block, x, self.results.data)
         for i in range(block.width):
             start, end = when[i], until[i]

@@ -94,10 +94,13 @@ cdef struct Uniform:
 
 cdef inline Uniform uniform(uint32_t high) noexcept nogil:
     """u is in [2^-32, 1], so the tails reach 6.66σ. Dividing by 2^31 comes off the exponent."""
+    return split(<float><int32_t>(high >> 1) + <float>0.5, 31)
+
+
+cdef inline Uniform split(float x, uint32_t halvings) noexcept nogil:
+    """Take apart a positive x / 2^halvings."""
     cdef uint32_t root_half = 0x3F3504F3U
-    cdef uint32_t bits = (
-        bits_of_float(<float><int32_t>(high >> 1) + <float>0.5) - (root_half + (31U << 23))
-    )
+    cdef uint32_t bits = bits_of_float(x) - (root_half + (halvings << 23))
     return Uniform(
         float_from((bits & 0x007FFFFFU) + root_half) - <float>1.0,
         <float>(<int32_t>bits >> 23) * <float>-1.38629436,

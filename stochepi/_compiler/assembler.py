@@ -11,6 +11,8 @@ from .._checks.validation import Floats
 from .._core.machine import Op, Space
 from .._language.graph import STEP, TIME, Expr, in_order
 
+_WIDTH = 7  # an operation, its result and five operands
+
 
 class Check(NamedTuple):
     op: Op
@@ -50,7 +52,9 @@ def assemble(outputs: Sequence[Expr], checks: Sequence[Check], inputs: Mapping[E
         if assembler.places[node] != operand(Space.OUT, row):
             assembler.fast_code.append([Op.COPY, operand(Space.OUT, row), assembler.places[node]])
     slow, fast = (
-        np.array([line + [0] * (6 - len(line)) for line in lines], np.int32).reshape(-1, 6)
+        np.array([line + [0] * (_WIDTH - len(line)) for line in lines], np.int32).reshape(
+            -1, _WIDTH
+        )
         for lines in (assembler.slow_code, assembler.fast_code)
     )
     return Code(slow, fast, np.array(assembler.scalars), assembler.slow_rows, assembler.temporaries)
@@ -75,15 +79,46 @@ class _Assembler:
         for check in checks:
             self.checks[check.value].append(check)
         self.uses = collections.Counter([*outputs, *(arg for node in nodes for arg in node.args)])
-        # A product that one sum alone uses is done by that sum's instruction.
-        self.fused = {node: p for node in nodes if (p := self._product_in(node)) is not None}
-        self.skipped = set(self.fused.values())
+        # What only one sum uses may be done by that sum's instruction.
+        self.fused: dict[Expr, tuple[Op, tuple[Expr, ...]]] = {}
+        self.skipped: set[Expr] = set()
+        for node in reversed(nodes):
+            if node not in self.skipped and (parts := self._as_product_and_rest(node)):
+                self._fuse(node, *parts)
 
-    def _product_in(self, node: Expr) -> Expr | None:
-        for arg in {"add": node.args, "sub": node.args[1:]}.get(node.op, ()):
-            if arg.op == "mul" and arg.fast and self.uses[arg] == 1 and arg not in self.checks:
-                return arg
+    def _is_private(self, node: Expr) -> bool:
+        return node.fast and self.uses[node] == 1 and node not in self.checks
+
+    def _as_product_and_rest(self, node: Expr) -> tuple[Expr, Expr] | None:
+        orders = {"add": (node.args, node.args[::-1]), "sub": (node.args[::-1],)}
+        for product, rest in orders.get(node.op, ()):
+            if product.op == "mul" and self._is_private(product):
+                return product, rest
         return None
+
+    def _inner_sum(self, node: Expr) -> tuple[Expr, ...] | None:
+        """Take over a private c + a·b, and give a, b and c."""
+        is_candidate = node.op == "add" and self._is_private(node)
+        if not (is_candidate and (parts := self._as_product_and_rest(node))):
+            return None
+        self.skipped |= {node, parts[0]}
+        return *parts[0].args, parts[1]
+
+    def _fuse(self, node: Expr, product: Expr, rest: Expr) -> None:
+        self.skipped.add(product)
+        self.fused[node] = Op[f"MUL_{node.op.upper()}"], (*product.args, rest)
+        if node.op != "add":
+            return
+        for factor, other in (product.args, product.args[::-1]):
+            if inner := self._inner_sum(factor):
+                self.fused[node] = Op.NESTED, (*inner, other, rest)
+                return
+            if factor.op == "mul" and self._is_private(factor):
+                self.skipped.add(factor)
+                self.fused[node] = Op.THREE_FACTORS, (*factor.args, other, rest)
+                return
+        if inner := self._inner_sum(rest):
+            self.fused[node] = Op.TWO_PRODUCTS, (*inner, *product.args)
 
     def emit(self, node: Expr) -> None:
         if node in self.skipped:
@@ -94,11 +129,8 @@ class _Assembler:
             if not args:
                 code.append([Op.FILL, self.places[node], self._scalar(node)])
             else:
-                name = node.op.upper()
-                if product := self.fused.get(node):
-                    other = args[1] if args[0] == product else args[0]
-                    name, args = f"MUL_{name}", (*product.args, other)
-                code.append([Op[name], self.places[node], *(self.places[arg] for arg in args)])
+                op, args = self.fused.get(node) or (Op[node.op.upper()], args)
+                code.append([op, self.places[node], *(self.places[arg] for arg in args)])
         for check in self.checks.get(node, ()):
             code.append([check.op, 0, self.places[node], check.fault])
         self.uses.subtract(args)

@@ -89,7 +89,7 @@ def jump_effect(
 
 
 def clocked(
-    flows: dict[int, Term], before: dict[str, Expr]
+    flows: dict[int, Term], before: dict[str, Expr], infected: tuple[str, ...]
 ) -> tuple[dict[str, Expr], Moved, list[Check]]:
     """Make a gamma clock's jump in some flows, by their faults' numbers, after other moves.
 
@@ -107,8 +107,11 @@ def clocked(
     for source in dict.fromkeys(term.source for term in flows.values() if term.source):
         exits = [k for k, term in flows.items() if term.source == source]
         hazard, held = total(rates[k] for k in exits), before.get(source, state(source))
-        after[source] = held * apply("exp", -(STEP * hazard))
         leaving = held * apply("leaving", STEP * hazard)
+        # A difference is quicker, but would round the last of an infection away.
+        after[source] = (
+            held * apply("exp", -(STEP * hazard)) if source in infected else held - leaving
+        )
         for k in exits:
             moved[k] = (
                 leaving * (rates[k] / apply("nonzero", hazard)) if len(exits) > 1 else leaving

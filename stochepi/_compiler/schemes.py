@@ -44,7 +44,7 @@ def programs(system: System, scheme: str, tallies: tuple[Tally, ...] = ()) -> di
         for flows in system.jumping:
             parts = lowered(system, [term.amount for term in flows.values()])
             own = {k + 1: drift[k]._replace(amount=x) for k, x in zip(flows, parts, strict=True)}
-            after, jumped, jump_checks = clocked(own, after)
+            after, jumped, jump_checks = clocked(own, after, system.infected)
             moved, checks = moved + jumped, checks + jump_checks
         steps["noise"] = [after.get(name, state(name)) for name in system.compartments], checks
         steps["noise_cases"] = tallied(moved, rows), []

@@ -22,7 +22,7 @@ from .._system.driving import must_be_positive
 from .._system.dynamics import Dynamics
 from .._system.holding import stream_of
 from .._system.law import Law, stationary_chances
-from .._system.readout import read_conditions
+from .._system.readout import has_timed_trigger, read_conditions
 from .setup import Setup
 from .wiring import Moving, Wiring
 
@@ -79,7 +79,13 @@ def _process(
 
     if law.kind == "triggered":
         conditions = load_formulas(trigger_conditions(wiring, name), wiring.shape, moving.mixings)
-        return processes.Trigger(driver.row, fault, conditions, has_steps=setup.scheme != "exact")
+        return processes.Trigger(
+            driver.row,
+            fault,
+            conditions,
+            has_steps=setup.scheme != "exact",
+            is_timed=has_timed_trigger(description),
+        )
     if law.kind == "gamma":
         return processes.GammaNoise(
             driver.row, by_path([given["volatility"]]), processes.Source(key, numbers)
@@ -98,19 +104,12 @@ def _process(
 
 
 def _diffusion_settings(law: Law, given: Columns) -> list[Any]:
-    scaled = {
-        k: np.log(given[k]) if law.log else given[k] for k in ("level", "start") if k in given
-    }
     reversion, volatility = given.get("reversion", 0.0), given["volatility"]
-    if "start" in scaled:
-        return [scaled.get("level", 0.0), reversion, volatility, scaled["start"], 0.0]
-    return [
-        scaled["level"],
-        reversion,
-        volatility,
-        scaled["level"],
-        volatility / np.sqrt(2 * reversion),
-    ]
+    if "start" not in given:
+        return [given["level"], reversion, volatility, 0.0, volatility / np.sqrt(2 * reversion)]
+    start = given["start"]
+    level = given.get("level", start)
+    return [level, reversion, volatility, np.log(start / level) if law.log else start - level, 0.0]
 
 
 def _chain_settings(law: Law, rates: Floats) -> list[Floats]:

@@ -40,7 +40,7 @@ class Driver(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return {"switching": 2 * self.size, "gamma": 3}.get(self.kind, 2)
+        return {"switching": 2 * self.size, "triggered": 2}.get(self.kind, 3)
 
 
 # Each weight, with the levels that go with it, by the parameters' leaves.
@@ -133,10 +133,17 @@ def _over_a_step(term: Term, mixtures: list[Mixture]) -> Expr:
                 [amount], {x: apply("sqrt", square) for x, square in squares.items()}
             )
         elif len(used) == 1 and is_linear(amount, used[0]):
-            (amount,) = _scaled([amount], {used[0]: total(w * own[used[0]] for w, own in mixture)})
+            (amount,) = _scaled([amount], {used[0]: _mean_level(mixture, used[0])})
         elif used:
             amount = total(weight * _scaled([amount], levels)[0] for weight, levels in mixture)
     return amount
+
+
+def _mean_level(mixture: Mixture, leaf: Expr) -> Expr:
+    first = mixture[0][1][leaf]
+    if first.op in ("process", "signal"):  # a diffusion keeps the mean of its ends after them
+        return Expr(first.op, label=first.label + 2)
+    return total(weight * levels[leaf] for weight, levels in mixture)
 
 
 def is_linear(amount: Expr, leaf: Expr) -> bool:

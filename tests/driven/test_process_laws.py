@@ -116,7 +116,7 @@ def test_processes_share_their_randomness_by_name():
         return np.log(run["a"][:, 0]), np.log(run["b"][:, 0])
 
     a, b = paths("weather", "weather")
-    assert b == pytest.approx(3 * a, abs=1e-12)
+    assert b == pytest.approx(3 * a, abs=1e-6)  # processes have single precision
     for names in ((None, None), ("weather", "holidays"), ("b", None)):
         assert_mean(np.prod(paths(*names), axis=0), 0)
 
