@@ -1,6 +1,6 @@
 """Epidemic models with noise: from the environment, or from counting whole people."""
 
-from . import _old_pickles, examples, measures, plot, types
+from . import _old_pickles, examples, measures, observe, plot, types
 from ._analysis.cofactors import laplacian_cofactors
 from ._analysis.critical import Threshold
 from ._analysis.invasion import InvasionRate
@@ -14,6 +14,10 @@ from ._core import INSTRUCTION_SET
 from ._files.contacts import read_contacts
 from ._files.loading import load
 from ._files.population import read_population
+from ._inference.filtered import Filtered
+from ._inference.fit import Fit
+from ._inference.likelihood import Likelihood
+from ._inference.posterior import Posterior
 from ._models.custom import CustomModel
 from ._models.delayed_sirs import DelayedSIRS
 from ._models.everyday import SEIR, SIR
@@ -40,14 +44,18 @@ __all__ = [
     "Contacts",
     "CustomModel",
     "DelayedSIRS",
+    "Filtered",
+    "Fit",
     "Flow",
     "InvasionMap",
     "InvasionRate",
+    "Likelihood",
     "Model",
     "MultiGroupSEIR",
     "NonlinearSIRS",
     "Outbreak",
     "Population",
+    "Posterior",
     "Process",
     "Pulse",
     "Report",
@@ -62,6 +70,7 @@ __all__ = [
     "laplacian_cofactors",
     "load",
     "measures",
+    "observe",
     "plot",
     "read_contacts",
     "read_population",

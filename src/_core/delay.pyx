@@ -57,10 +57,6 @@ cdef class DelayLine:
         self.older_sums = Memory(window + 1, lanes)
         self.newer_sum = Memory(1, lanes)
 
-    cdef inline double* slot(self, Py_ssize_t lag) noexcept nogil:
-        cdef Py_ssize_t index = self.newest - (lag - 1)
-        return self.ring.data + (index + self.slots if index < 0 else index) * self.lanes
-
     cdef void begin(self, Block* block) noexcept nogil:
         """Load the history and weigh it for step 0."""
         cdef Py_ssize_t lag, i
@@ -70,6 +66,10 @@ cdef class DelayLine:
             slot = self.slot(lag)
             for i in range(block.width):
                 slot[i] = self.history[lag, block.first + i]
+        self.resume(block)
+
+    cdef void resume(self, Block* block) noexcept nogil:
+        """Weigh the past that has been put in the slots."""
         self.rebuild_window(block.width)
         self.weigh(block)
 

@@ -132,10 +132,11 @@ cdef class EventStepper(Walker):
 
     cdef void begin_block(self) noexcept nogil:
         cdef Lanes* lanes = self.lanes
+        cdef double time = self.course.edges[self.block.step]
         cdef Py_ssize_t k, i
         for i in range(self.block.width):
             seed_stream(&lanes.streams, i, self.key, self.numbers[self.block.first + i])
-            lanes.now[i] = lanes.wasted[i] = 0.0
+            lanes.now[i], lanes.wasted[i] = time, 0.0
             lanes.reach[i] = 1.0 if self.patience < INFINITY else INFINITY
             lanes.moving[i] = <uint64_t>-1
         draw(lanes, self.block.width)
@@ -147,13 +148,21 @@ cdef class EventStepper(Walker):
         self.held_until = 0.0 if self.held_step else INFINITY
         fill_row(lanes.next_change, INFINITY, self.block.width)
         if self.around is not None:
+            if self.leg.first:
+                self.around.resume(&self.block, time, just_after(time) - time)
+                self.held_until = self.end_of_hold(time) if self.held_step else INFINITY
             self.around.find_next_changes(&self.block, lanes.next_change)
-        self.open_windows(0.0)
+        self.open_windows(time)
         self.measure(self.x)
-        self.keep_at(0.0)
+        self.keep_at(time)
+
+    cdef inline double end_of_hold(self, double time) noexcept nogil:
+        return (floor(time / self.held_step + 1e-6) + 1.0) * self.held_step
 
     cdef bint carry_on(self) noexcept nogil:
         cdef double stop, barrier
+        if self.block.step == self.final_step:
+            return True
         while self.work < WORK_PER_CLOCK_READING and not self.block.fault.number:
             self.work += self.cost * (self.block.width + 8)
             stop = self.course.edges[self.block.step + 1]
@@ -175,7 +184,7 @@ cdef class EventStepper(Walker):
             if barrier == stop:
                 self.block.step += 1
                 self.keep_at(stop)
-                if self.block.step == self.course.ends.shape[0]:
+                if self.block.step == self.final_step:
                     fill_row(self.lanes.now, stop, self.block.width)
                     self.measure(self.x)
                     return True
@@ -378,7 +387,7 @@ cdef class EventStepper(Walker):
     cdef void intervene(self, double time) noexcept nogil:
         cdef Block* block = &self.block
         if self.held_until <= just_after(time):
-            self.held_until = (floor(time / self.held_step + 1e-6) + 1.0) * self.held_step
+            self.held_until = self.end_of_hold(time)
             self.around.hold(block, time, self.held_step)
         self.prepare_series()
         self.around.make_set_pulses(block, self.x, just_after(time))

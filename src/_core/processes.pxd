@@ -20,6 +20,7 @@ cdef class Process:
     cdef double[LANES] next_time
 
     cdef void begin(self, Block* block) noexcept nogil
+    cdef void resume(self, Block* block, double time) noexcept nogil
     cdef void advance(self, Block* block, double opening, double h, int parts) noexcept nogil
     cdef void catch_up(self, Block* block, const double* times) noexcept nogil
     cdef bint react(self, Block* block, const double* x, const double* times) noexcept nogil

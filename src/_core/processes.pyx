@@ -41,6 +41,9 @@ cdef class Process:
     cdef void begin(self, Block* block) noexcept nogil:
         """Give the rows their values at time 0."""
 
+    cdef void resume(self, Block* block, double time) noexcept nogil:
+        """After `begin`, go on from the values that have been put in the rows."""
+
     cdef void advance(self, Block* block, double opening, double h, int parts) noexcept nogil:
         """Go through a step, using the noise that so many shorter ones would."""
 
@@ -58,14 +61,14 @@ cdef class Diffusion(Process):
 
     The settings are the level, the reversion, the volatility, and the mean and deviation of x at
     the start. The value is the level plus x, or if ``in_log``, times exp(x). The rows are the
-    values at the step's start and at its end, and their mean. A fault number other than 0 forbids a
-    negative value.
+    values at the step's start and at its end, their mean, and x. A fault number other than 0 forbids
+    a negative value.
     """
 
     cdef Brownian normals
     cdef bint in_log
     cdef double h
-    cdef double[LANES] x, level, decay, spread
+    cdef double[LANES] level, decay, spread
 
     def __init__(self, row, settings, fault, Brownian normals not None, bint in_log):
         super().__init__(row, settings, fault)
@@ -75,15 +78,16 @@ cdef class Diffusion(Process):
 
     cdef void begin(self, Block* block) noexcept nogil:
         cdef double* values = block.processes + self.row * ROW
+        cdef double* x = values + 3 * ROW
         cdef Py_ssize_t i, path
         self.normals.begin(block.first, block.width)
         cdef const double* normals = next_step(self.normals)
         for i in range(block.width):
             path = block.first + i
             self.level[i] = self.settings[0, path]
-            self.x[i] = self.settings[3, path] + self.settings[4, path] * normals[i]
+            x[i] = self.settings[3, path] + self.settings[4, path] * normals[i]
             values[i] = values[ROW + i] = values[2 * ROW + i] = (
-                self.level[i] * exp(self.x[i]) if self.in_log else self.level[i] + self.x[i]
+                self.level[i] * exp(x[i]) if self.in_log else self.level[i] + x[i]
             )
         self.h = 0.0
         self.check_signs(block, 0.0)
@@ -110,18 +114,19 @@ cdef class Diffusion(Process):
         self.check_signs(block, opening + h)
 
     cdef inline void move(self, OwnRows values, int parts, Py_ssize_t width) noexcept nogil:
+        cdef double* x = values + 3 * ROW
         cdef const double* normals
         cdef float[LANES] factors
         cdef Py_ssize_t i
         for _ in range(parts):
             normals = next_step(self.normals)
-            revert(self.x, self.decay, self.spread, normals, width)
+            revert(x, self.decay, self.spread, normals, width)
         if not self.in_log:
             for i in range(width):
-                shift_in(values + i, self.level[i] + self.x[i])
+                shift_in(values + i, self.level[i] + x[i])
             return
         for i in range(width):
-            factors[i] = <float>self.x[i]
+            factors[i] = <float>x[i]
         for i in range(width):
             factors[i] = single_exp(factors[i])
         for i in range(width):
@@ -313,6 +318,14 @@ cdef class Chain(Process):
             self.enter(block, i, 0, 0.0)
         self.was_shared = True
 
+    cdef void resume(self, Block* block, double time) noexcept nogil:
+        cdef const double* flags = block.processes + (self.row + self.regimes) * ROW
+        cdef Py_ssize_t k, i
+        for i in range(block.width):
+            for k in range(self.regimes):
+                if flags[k * ROW + i]:
+                    self.stay(block, i, k, time)
+
     cdef double total(self, Py_ssize_t first, Py_ssize_t path) noexcept nogil:
         cdef double total = 0.0
         cdef Py_ssize_t k
@@ -330,10 +343,15 @@ cdef class Chain(Process):
             if self.settings[weights + k, path] > 0.0 and pick >= 0.0:
                 regime = k
                 pick -= self.settings[weights + k, path]
-        self.present[lane] = regime
         block.processes[(self.row + self.regimes + regime) * ROW + lane] = 1.0
+        self.stay(block, lane, regime, time)
+
+    cdef inline void stay(
+        self, Block* block, Py_ssize_t lane, Py_ssize_t regime, double time
+    ) noexcept nogil:
+        self.present[lane] = regime
         self.next_time[lane] = time + next_wait(
-            self.source, lane, self.total(self.regimes * (1 + regime), path)
+            self.source, lane, self.total(self.regimes * (1 + regime), block.first + lane)
         )
 
     cdef inline void switch(self, Block* block, Py_ssize_t lane) noexcept nogil:

@@ -13,7 +13,7 @@ from .rows cimport ROW, OwnRows, Parts, add_scaled, copy_row, fill_row, set_scal
 from .surroundings cimport at_time
 from .terms cimport flushed, settled
 from .timetable cimport Timetable
-from .walker cimport WORK_PER_CLOCK_READING, Course, Walker
+from .walker cimport WORK_PER_CLOCK_READING, Course, Walker, take_row
 
 cdef enum:
     # Falling to 1e-300 takes far more steps than this, so it is often enough to note an infection
@@ -114,6 +114,7 @@ cdef class Stepper(Walker):
         cdef DelayLine line
         for line in delays:
             self.longest_lag = max(self.longest_lag, line.slots)
+            self.carried_rows += line.slots
 
         self.stage = self.allocate(self.rows)
         self.spare = self.allocate(self.rows)
@@ -136,15 +137,41 @@ cdef class Stepper(Walker):
         self.brownian.begin(block.first, block.width)
         if self.bridge is not None:
             self.bridge.begin(block.first, block.width)
-        for k in range(self.delays.count):
-            (<DelayLine>self.delays.each[k]).begin(block)
+        if self.leg.first:
+            self.resume_delays()
+        else:
+            for k in range(self.delays.count):
+                (<DelayLine>self.delays.each[k]).begin(block)
         for k in range(self.timetables.count):
             (<Timetable>self.timetables.each[k]).begin(block)
         self.idle_steps, self.driven_step, self.is_open = 0, -1, False
-        self.enter(0)
+        self.enter(self.stretch_after(block.step))
         self.equations.derive(block)
         self.note_infection()
-        self.arrive()
+        if not self.leg.first:
+            self.arrive()
+        elif self.around is not None:
+            self.around.resume(block, self.opening, self.slack())
+
+    cdef inline Py_ssize_t rows_before_delays(self) noexcept nogil:
+        return self.rows + (self.around.rows if self.around is not None else 0)
+
+    cdef void resume_delays(self) noexcept nogil:
+        cdef Py_ssize_t row = self.rows_before_delays(), k, lag
+        for k in range(self.delays.count):
+            for lag in range(1, (<DelayLine>self.delays.each[k]).slots + 1):
+                take_row(&self.leg, &self.block, row, (<DelayLine>self.delays.each[k]).slot(lag))
+                row += 1
+            (<DelayLine>self.delays.each[k]).resume(&self.block)
+
+    cdef void save(self, double* carried, Py_ssize_t stride) noexcept nogil:
+        cdef double* row = carried + self.rows_before_delays() * stride + self.block.first
+        cdef Py_ssize_t k, lag
+        Walker.save(self, carried, stride)
+        for k in range(self.delays.count):
+            for lag in range(1, (<DelayLine>self.delays.each[k]).slots + 1):
+                copy_row(row, (<DelayLine>self.delays.each[k]).slot(lag), self.block.width)
+                row += stride
 
     cdef void enter(self, Py_ssize_t stretch) noexcept nogil:
         self.stretch = stretch
@@ -155,7 +182,7 @@ cdef class Stepper(Walker):
         self.noise_scale = sqrt(self.h / self.noise_step) if self.noise_step else 1.0
 
     cdef bint carry_on(self) noexcept nogil:
-        while self.block.step < self.steps:
+        while self.block.step < self.final_step:
             if self.work >= WORK_PER_CLOCK_READING or self.block.fault.number:
                 return False
             if self.binomial and self.has_gone_idle():

@@ -14,6 +14,7 @@ cdef class Surroundings:
     cdef double[LANES] times
 
     cdef void begin(self, Block* block) noexcept nogil
+    cdef void resume(self, Block* block, double time, double slack) noexcept nogil
     cdef void advance(self, Block* block, double opening, double h) noexcept nogil
     cdef void hold(self, Block* block, double opening, double h) noexcept nogil
     cdef bint react(self, Block* block, const double* x, const double* times) noexcept nogil

@@ -61,6 +61,17 @@ cdef class Pulse:
             while self.next_time[i] < 0.0:
                 self.wait(block, i)
 
+    cdef void resume(self, Block* block, double time, double slack) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.period:
+            self.count = <int64_t>max((time - self.times[0]) / self.period - 1.0, 0.0)
+            self.schedule()
+        while self.upcoming <= time + slack:
+            self.count += 1
+            self.schedule()
+        for i in range(block.width if self.is_random else 0):
+            self.next_time[i] += time
+
     cdef inline void wait(self, Block* block, Py_ssize_t lane) noexcept nogil:
         self.next_time[lane] += next_wait(self.source, lane, self.rates[block.first + lane])
 
@@ -159,6 +170,19 @@ cdef class Surroundings:
         self.next_pulse = INFINITY
         for k in range(self.pulses.count):
             (<Pulse>self.pulses.each[k]).begin(block, skipped)
+            self.next_pulse = min(self.next_pulse, (<Pulse>self.pulses.each[k]).upcoming)
+
+    cdef void resume(self, Block* block, double time, double slack) noexcept nogil:
+        """After `begin`, go on from rows that were carried to this time, and its pulses made.
+
+        Random times have no memory, so they are drawn afresh, and copies of a particle part ways.
+        """
+        cdef Py_ssize_t k
+        for k in range(self.processes.count):
+            (<Process>self.processes.each[k]).resume(block, time)
+        self.next_pulse = INFINITY
+        for k in range(self.pulses.count):
+            (<Pulse>self.pulses.each[k]).resume(block, time, slack)
             self.next_pulse = min(self.next_pulse, (<Pulse>self.pulses.each[k]).upcoming)
 
     cdef void advance(self, Block* block, double opening, double h) noexcept nogil:

@@ -6,9 +6,41 @@ from .recorder cimport Recorder
 from .rows cimport Parts
 from .surroundings cimport Surroundings
 
+cdef extern from "<time.h>" nogil:
+    struct timespec:
+        long tv_sec
+        long tv_nsec
+    int timespec_get(timespec* now, int base)
+    const int TIME_UTC
+
 cdef enum:
     # Work is counted in lanes of rows. The clock is read about every 50 µs of it.
     WORK_PER_CLOCK_READING = 1 << 18
+
+
+cdef inline double clock() noexcept nogil:
+    cdef timespec now
+    timespec_get(&now, TIME_UTC)
+    return now.tv_sec + 1e-9 * now.tv_nsec
+
+
+# The part of a course that a block takes: to the kept times from number `first` to `last`. Unless
+# `first` is 0, each path goes on from the kept time before, in the state carried[row·stride + parent].
+cdef struct Leg:
+    Py_ssize_t first, last
+    const double* carried
+    Py_ssize_t stride
+    const Py_ssize_t* parents
+
+
+cdef inline void take_row(
+    const Leg* leg, const Block* block, Py_ssize_t row, double* target
+) noexcept nogil:
+    """Fill one row of a block from that row of the carried states."""
+    cdef const double* source = leg.carried + row * leg.stride
+    cdef Py_ssize_t i
+    for i in range(block.width):
+        target[i] = source[leg.parents[block.first + i]]
 
 
 cdef class Course:
@@ -28,11 +60,15 @@ cdef class Walker:
     cdef Surroundings around  # None if there are no processes or pulses
     cdef Parts meters
     cdef Block block
+    cdef Leg leg
+    cdef object resumed
     cdef list memory
     cdef double* x
     cdef double* shown
     cdef Py_ssize_t rows, paths, next_kept, work, cost
-    cdef int64_t next_kept_step
+    cdef int64_t next_kept_step, final_step
+    cdef readonly Py_ssize_t carried_rows
+    """A path's whole state: its compartments, then its processes, then any delay lines."""
     cdef bint in_block, watched, series_watched
     cdef readonly int64_t overdrawn
     """How many times the positive scheme has capped one path's outflow from a compartment."""
@@ -41,6 +77,8 @@ cdef class Walker:
     cdef bint run_for(self, double seconds) noexcept nogil
     cdef void load(self, double* rows, Py_ssize_t per_group, bint rates) noexcept nogil
     cdef void load_block(self) noexcept nogil
+    cdef Py_ssize_t stretch_after(self, int64_t step) noexcept nogil
+    cdef void save(self, double* carried, Py_ssize_t stride) noexcept nogil
     cdef void show(self, const double* x) noexcept nogil
     cdef void measure(self, const double* x) noexcept nogil
     cdef void keep(self, const double* x) noexcept nogil

@@ -3,24 +3,11 @@
 from libc.math cimport fabs
 
 from .meters cimport KEPT_SERIES, SERIES, STATE, TALLIES, Meter
-from .rows cimport LANES, ROW, Memory, any_nonzero, fill_row
-
-cdef extern from "<time.h>" nogil:
-    struct timespec:
-        long tv_sec
-        long tv_nsec
-    int timespec_get(timespec* now, int base)
-    const int TIME_UTC
+from .rows cimport LANES, ROW, Memory, any_nonzero, copy_row, fill_row
 
 cdef enum:
     # Writing a row of output may have to fault in a page.
     WORK_PER_RECORDED_ROW = 1 << 11
-
-
-cdef inline double clock() noexcept nogil:
-    cdef timespec now
-    timespec_get(&now, TIME_UTC)
-    return now.tv_sec + 1e-9 * now.tv_nsec
 
 
 cdef bint lanes_agree(const double* x, Py_ssize_t rows, Py_ssize_t width) noexcept nogil:
@@ -100,6 +87,8 @@ cdef class Walker:
         self.rows = course.groups * course.compartments
         self.paths = course.initial.shape[2]
         self.memory = []
+        self.leg.last = -1
+        self.carried_rows = self.rows
         self.x = self.allocate(self.rows)
         self.block.rates = self.allocate(course.groups * course.rate_rows)
         self.block.stamps = self.allocate(1)
@@ -109,6 +98,7 @@ cdef class Walker:
         if self.around is not None:
             self.block.processes = self.allocate(self.around.rows)
             self.cost += self.around.cost
+            self.carried_rows += self.around.rows
         cdef bint tallied = course.tally_rows > 1
         cdef Meter meter
         for meter in course.meters:
@@ -133,9 +123,20 @@ cdef class Walker:
         return self.block.first + (self.share_done() * self.block.width if self.in_block else 0.0)
 
     @property
+    def lanes(self):
+        return self.course.lanes
+
+    @property
     def fault(self):
         """What stopped the run early, as a dict of the fields of Fault; or None."""
         return self.block.fault if self.block.fault.number else None
+
+    def resume(self, const double[:, ::1] carried, const Py_ssize_t[::1] parents):
+        """Let each path go on from the first kept time, in its parent's column of these states."""
+        if not (carried.shape[0] == self.carried_rows and parents.shape[0] == self.paths):
+            raise ValueError("the states do not fit the course")
+        self.resumed = carried, parents
+        self.leg = Leg(1, -1, &carried[0, 0], carried.shape[1], &parents[0])
 
     def advance(self, double seconds):
         """Work for about this long without the GIL; true once all the paths are done."""
@@ -180,23 +181,51 @@ cdef class Walker:
         cdef Block* block = &self.block
         cdef Py_ssize_t k
         block.width = min(self.course.lanes, self.paths - block.first)
-        block.step = 0
+        block.step = self.course.kept[self.leg.first - 1] if self.leg.first else 0
         block.time = 0.0
         self.in_block = True
-        self.next_kept = 0
-        self.next_kept_step = self.course.kept[0] if self.course.kept.shape[0] else -1
+        self.next_kept = self.leg.first
+        self.next_kept_step = self.course.kept[self.next_kept] if self.course.kept.shape[0] else -1
+        self.final_step = self.course.ends[self.course.ends.shape[0] - 1]
+        if self.leg.last >= 0:
+            self.final_step = self.course.kept[self.leg.last]
         self.load(block.rates, self.course.rate_rows, True)
         block.shared_rates = lanes_agree(
             block.rates, self.course.groups * self.course.rate_rows, block.width
         )
-        self.load(self.x, self.course.compartments, False)
+        if self.leg.first:
+            for k in range(self.rows):
+                take_row(&self.leg, block, k, self.x + k * ROW)
+        else:
+            self.load(self.x, self.course.compartments, False)
         for k in range(self.course.groups * block.tally_rows):
             fill_row(block.tallies + k * ROW, 0.0, block.width)
         for k in range(self.meters.count):
             (<Meter>self.meters.each[k]).begin(block.width)
         if self.around is not None:
             self.around.begin(block)
-        self.work += (self.cost + self.rows) * (block.width + 8)
+            for k in range(self.around.rows if self.leg.first else 0):
+                take_row(&self.leg, block, self.rows + k, block.processes + k * ROW)
+        self.work += (self.cost + self.carried_rows) * (block.width + 8)
+
+    cdef Py_ssize_t stretch_after(self, int64_t step) noexcept nogil:
+        """Find the stretch that goes on from a step."""
+        cdef Py_ssize_t low = 0, high = self.course.ends.shape[0] - 1, middle
+        while low < high:
+            middle = (low + high) // 2
+            if self.course.ends[middle] > step:
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+    cdef void save(self, double* carried, Py_ssize_t stride) noexcept nogil:
+        cdef Py_ssize_t width = self.block.width, k
+        carried += self.block.first
+        for k in range(self.rows):
+            copy_row(carried + k * stride, self.x + k * ROW, width)
+        for k in range(self.around.rows if self.around is not None else 0):
+            copy_row(carried + (self.rows + k) * stride, self.block.processes + k * ROW, width)
 
     cdef void show(self, const double* x) noexcept nogil:
         self.prepare_series()

@@ -32,4 +32,7 @@ class Walker:
     overdrawn: int
     progress: float
     fault: dict[str, Any] | None
+    carried_rows: int
+    lanes: int
+    def resume(self, carried: NDArray[np.float64], parents: NDArray[np.intp]) -> None: ...
     def advance(self, seconds: float) -> bool: ...

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ from .surroundings import key_for, surroundings_of
 from .wiring import Moving, Wiring
 
 # How long the kernel runs before Python gets a turn to notice Ctrl-C.
-_SLICE_SECONDS = 0.02
+SLICE_SECONDS = 0.02
 _RING_BYTES = 16 * 2**20
 _NO_ROWS = np.empty(0, np.intp)
 
@@ -64,26 +64,44 @@ def step_paths(
 
     variant = int(variants[0])
     changes = changes + setup.drawn_for(paths)
-    wiring = setup.wirings[variant]
-    batch = _prepared(setup, wiring, changes, paths, output)
-    if setup.scheme == "exact":
-        walker = _event_stepper(batch)
-    else:
-        walker = _stepper(batch, setup.delays[variant], gauge)
+    walker, initial = make_walker(setup, variant, changes, paths, output, gauge)
+    if paths.inputs.carried is not None:
+        carried = _for_every_path(paths.inputs.carried[setup.carried_rows[variant]], len(paths))
+        walker.resume(np.ascontiguousarray(carried), np.arange(len(paths)))
     done, reported = False, 0.0
     while not done:
-        done = walker.advance(_SLICE_SECONDS)
+        done = walker.advance(SLICE_SECONDS)
         tick(walker.progress - reported)
         reported = walker.progress
     if fault := walker.fault:
         path = None if setup.sweep.labels else int(paths.numbers[fault["path"]])
-        error = TooManyError if fault["number"] == TOO_MANY else BadRateError
-        raise error(explain_fault(setup, wiring, changes, batch.initial, fault, path))
+        raise error_for(fault)(
+            explain_fault(setup, setup.wirings[variant], changes, initial, fault, path)
+        )
     for name, rows in setup.measure_rows.items():
         if isinstance(setup.measures[name], GIVING_TIMES):
             elapsed = setup.grid.times_of_stamps(output.measured[rows])
             output.measured[rows] = setup.clock.origin + elapsed
     return walker.overdrawn
+
+
+def error_for(fault: dict[str, Any]) -> type[BadRateError]:
+    return TooManyError if fault["number"] == TOO_MANY else BadRateError
+
+
+def make_walker(
+    setup: Setup,
+    variant: int,
+    changes: Changes,
+    paths: Paths,
+    output: Output,
+    gauge: GrowthGauge | None = None,
+) -> tuple[Walker, Floats]:
+    """Make one thread's walker. Also return the paths' initial states."""
+    batch = _prepared(setup, setup.wirings[variant], changes, paths, output)
+    if setup.scheme == "exact":
+        return _event_stepper(batch), batch.initial
+    return _stepper(batch, setup.delays[variant], gauge), batch.initial
 
 
 class _Batch(NamedTuple):
@@ -106,7 +124,8 @@ def _prepared(
     rates, initial = wiring.shared_rates, paths.inputs.initial
     if changes or description.is_driven or setup.rule.is_needed(description):
         columns = varied_columns(description, changes)
-        rates = wiring.rates(columns, len(paths)) if changes else rates
+        if changes:
+            rates = wiring.rates(columns, max(values.shape[-1] for _, values in changes))
         initial = applied(
             setup.rule, initial, description, columns, whole=bool(wiring.whole_scheme)
         )

@@ -1,9 +1,9 @@
-"""Saving a summary in the making, so that a killed run can resume to the same bits."""
+"""Saving work in the making, so that a killed run can resume to the same bits."""
 
 import contextlib
 import numbers
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,19 +44,25 @@ class Checkpoint:
         """Let an unseeded run carry on with the seed that it first drew."""
         return self.saved.get("seed") if rng is None and self.saved else rng
 
-    def attach(self, job: Job, model: Described, variants: Sequence[Described]) -> None:
-        """Give the job what was saved of it, or refuse a file from another run."""
-        self.job, self.arguments = job, _arguments(job, model, variants)
-        if self.saved:
-            theirs = self.saved.get("arguments", {})
-            if different := [
-                name
-                for name in self.arguments | theirs
-                if theirs.get(name) != self.arguments.get(name)
-            ]:
-                raise self._refusal(f"a run with a different {' and '.join(different)}")
-            job.state, job.done = self.saved["state"], self.saved["done"]
-            self.saved = None
+    def attach(
+        self, seed: int | None, arguments: Mapping[str, Any], contents: Callable[[], dict[str, Any]]
+    ) -> dict[str, Any] | None:
+        """Give what was saved of the work with these arguments, or refuse a file from other work."""
+        self.seed, self.contents = seed, contents
+        self.arguments = {name: fingerprint(value) for name, value in arguments.items()}
+        saved, self.saved = self.saved, None
+        theirs = saved.get("arguments", {}) if saved else self.arguments
+        names = self.arguments | theirs
+        if different := [name for name in names if theirs.get(name) != self.arguments.get(name)]:
+            raise self._refusal(f"a run with a different {' and '.join(different)}")
+        return saved
+
+    def attach_job(self, job: Job, model: Described, variants: Sequence[Described]) -> None:
+        def contents() -> dict[str, Any]:
+            return {"done": job.done, "state": job.state}
+
+        if saved := self.attach(job.plan.seed, _arguments(job, model, variants), contents):
+            job.state, job.done = saved["state"], saved["done"]
         self.save()  # finds out now, and not hours later, if the path cannot be written
 
     def save_if_due(self) -> None:
@@ -64,9 +70,9 @@ class Checkpoint:
             self.save()
 
     def save(self) -> None:
-        start, job = time.monotonic(), self.job
-        contents = {"version": __version__, "seed": job.plan.seed, "arguments": self.arguments}
-        write_archive(self.path, "Checkpoint", contents | {"done": job.done, "state": job.state})
+        start = time.monotonic()
+        contents = {"version": __version__, "seed": self.seed, "arguments": self.arguments}
+        write_archive(self.path, "Checkpoint", contents | self.contents())
         now = time.monotonic()
         self.due = now + max(_LEAST_SECONDS_BETWEEN, 20 * (now - start))
 
@@ -108,7 +114,7 @@ def _finer_marks(name: str, distribution: Any, values: Floats, paths: int) -> li
     return [*marks, quantiles(name, distribution, (np.arange(2**16) + 0.5) / 2**16)]
 
 
-def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dict[str, str]:
+def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dict[str, Any]:
     plan, setup, inputs, sweep = job.plan, job.plan.setup, job.plan.inputs, job.plan.setup.sweep
     draws = {s.key: _marks(s.key, d, plan.paths) for s, d in setup.distributions.items()}
     parts = {
@@ -137,4 +143,4 @@ def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dic
         parts["t_start"] = setup.clock
     if setup.wirings[0].outputs:
         parts["outputs"] = setup.wirings[0].outputs
-    return {name: fingerprint(value) for name, value in parts.items()}
+    return parts

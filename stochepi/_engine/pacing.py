@@ -45,6 +45,8 @@ class Pacing(NamedTuple):
             dt = default_step(pace, self.t_end, self.times)
         grid, times = Grid.covering(self.t_end, dt), self.times
         if self.lands:
+            if self.stepping.dt is not None and times is not None:
+                grid = Grid(self.t_end, self.stepping.dt, grid.steps)  # each stretch shortens it
             grid, times = landing_grid(grid, times, equal_steps=self.has_delay)
         if increments is not None and len(increments) != grid.steps:
             landing = ", to land on every kept time" if self.lands else ""

@@ -28,10 +28,11 @@ class Inputs(NamedTuple):
     history: Floats | None  # (time, path)
     increments: Floats | None  # (step, noise, path)
     draws: dict[Setting, Floats]
+    carried: Floats | None = None  # (row, path): whole states, to go on from the first kept time
 
     @property
     def any_per_path(self) -> bool:
-        arrays = (self.initial, self.history, self.increments, *self.draws.values())
+        arrays = (self.initial, self.history, self.increments, self.carried, *self.draws.values())
         return any(array is not None and array.shape[-1] > 1 for array in arrays)
 
     def take(self, index: Any) -> "Inputs":
@@ -39,7 +40,8 @@ class Inputs(NamedTuple):
             return array if array is None or array.shape[-1] == 1 else array[..., index]
 
         draws = {setting: part(values) for setting, values in self.draws.items()}
-        return Inputs(part(self.initial), part(self.history), part(self.increments), draws)
+        initial, history, increments = map(part, (self.initial, self.history, self.increments))
+        return Inputs(initial, history, increments, draws, part(self.carried))
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ class Setup:
     # skipping some at the start.
     merged_steps: int = 1
     skipped_steps: int = 0
+    carried_rows: tuple[
+        NDArray[np.intp], ...
+    ] = ()  # by variant, those that it takes of the inputs'
 
     @property
     def description(self) -> Description:

@@ -46,7 +46,7 @@ def summarize(
     plan = with_effort(plan)
     job = Job(plan, quantiles)
     if checkpoint:
-        checkpoint.attach(job, model, variants)
+        checkpoint.attach_job(job, model, variants)
     already_warned = warn_before(plan)
 
     def results(chunks: Iterable[Chunk], size: int, count: int) -> Generator[Reduced, None, None]:

@@ -247,7 +247,7 @@ def _describe(statement: Statement, parameters: Any, groups: Any, keep_sparse: b
     if groups.labels is None and (own := labels_among(numeric)) and len(own) == groups.count:
         groups = Groups(groups.count, own)
     kinds = {
-        name: _numeric_parameter(shapes[name], groups, keep_sparse)
+        name: numeric_parameter(shapes[name], groups, keep_sparse)
         if name in numeric
         else DELAY_KERNEL
         for name in given
@@ -295,7 +295,7 @@ def _read_groups(groups: Any, shapes: Mapping[str, Shape]) -> Groups:
     return Groups(count, labels)
 
 
-def _numeric_parameter(shape: Shape, groups: Groups, keep_sparse: bool) -> Parameter:
+def numeric_parameter(shape: Shape, groups: Groups, keep_sparse: bool) -> Parameter:
     if len(shape) == 2:
         read = functools.partial(_read_matrix, shape=shape, keep_sparse=keep_sparse)
         return Parameter(kind="matrix", read=read, groups=groups)

@@ -693,3 +693,8 @@ class Model(Described, Rebuilt):
     def _described_by(self: Self, description: Description) -> Self:
         """Make the model for a description that was derived from this one's."""
         return self if description is self._description else self._with_values(description.values)
+
+
+def model_with(model: Model, values: Values) -> Model:
+    """Make a model like this one, with values that were derived from its description's."""
+    return model._with_values(values)  # noqa: SLF001

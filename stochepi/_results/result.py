@@ -198,7 +198,10 @@ class Result(Saveable):
         measures : bool
             Give the measures instead, and a run's draws.
         """
-        frame = as_frame(self._others() if measures else self._states(), self._coordinates())
+        return self._framed(self._others() if measures else self._states(), {})
+
+    def _framed(self, variables: Variables, more_coordinates: dict[str, Any]) -> Any:
+        frame = as_frame(variables, self._coordinates() | more_coordinates)
         if self._bias:
             # The name of a level of columns is printed, and attrs are not.
             frame.columns.names, frame.attrs["warning"] = [self._bias, None], self._bias

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._checks.validation import Floats, one_of
+from .._checks.validation import Floats, one_of, real_array
 from .._core.recorder import Fate
 from .._system.description import description_of
+from .._system.settings import Setting
 from .._system.sweep import recorded_sweep
 from .reproduction import along_paths
 from .result import Origin, Result, clock_of, has_groups, origin_fields
@@ -35,6 +36,7 @@ class Run(Result, Mapping[str, Floats]):
     _values: Floats  # (series, group, time, scenario and path)
     _fates: NDArray[np.uint8]
     _scenarios: dict[str, Any] | None = None  # the values in a sweep
+    _note: str = ""  # what it is, if it comes from a likelihood
 
     @property
     def failed_paths(self) -> NDArray[np.bool_]:
@@ -71,6 +73,7 @@ class Run(Result, Mapping[str, Floats]):
             {
                 key: values.reshape(-1, *values.shape[self._fates.ndim :])
                 for key, values in self.draws.items()
+                if Setting.is_known(description, key)
             },
             self._values[: len(description.shown)],
             {
@@ -85,6 +88,44 @@ class Run(Result, Mapping[str, Floats]):
         )
         numbers[self.failed_paths.ravel()] = np.nan
         return numbers.reshape(*self._fates.shape, len(self.t))
+
+    def quantile(self, q: ArrayLike) -> dict[str, Floats]:
+        """The quantiles over the paths that did not fail, with any axis of ``q`` first."""
+        levels, axis = real_array("q", q, high=1.0), len(self.axes)
+        if not self.failed:
+            return {name: np.quantile(values, levels, axis=axis) for name, values in self.items()}
+        quantiles = {}
+        for name, values in self.items():
+            valid = values.copy()
+            valid[self.failed_paths] = np.nan
+            quantiles[name] = np.nanquantile(valid, levels, axis=axis)
+        return quantiles
+
+    def to_pandas(self, *, measures: bool = False, quantiles: ArrayLike | None = None) -> Any:
+        """A ``pandas.DataFrame`` with a column per series and a named index level per axis.
+
+        An output that is a total stands in the row of every group.
+
+        Parameters
+        ----------
+        measures : bool
+            Give the measures and the draws instead.
+        quantiles : array_like, optional
+            Give these quantiles in place of the paths, as a second level of columns.
+        """
+        if quantiles is None:
+            return super().to_pandas(measures=measures)
+        if measures:
+            raise ValueError("quantiles are those of the series, and do not go with measures=True")
+        levels = np.ravel(real_array("quantiles", quantiles, high=1.0))
+        variables = {
+            name: (("statistic", *self.axes, *self._dimensions(name)), values)
+            for name, values in self.quantile(levels).items()
+        }
+        return self._framed(variables, {"statistic": levels.tolist()})
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}; {self._note}>" if self._note else super().__repr__()
 
     def plot(self, compartments: Any = None, **options: Any) -> Any:
         """Draw some paths over the solution without noise; see :func:`stochepi.plot.paths`."""
@@ -118,6 +159,10 @@ class Run(Result, Mapping[str, Floats]):
         if self.failed:
             others.setdefault("failed", self.failed_paths)
         return {name: ((*self.axes, "path"), values) for name, values in others.items()}
+
+
+def comes_from_a_likelihood(run: Result) -> bool:
+    return bool(getattr(run, "_note", ""))
 
 
 def make_run(

@@ -35,6 +35,8 @@ def varied_columns(description: Description, changes: Changes) -> Columns:
     columns = shared_columns(description)
     for setting, given in sorted(changes, key=lambda change: change[0].order):
         name = setting.name
+        if name not in columns:
+            continue  # such as a setting of a process that this scenario has replaced
         if name in description.matrices:
             check_range(setting.key, given)
             columns[name] = given

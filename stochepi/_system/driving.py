@@ -40,7 +40,7 @@ class Driver(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return {"switching": 2 * self.size, "triggered": 2}.get(self.kind, 3)
+        return {"switching": 2 * self.size, "gamma": 3, "triggered": 2}.get(self.kind, 4)
 
 
 # Each weight, with the levels that go with it, by the parameters' leaves.

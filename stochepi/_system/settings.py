@@ -49,6 +49,15 @@ class Setting(NamedTuple):
             f"factor such as 'name_factor'; got {shown(key)}{suggestion(key, names)}"
         )
 
+    @classmethod
+    def is_known(cls, description: Description, key: str) -> bool:
+        """Say whether a key is the model's, and not that of a likelihood's own parameter."""
+        try:
+            cls.parse("", description, key)
+        except ValueError:
+            return False
+        return True
+
     @property
     def own_key(self) -> str:
         """The key with the name as the model spells it, whichever form of mu it was given with."""

@@ -78,6 +78,15 @@ def recorded_sweep(
         return Sweep({}, {}, (description,))
     if record is None:
         raise ValueError("this run was saved by stochepi 0.1.0, which kept only a sweep's labels")
-    tables = {Setting.parse("sweep", description, k): v for k, v in record["tables"].items()}
-    variants = tuple(description.with_values(**changes) for changes in record["variants"])
+    # A likelihood's own parameters, which the model lacks, change nothing in it.
+    tables = {
+        Setting.parse("sweep", description, key)
+        if Setting.is_known(description, key)
+        else Setting(key, key): table
+        for key, table in record["tables"].items()
+    }
+    variants = tuple(
+        description.with_values(**{k: v for k, v in changes.items() if k in description.kinds})
+        for changes in record["variants"]
+    )
     return Sweep(labels, tables, variants)

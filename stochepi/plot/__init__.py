@@ -6,6 +6,7 @@ After a sweep, ``scenario`` is a label, or one for each of its axes. Failed path
 """
 
 from .._checks.records import publish
+from ._inference import fitted, pairs, profile, traces
 from ._laws import densities, histogram, phase, qq
 from ._map import extinction_map
 from ._outbreak import sizes
@@ -16,13 +17,17 @@ __all__ = [
     "extinction_map",
     "fan",
     "first_passage",
+    "fitted",
     "growth",
     "histogram",
+    "pairs",
     "paths",
     "phase",
+    "profile",
     "qq",
     "sizes",
     "time_average",
+    "traces",
 ]
 
 publish(__name__, [globals()[name] for name in __all__])

@@ -13,7 +13,7 @@ from .._engine.simulate import as_run, keep_paths
 from .._engine.wiring import Wiring
 from .._results.distribution import Distribution, select
 from .._results.result import Result, clock_of, has_groups, mean_start, outputs_of
-from .._results.run import Run
+from .._results.run import Run, comes_from_a_likelihood
 from .._results.summary import Summary
 from .._system.alignment.by_group import by_group
 from .._system.description import description_of
@@ -170,7 +170,7 @@ def sample_of(given: Any, series: Series, time: Any) -> tuple[Floats, str]:
 
 def describes_its_paths(result: Result) -> bool:
     """Say whether ``result.model`` is the model of every path."""
-    return not (result.axes or getattr(result, "draws", None))
+    return not (result.axes or getattr(result, "draws", None) or comes_from_a_likelihood(result))
 
 
 def run_without_noise(run: Run) -> Run:

@@ -15,6 +15,7 @@ from .._results.summary import Summary
 from .._system.description import description_of
 from ._canvas import Key, axes_showing, colours, darker, matplotlib
 from ._selection import (
+    Series,
     describes_its_paths,
     law_of,
     part_of,
@@ -54,13 +55,13 @@ def _how_many(drawn: int, run: Run) -> str:
     return "1 path" if drawn == 1 else f"{drawn:,} paths"
 
 
-def _along(result: Result, times: Floats | None = None) -> Any:
+def along(result: Result, times: Floats | None = None) -> Any:
     """Give the kept times, or some others, as the axis shows them."""
     clock, times = clock_of(result), result.t if times is None else times
     return as_dates(clock.start + times).astype("datetime64[ms]") if clock.dated else times
 
 
-def _finish(ax: Any, key: Key, y: str, result: Result) -> Any:
+def finish(ax: Any, key: Key, y: str, result: Result) -> Any:
     ax.margins(x=0)
     if not clock_of(result).dated:
         return key.draw(ax, "Time", y)
@@ -102,11 +103,11 @@ def paths(
         quiet = run_without_noise(run)
     ax, key = axes_showing(run, ax), Key()
     for one, colour in zip(series, colours(len(series)), strict=True):
-        _draw_paths(ax, _along(run), values := values_of(run, one, count), colour)
+        _draw_paths(ax, along(run), values := values_of(run, one, count), colour)
         key.colour(colour, one.label)
         if quiet:
             ax.plot(
-                _along(run),
+                along(run),
                 values_of(quiet, one)[0],
                 color=darker(colour),
                 ls="--",
@@ -116,7 +117,7 @@ def paths(
     key.line(_how_many(len(values), run), lw=0.9, color=colour if len(series) == 1 else "0.5")
     if quiet:
         key.line("without noise", color="0.1", ls="--", lw=1.1)
-    return _finish(ax, key, name, run)
+    return finish(ax, key, name, run)
 
 
 def fan(
@@ -133,25 +134,33 @@ def fan(
     Several compartments, groups or scenarios are drawn side by side.
     """
     result = _over_time(result, paths=False)
-    shares = np.unique(real_array("levels", levels, high=1.0))
+    real_array("levels", levels, high=1.0)
     series, name = series_of(result, compartments, group, scenario)
+    ax, key = axes_showing(result, ax), Key()
+    draw_bands(ax, key, result, series, levels)
+    return finish(ax, key, name, result)
+
+
+def draw_bands(
+    ax: Any, key: Key, result: Run | Summary, series: list[Series], levels: Sequence[float]
+) -> None:
+    shares = np.unique(real_array("levels", levels, high=1.0))
     wanted = np.concatenate([[0.5], 0.5 - shares / 2, 0.5 + shares / 2])
-    ax, key, alpha = axes_showing(result, ax), Key(), 0.4 / max(len(shares), 2)
+    alpha = 0.4 / max(len(shares), 2)
     for one, colour in zip(series, colours(len(series)), strict=True):
         if isinstance(result, Run):
             median, *edges = np.quantile(values_of(result, one), wanted, axis=0)
         else:
             median, *edges = law_of(result, one).quantile(wanted)
         for low, high in zip(edges[: len(shares)], edges[len(shares) :], strict=True):
-            ax.fill_between(_along(result), low, high, color=colour, alpha=alpha, lw=0)
-        ax.plot(_along(result), median, color=colour, lw=1.4)
+            ax.fill_between(along(result), low, high, color=colour, alpha=alpha, lw=0)
+        ax.plot(along(result), median, color=colour, lw=1.4)
         key.colour(colour, one.label)
     ink = colour if len(series) == 1 else "0.2"
     key.line("median", color=ink, lw=1.4)
     for k, share in enumerate(shares):
         opacity = 1 - (1 - alpha) ** (len(shares) - k)
         key.area(f"{100 * share:g}% of paths", facecolor=ink, alpha=opacity)
-    return _finish(ax, key, name, result)
 
 
 def growth(
@@ -190,7 +199,7 @@ def growth(
     ax, key = axes_showing(run, ax), Key()
     ax.set_yscale("log")
     for one, colour, own in zip(series, colours(len(series)), logs, strict=True):
-        _draw_paths(ax, _along(run), np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
+        _draw_paths(ax, along(run), np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
         key.colour(colour, one.label)
     key.line(_how_many(len(own), run), lw=0.9, color=colour if len(series) == 1 else "0.5")
 
@@ -201,11 +210,11 @@ def growth(
         line = middle[anchor] + rate.value * (run.t - run.t[anchor])
         low, high = drawn[np.isfinite(drawn)].min(), drawn.max()
         inside = (line >= low) & (line <= high)
-        ax.plot(_along(run)[inside], np.exp(line[inside]), color="0.1", ls="--", lw=1.3, zorder=3)
+        ax.plot(along(run)[inside], np.exp(line[inside]), color="0.1", ls="--", lw=1.3, zorder=3)
     value = f"{rate.value:.3g}" if rate.exact else with_error(rate.value, rate.stderr)
     label = f"invasion rate {value}".replace("+/-", "±").replace(" -", " −")
     key.line(label, color="0.1", ls="--", lw=1.3)
-    return _finish(ax, key, name, run)
+    return finish(ax, key, name, run)
 
 
 def time_average(
@@ -232,13 +241,13 @@ def time_average(
         values = values_of(run, one, count)
         areas = np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * np.diff(run.t), axis=1)
         np.divide(areas, elapsed[1:], out=values[:, 1:], where=elapsed[1:] > 0)
-        _draw_paths(ax, _along(run), values, colour)
+        _draw_paths(ax, along(run), values, colour)
         key.colour(colour, one.label)
         if limits:
             ax.axhline(part_of(limits, one, run), color=darker(colour), ls=":", lw=1.1)
     if limits:
         key.line("equilibrium", color="0.1", ls=":", lw=1.1)
-    return _finish(ax, key, f"Time average of {name}".replace(" of Population", ""), run)
+    return finish(ax, key, f"Time average of {name}".replace(" of Population", ""), run)
 
 
 def first_passage(
@@ -255,7 +264,7 @@ def first_passage(
     numbers = result.t
     if isinstance(result, Run):
         numbers = np.linspace(clock_of(result).origin, result.t_end, 1001)
-    chance, times = result.probability(passage, numbers, level=level), _along(result, numbers)
+    chance, times = result.probability(passage, numbers, level=level), along(result, numbers)
     scenarios = scenarios_of(result, scenario)
     ax, key = axes_showing(result, ax), Key()
     for (at, label), colour in zip(scenarios.items(), colours(len(scenarios)), strict=True):
@@ -270,4 +279,4 @@ def first_passage(
     event = (
         f"fallen to {measure.below:g}" if measure.above is None else f"reached {measure.above:g}"
     )
-    return _finish(ax, key, f"Probability that {what} has {event}", result)
+    return finish(ax, key, f"Probability that {what} has {event}", result)

@@ -1,0 +1,186 @@
+"""Particle marginal Metropolis–Hastings, with proposals that a warm-up has fitted.
+
+See Andrieu, Doucet and Holenstein, "Particle Markov chain Monte Carlo methods". A chain keeps the
+estimate with which it accepted a point, and so has the posterior as its law for any number of
+particles. Most proposals do not depend on where a chain is, so their filters run as one batch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks.validation import Floats
+from .convergence import bulk_sizes, r_hats, tail_sizes
+from .evaluator import Evaluator
+from .mixture import Mixture
+from .noise import tuned
+from .search import Terrain, peaks_of
+from .spaces import Priors
+
+WANTED_SIZE, WANTED_R_HAT, MOST_DRAWS = 400, 1.01, 10_000
+# A chain does the most for its work with about this deviation of the log-likelihood.
+_NOISE = 0.9
+_STARTS = 4
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 16
+# The steps in a sweep. If independent proposals seldom succeed, half are a random walk's.
+_SWEEP, _WALKING, _SELDOM = 50, 2, 0.05
+# The prior has no weight to speak of beyond this, and its quantiles no digits.
+_FURTHEST = 8.2
+
+
+class States(NamedTuple):
+    """Points with their filters. Chains add a first axis."""
+
+    places: Floats
+    logs: Floats  # of the likelihood
+    seeds: NDArray[np.uint64]
+
+    @property
+    def heights(self) -> Floats:
+        return self.logs + _log_prior(self.places)
+
+    def take(self, index: object) -> "States":
+        return States(*(part[index] for part in self))  # type: ignore[call-overload]
+
+
+def _log_prior(places: Floats) -> Floats:
+    return np.asarray(-0.5 * (places**2).sum(axis=-1))
+
+
+class Sampler:
+    def __init__(self, evaluator: Evaluator, priors: Priors, particles: int | None) -> None:
+        from scipy.special import ndtri
+
+        self.evaluator, self.priors, self.rng = evaluator, priors, evaluator.rng
+        self.is_free = particles is None
+        terrain = Terrain(
+            4.0, lambda u: ndtri(u.clip(1e-9, 1 - 1e-9)), lambda z: z, priors.values, _log_prior
+        )
+        peaks, self.particles = peaks_of(evaluator, terrain, _STARTS, particles, None)
+        self.proposal = Mixture.around(
+            np.full(len(peaks), 1 / len(peaks)),
+            np.array([peak.place for peak in peaks]),
+            np.array([2 * peak.covariance for peak in peaks]),
+        )
+        self.accepted = self.proposed = 0  # of the independent proposals
+
+    def _evaluated(self, places: Floats) -> States:
+        points = self.evaluator.points_at(self.priors.values(places))
+        inside, logs = np.abs(places).max(axis=1) < _FURTHEST, np.full(len(places), -np.inf)
+        if inside.any():
+            logs[inside] = self.evaluator.scores(
+                points.take(np.flatnonzero(inside)), self.particles
+            )[:, 0]
+        return States(places, logs, points.seeds)
+
+    def warm_up(self, chains: int) -> States:
+        """Fit the proposal by rounds of importance sampling, and give each chain a start."""
+        n = len(self.evaluator.settings)
+        count, fewest = 200 + 60 * n + 5 * n * n, 20 + 8 * n
+        rounds: list[tuple[States, Mixture]] = []
+        best_size = 0.0
+        for number in range(_MOST_ROUNDS):
+            rounds = [
+                *rounds[-3:],
+                (self._evaluated(self.proposal.draw(count, self.rng)), self.proposal),
+            ]
+            states = States(*map(np.concatenate, zip(*(own for own, _ in rounds), strict=True)))
+            proposed = np.logaddexp.reduce([law.log_density(states.places) for _, law in rounds])
+            if not np.isfinite(logs := states.heights - proposed).sum() > fewest:
+                continue
+            weights = _flattened(logs, fewest)
+            self.proposal = Mixture.fitted(states.places, weights, self.rng)
+            if self.is_free and number in (1, _FEWEST_ROUNDS - 1):
+                typical = states.places[self.rng.choice(len(weights), 8, p=weights)]
+                self.particles, _ = tuned(
+                    self.evaluator, self.priors.values(typical), self.particles, _NOISE
+                )
+            size = _effective_size(logs) / len(logs)
+            self.evaluator.show(0.35 + 0.2 * (number + 1) / (number + 3))
+            if (
+                number >= _FEWEST_ROUNDS
+                and _effective_size(logs) > 2 * fewest
+                and size < 1.15 * best_size
+            ):
+                break
+            best_size = max(size, best_size)
+        # The last round has the final number of particles, as a chain's estimates must.
+        last, law = rounds[-1]
+        if not np.isfinite(last.logs).any():
+            raise ValueError(
+                "nearly every filter is ruled out, so no chain can start; use more particles"
+            )
+        weights = _flattened(
+            last.heights - law.log_density(last.places), min(fewest, np.isfinite(last.logs).sum())
+        )
+        starts = last.take(self.rng.choice(len(weights), chains, p=weights))
+        for _ in range(2):
+            starts = self.sweep(starts, _SWEEP).take((slice(None), -1))
+        return starts
+
+    def sweep(self, now: States, steps: int, *, walks_more: bool = False) -> States:
+        """Take so many steps in each chain, and give the states after each."""
+        chains, taken = len(now.logs), []
+        walking = min(_SWEEP // 2 if walks_more else _WALKING, steps)
+        if jumps := steps - walking:
+            offers = self._evaluated(self.proposal.draw(jumps * chains, self.rng))
+            excess = offers.heights - self.proposal.log_density(offers.places)
+            own = now.heights - self.proposal.log_density(now.places)
+            for part in np.arange(jumps * chains).reshape(jumps, chains):
+                now, moved = self._decided(now, offers.take(part), excess[part] - own)
+                own = np.where(moved, excess[part], own)
+                self.accepted, self.proposed = self.accepted + moved.sum(), self.proposed + chains
+                taken.append(now)
+        for _ in range(walking):
+            moves = self.rng.standard_normal(now.places.shape) @ self.proposal.local_root.T
+            offers = self._evaluated(now.places + moves)
+            now, _ = self._decided(now, offers, offers.heights - now.heights)
+            taken.append(now)
+        return States(*(np.stack(part, axis=1) for part in zip(*taken, strict=True)))
+
+    def _decided(
+        self, now: States, offers: States, gains: Floats
+    ) -> tuple[States, NDArray[np.bool_]]:
+        moved = -self.rng.standard_exponential(len(gains)) < gains
+        places = np.where(moved[:, None], offers.places, now.places)
+        logs, seeds = (
+            np.where(moved, offers.logs, now.logs),
+            np.where(moved, offers.seeds, now.seeds),
+        )
+        return States(places, logs, seeds), moved
+
+    def run(self, chains: int, draws: int | None) -> States:
+        """Warm up, and then run with nothing adapting any more."""
+        now = self.warm_up(chains)
+        walks_more = self.accepted < _SELDOM * self.proposed
+        sweeps, done, next_check = [], 0, 4 * _SWEEP
+        while True:
+            steps = min(_SWEEP, (draws or MOST_DRAWS) - done)
+            sweeps.append(self.sweep(now, steps, walks_more=walks_more))
+            now, done = sweeps[-1].take((slice(None), -1)), done + steps
+            self.evaluator.show(0.55 + 0.45 * done / (draws or MOST_DRAWS))
+            if done < (draws or min(next_check, MOST_DRAWS)):
+                continue
+            states = States(*(np.concatenate(part, axis=1) for part in zip(*sweeps, strict=True)))
+            size = min(bulk_sizes(states.places).min(), tail_sizes(states.places).min())
+            if done == (draws or MOST_DRAWS) or (
+                size >= WANTED_SIZE and r_hats(states.places).max() <= WANTED_R_HAT
+            ):
+                return states
+            self.evaluator.show(0.55 + 0.4 * min(size / WANTED_SIZE, 1))
+            next_check = int(1.15 * done)
+
+
+def _effective_size(logs: Floats) -> float:
+    weights = np.exp(logs - logs.max())
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def _flattened(logs: Floats, fewest: float) -> Floats:
+    """Give weights, taking a root of them if that is needed for enough points to count."""
+    power = 1.0
+    while _effective_size(power * logs) < fewest and power > 1e-12:
+        power *= 0.8
+    weights: Floats = np.exp(power * (logs - logs.max())) + 1e-300
+    return weights / weights.sum()

@@ -1,0 +1,156 @@
+"""The parameters that are fitted, and the scales on which searches and chains move."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks.validation import LARGEST, Floats, real_array, shown
+from .._engine.variation import quantiles
+from .._system.description import Description
+from .._system.settings import Setting
+
+# From a lower bound of 0, the scale is logarithmic over about this share of the range and above.
+_LINEAR_SHARE = 0.01
+
+
+def read_settings(argument: str, description: Description, given: Any) -> tuple[Setting, ...]:
+    if not (isinstance(given, Mapping) and given):
+        raise TypeError(
+            f"{argument} must map at least one parameter to its range, as in {{'r0': (1, 5)}}; got "
+            f"{shown(given)}"
+        )
+    settings = tuple(Setting.parse(argument, description, key) for key in given)
+    if len({setting.own_key for setting in settings}) < len(settings):
+        raise ValueError(f"{argument} must name each parameter once; got {shown(list(given))}")
+    for setting in settings:
+        name = setting.name
+        if name in (*description.processes, *description.curves) and not setting.is_factor:
+            own = [key for key in description.settings if key.startswith(f"{name}.")]
+            raise ValueError(
+                f"{name} changes over time, and one number would replace all of it. Fit "
+                f"{' or '.join([*own, f'{name}_factor'])} instead, or first make it a number"
+            )
+        is_one_number = setting.order or not np.ndim(value := description.tunable.get(name))
+        if not is_one_number and (np.ndim(value) > 1 or np.ptp(value)):
+            raise ValueError(
+                f"{name} has several values, and one number would replace them all. Fit "
+                f"{name}_factor or an entry such as {name}[0] instead"
+            )
+    return settings
+
+
+def allowed_range(description: Description, setting: Setting) -> tuple[float, float]:
+    parameter = description.kinds[setting.name]
+    return (0.0, LARGEST) if setting.is_factor else (parameter.low, parameter.high)
+
+
+def _read_pair(name: str, pair: Any, allowed: tuple[float, float]) -> tuple[float, float]:
+    ends = real_array(name, pair, -LARGEST)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError(f"{name} must be a pair (low, high) with low < high; got {shown(pair)}")
+    # A range from 0 is meant for a parameter that must be just above it.
+    if 0 == ends[0] < allowed[0] < 1e-9 * ends[1]:
+        ends = np.array([1e-9 * ends[1], ends[1]])
+    low, high = real_array(name, ends, *allowed).tolist()
+    return low, high
+
+
+@dataclass(frozen=True)
+class Box:
+    """Bounds, as a unit cube. A positive parameter has a logarithmic axis, on which the ridges
+    that come from fixing a product are straight."""
+
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def read(cls, description: Description, settings: tuple[Setting, ...], bounds: Any) -> "Box":
+        pairs = [
+            _read_pair(f"bounds[{s.key!r}]", bounds[s.key], allowed_range(description, s))
+            for s in settings
+        ]
+        return cls(*np.array(pairs).T)
+
+    def _stretched(self, values: Floats) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.where(self.low < 0, values, np.log(values + self._offset))
+
+    @property
+    def _offset(self) -> Floats:
+        return np.where(self.low <= 1e-9 * self.high, _LINEAR_SHARE * self.high, 0.0)
+
+    def places(self, values: Floats) -> Floats:
+        low, high = self._stretched(self.low), self._stretched(self.high)
+        return (self._stretched(values) - low) / (high - low)
+
+    def values(self, places: Floats) -> Floats:
+        low, high = self._stretched(self.low), self._stretched(self.high)
+        stretched = low + places * (high - low)
+        values = np.where(
+            self.low < 0, stretched, np.exp(np.minimum(stretched, 700)) - self._offset
+        )
+        values = np.where(places <= 0, self.low, np.where(places >= 1, self.high, values))
+        return np.asarray(np.clip(values, self.low, self.high))
+
+
+def folded(places: Floats) -> Floats:
+    """Reflect points into the unit cube."""
+    return np.asarray(1 - np.abs(places % 2 - 1))
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Independent priors. A value's place is its quantile's in a standard normal law.
+
+    Every prior is then that law, which has no edge, and no Jacobian is needed.
+    """
+
+    laws: tuple[Any, ...]  # each a pair or a distribution
+    # A distribution is cut off where it leaves its parameter's range: at these chances and values.
+    chances: Floats
+    ends: Floats
+
+    @classmethod
+    def read(cls, description: Description, settings: tuple[Setting, ...], priors: Any) -> "Priors":
+        laws, chances, ends = [], [], []
+        for setting in settings:
+            name, prior = f"priors[{setting.key!r}]", priors[setting.key]
+            allowed, below = allowed_range(description, setting), [0.0, 1.0]
+            if hasattr(prior, "ppf") or hasattr(prior, "icdf"):
+                quantiles(name, prior, np.array([0.25, 0.75]))
+                below = [
+                    float(prior.cdf(math.nextafter(allowed[0], -1))),
+                    float(prior.cdf(allowed[1])),
+                ]
+                if not below[1] - below[0] > 1e-3:
+                    raise ValueError(
+                        f"{name} must have its weight where {setting.key} can be, from "
+                        f"{allowed[0]:g} to {allowed[1]:g}"
+                    )
+            else:
+                prior = _read_pair(name, prior, allowed)
+            laws.append(prior)
+            chances.append(below)
+            ends.append(allowed)
+        return cls(tuple(laws), np.array(chances), np.array(ends))
+
+    def values(self, places: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        low, high = self.chances.T
+        levels = np.clip(low + ndtr(places) * (high - low), 1e-300, 1 - 2e-16)
+        columns = [
+            law[0] + own * (law[1] - law[0])
+            if isinstance(law, tuple)
+            else quantiles("a prior", law, own)
+            for law, own in zip(self.laws, levels.T, strict=True)
+        ]
+        return np.asarray(np.clip(np.column_stack(columns), *self.ends.T))
+
+    @property
+    def marks(self) -> Floats:
+        """Values that tell these priors from others."""
+        return self.values(np.linspace(-5, 5, 201)[:, None].repeat(len(self.laws), axis=1))
