@@ -1,1 +1,1 @@
-"""Reading contact matrices and populations as people download and save them."""
+"""Reading contact matrices, populations and cases as people download and save them."""

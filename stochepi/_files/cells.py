@@ -1,6 +1,7 @@
 """From a file's bytes to rows of cells."""
 
 import codecs
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,14 @@ _MARKS = {
 }  # fmt: skip
 
 
-def read_sheet(path: Path, sheet: Any, delimiter: Any, encoding: Any) -> Sheet:
+def read_sheet(
+    path: Path,
+    sheet: Any,
+    delimiter: Any,
+    encoding: Any,
+    is_key: Callable[[str], bool] | None = None,
+) -> Sheet:
+    """Read a file. ``is_key`` recognises cells, such as dates, that the delimiter leaves whole."""
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
@@ -28,7 +36,7 @@ def read_sheet(path: Path, sheet: Any, delimiter: Any, encoding: Any) -> Sheet:
     if delimiter is not None and not (isinstance(delimiter, str) and len(delimiter) == 1):
         raise ValueError(f"delimiter must be one character; got {shown(delimiter)}")
     text, guessed = _decoded(path, data, encoding)
-    return from_text(path, text, delimiter, guessed)
+    return from_text(path, text, delimiter, guessed, is_key)
 
 
 def _decoded(path: Path, data: bytes, encoding: Any) -> tuple[str, bool]:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .._system.ages import band_of
@@ -22,7 +22,13 @@ _PADDED = "  "
 _QUOTATION = re.compile(r' *"([^"]*(?:""[^"]*)*)"')
 
 
-def from_text(path: Path, text: str, delimiter: str | None, guessed_encoding: bool) -> Sheet:
+def from_text(
+    path: Path,
+    text: str,
+    delimiter: str | None,
+    guessed_encoding: bool,
+    is_key: Callable[[str], bool] | None = None,
+) -> Sheet:
     lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]):
         delimiter, lines[0] = delimiter or declared[1], ""
@@ -30,7 +36,7 @@ def from_text(path: Path, text: str, delimiter: str | None, guessed_encoding: bo
     if delimiter is None:
         unmarked = [line for k, line in enumerate(lines, 1) if k not in marked]
         has_digits = any(re.search(r"(?<![#\d])\d", line) for line in unmarked)
-        delimiter = _detected(path, unmarked if has_digits else lines)
+        delimiter = _detected(path, unmarked if has_digits else lines, is_key)
     rows, comments = [], []
     for row in _split(lines, delimiter):
         # Quotes protect a label, but a spreadsheet also puts them around a comment with commas.
@@ -101,10 +107,12 @@ def _is_one_cell(quoted: str, after: str, delimiter: str) -> bool:
     return not after.strip()
 
 
-def _detected(path: Path, lines: list[str]) -> str:
+def _detected(path: Path, lines: list[str], is_key: Callable[[str], bool] | None) -> str:
     """Return the first delimiter that leaves most rows with whole numbers as cells."""
     filled = [line for line in lines if line.strip()]
     sample = filled if len(filled) <= 60 else filled[:30] + filled[-30:]
+    if is_key and (by_keys := _leaving_most_keys(sample, is_key)):
+        return by_keys
     for delimiter in ("\t", ";", "|", ",", _PADDED):
         if _fits(rows := _split(sample, delimiter)):
             if delimiter == ",":
@@ -119,6 +127,17 @@ def _detected(path: Path, lines: list[str]) -> str:
         if 2 * len(ended) >= len(sample) > 0 and is_whole:
             return delimiter
     return " "
+
+
+def _leaving_most_keys(sample: list[str], is_key: Callable[[str], bool]) -> str | None:
+    """Find the delimiter of a table that may have no numbers, such as a list of dates and names."""
+    counts = {
+        delimiter: sum(is_key(cell) for row in _split(sample, delimiter) for cell in row.cells)
+        for delimiter in ("\t", ";", "|", ",")
+    }
+    best = max(counts, key=counts.__getitem__)
+    # One key among many lines may only date the title.
+    return best if counts[best] > (len(sample) > 2) else None
 
 
 def _holds_several(cell: str) -> bool:

@@ -82,7 +82,7 @@ def decimal_evidence(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, st
             continue
         if marks.count(marks[-1]) > 1:
             certain.setdefault("." if marks[-1] == "," else ",", cell)
-        elif re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+        elif re.fullmatch(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}", cell):
             possible.setdefault(marks[-1], cell)
         else:
             certain.setdefault(marks[-1], cell)

@@ -99,13 +99,14 @@ class Table:
     def with_first_row_as_header(self) -> "Table":
         return dataclasses.replace(self, header=self.rows[0].cells, rows=self.rows[1:])
 
-    def where(self, wanted: Any) -> "Table":
+    def where(self, wanted: Any, *, may_be_merged: bool = True) -> "Table":
         if not isinstance(wanted, Mapping | None):
             raise TypeError(f"where must map columns to values; got {shown(wanted)}")
         rows = self.rows
         for column, value in (wanted or {}).items():
             k = self.find("where", column)
-            rows = self._filled_down(rows, k, value)
+            if may_be_merged:
+                rows = self._filled_down(rows, k, value)
             present = dict.fromkeys(row.cells[k] for row in rows)
             rows = [row for row in rows if _same(row.cells[k], value)]
             if not rows:
@@ -151,7 +152,7 @@ class Table:
 
     def numbers(self, columns: Sequence[int], *, are_counts: bool) -> Floats:
         """Read columns as (row, column). Counts may have thousands separators; rates are small."""
-        decimal = self.decimal or self._decimal(columns, are_counts)
+        decimal = self.decimal or self.decimal_mark(columns, are_counts)
         values = np.empty((len(self.rows), len(columns)))
         for (i, row), (j, k) in itertools.product(enumerate(self.rows), enumerate(columns)):
             cell = row.cells[k]
@@ -159,7 +160,7 @@ class Table:
             if value is None or isinstance(cell, Merged) or not 0 <= value <= LARGEST:
                 place = f"on line {row.line}, in column {self.named([k])}"
                 if isinstance(cell, Merged) or not is_missing(cell):
-                    raise self.error(f"has {shown(str(cell))} {place}, {_fault_of(cell)}")
+                    raise self.error(f"has {shown(str(cell))} {place}, {fault_of(cell)}")
                 count = sum(is_missing(row.cells[k]) for row in self.rows for k in columns)
                 raise self.missing_error(count, f"{cell!r} {place}")
             values[i, j] = value
@@ -172,7 +173,7 @@ class Table:
             "give it, as in missing=0"
         )
 
-    def _decimal(self, columns: Sequence[int], are_counts: bool) -> str:
+    def decimal_mark(self, columns: Sequence[int], are_counts: bool) -> str:
         cells = (row.cells[k] for row in self.rows for k in columns)
         certain, possible = decimal_evidence(filter(is_number, cells))
         if len(certain) > 1:
@@ -192,7 +193,7 @@ class Table:
 
     def checked_labels(self, labels: list[str]) -> list[str]:
         if formula := next(filter(is_formula, labels), None):
-            raise self.error(f"has the label {shown(formula)}, {_fault_of(formula)}")
+            raise self.error(f"has the label {shown(formula)}, {fault_of(formula)}")
         letters = [label for label in labels if re.search(r"[^\W\x00-\x7f]|\ufffd", label)]
         if self.sheet.guessed_encoding and letters:
             warn(
@@ -202,14 +203,14 @@ class Table:
         return [plain(label) for label in labels]
 
 
-def _fault_of(cell: str) -> str:
+def fault_of(cell: str, otherwise: str = "which is not a number >= 0") -> str:
     if is_formula(cell):
         return "a formula that was never calculated. Open the file in a spreadsheet and save it"
     if isinstance(cell, Merged):
         return "merged with the cell above. Give each row a number of its own"
     if any(mark in cell for mark in SUPERSCRIPTS):
         return "whose superscript may be a footnote or a power. Write the number without it"
-    return "which is not a number >= 0"
+    return otherwise
 
 
 def _is_total(row: Row) -> bool:
