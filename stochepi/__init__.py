@@ -11,6 +11,7 @@ from ._analysis.theorem import Theorem
 from ._checks import records as _records
 from ._checks.errors import StochepiWarning
 from ._core import INSTRUCTION_SET
+from ._files.cases.reader import read_cases
 from ._files.contacts import read_contacts
 from ._files.loading import load
 from ._files.population import read_population
@@ -24,6 +25,7 @@ from ._models.sirs import SIRS
 from ._models.sisv import SISV
 from ._results.run import Run
 from ._results.summary import Summary
+from ._system.cases import Cases
 from ._system.flow import Flow
 from ._system.labelled import Contacts, Population
 from ._system.process import Process
@@ -37,6 +39,7 @@ __all__ = [
     "SIR",
     "SIRS",
     "SISV",
+    "Cases",
     "Contacts",
     "CustomModel",
     "DelayedSIRS",
@@ -63,6 +66,7 @@ __all__ = [
     "load",
     "measures",
     "plot",
+    "read_cases",
     "read_contacts",
     "read_population",
     "types",

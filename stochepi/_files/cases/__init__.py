@@ -1,0 +1,1 @@
+"""Reading reported cases as agencies publish them and people save them."""
