@@ -95,6 +95,8 @@ def test_rows_that_are_not_chosen_settle_the_order(read):
         "date,cases / " + rows().replace(" / ", " / date,cases / ", 1),
         ",date,cases / " + rows("1,{day},{n}"),
         "date,cases / " + " / ".join(f"{k + 1},{DAYS[k]},{COUNTS[k]}" for k in range(4)),
+        "| date | cases | / |---|---| / " + rows("| {day} | {n} |"),
+        ",cases / " + rows(),
         ",,, / ,,date,cases / " + rows(",,{day},{n}"),
         "exported,date,area_id,cases / " + rows("2024-04-01,{day},7,{n}"),
         "Year,Month,Day,cases / " + rows("{day.year},{day:%b},{day.day},{n}"),
@@ -281,6 +283,24 @@ def test_a_line_list_with_numbers_and_several_dates(read):
         assert_array_equal(read(text, date="admitted", line_list=True), [2])
 
 
+@pytest.mark.parametrize("place", [0, 1, 3])
+@pytest.mark.parametrize(
+    ("header", "form", "blank"),
+    [("when", "{}", "unknown"), ("who,when", "Ann Lee,{}", ""), ("who,when,sex", "Ann,{},F", "")],
+)
+def test_a_case_without_a_date_is_never_lost_silently(read, header, form, blank, place):
+    days = [DAYS[0], DAYS[0], DAYS[1]]
+    days.insert(place, blank)
+    with pytest.warns(se.StochepiWarning, match=f"1 of its 4 cases, first on line {place + 2}"):
+        assert_array_equal(read(" / ".join([header, *map(form.format, days)])), [2, 1])
+
+
+def test_a_total_below_dates_across_is_read_only_if_named(read):
+    text = "area,2024-01-01,2024-01-02 / A,1,2 / B,3,4 / Total,4,6"
+    assert list(read(text)) == ["A", "B"]
+    assert_array_equal(read(text, column="Total"), [4, 6])
+
+
 PARTS = "day,age,n / " + " / ".join(f"{k},any,{k + 2} / {k},a,{k} / {k},b,2" for k in (1, 2, 3))
 
 
@@ -298,7 +318,7 @@ PARTS = "day,age,n / " + " / ".join(f"{k},any,{k + 2} / {k},a,{k} / {k},b,2" for
         ("date,n / " + rows() + " / 2024-03-0x,5", {}, "line 6"),
         ("date,n / " + rows() + " / 2024-03-03;5", {}, "line 6"),
         ("date,n / " + rows() + " / ,1260", {}, "no date on line 6"),
-        ("date,n / 2024-01-01,1 / when,m / " + rows(), {}, "before and after line 3.*skip=2"),
+        ("date,n / 2024-01-01,1 / datum,m / " + rows(), {}, "before and after line 3.*skip=2"),
         ("date,n / " + rows("{day},{n:,}"), {}, "3 cells on line 4"),
         ("date,n / 2024-01-01,1,200 / 2024-01-02,1,300", {}, "3 cells on line 2"),
         ("date,n / 45292,1 / 45293,2", {}, "date written as a number"),
@@ -325,6 +345,10 @@ PARTS = "day,age,n / " + " / ".join(f"{k},any,{k + 2} / {k},a,{k} / {k},b,2" for
         (PARTS, {}, "where={'age': 'any'}"),
         (PARTS, {"duplicates": "sum"}, "line 2.*count cases twice"),
         (PARTS.replace("any", "Total"), {"duplicates": "sum"}, "'Total' among the rows"),
+        ("day,region,n / 1,A,1 / 2,B,2", {}, "several places.*where={'region': 'A'}"),
+        ("day,area,risk / 1,A,low / 1,B,low / 2,A,low / 2,B,high", {}, "no column of reports"),
+        ("name,onset / Ann,soon / Bo,2024-01-01 / Cy,2024-01-01", {"line_list": True}, "line 2"),
+        ("area,2024-01-01,2024-01-02,Jan 3 / A,1,2,3", {}, "'Jan 3' on line 1"),
         ("day,n,n / 1,1,2", {}, "two columns 'n'"),
         ("day,cases / 1,1", {"column": "case"}, "did you mean 'cases'"),
         (WIDE, {"column": "Borland"}, "line 3.*line 4.*where={'Province': 'East'}"),

@@ -16,12 +16,14 @@ from ..columns import lined_up, usual_length
 from ..numerals import is_formula, is_number, is_value
 from ..rows import COMMENT_MARK, Row, Sheet
 from ..table import Table
-from .spelling import is_date
-from .titles import unit_of
+from .spelling import is_date, month_of
+from .titles import says_date, unit_of
+from .values import is_blank
 
 _SAMPLED = 500  # rows, to learn which column holds the dates
 _SUMMARY = re.compile(r"(mean|average|summe|suma|somme|subtotal):?", re.IGNORECASE)
 _STARTS_AS_DATA = re.compile(r"\d+[-/.,;|\s]\d")
+_DAY_AND_WORD = re.compile(r"\d\d?\W{0,2}(\w{3,10})|(\w{3,10})\W{1,2}\d\d?")
 
 
 class Layout(NamedTuple):
@@ -51,7 +53,7 @@ def _wide(rows: list[Row]) -> tuple[Row, list[Row], list[int]] | None:
     if len(dated) < 2:
         return None
     # A misspelt date among the others, or beside them, is then refused and not passed over.
-    near = [k for k, cell in enumerate(header.cells) if _STARTS_AS_DATA.match(cell)]
+    near = [k for k, cell in enumerate(header.cells) if _is_meant_as_date(cell)]
     first, last = min(dated + near), max(dated + near)
     below = [row for row in rows if row.line > header.line]
     cells = [cell for row in below[:_SAMPLED] for cell in row.cells[first : last + 1]]
@@ -96,7 +98,10 @@ def _long(sheet: Sheet, rows: list[Row], comments: list[Row]) -> tuple[Row | Non
     keyed = [row for row, on in zip(rows, is_keyed, strict=True) if on]
 
     above = [row for k, row in enumerate(rows[: main[0]]) if not is_keyed[k]]
-    header = next((row for row in reversed(above) if _is_header(row.cells, key, width)), None)
+    candidates = [row for row in reversed(above) if _is_header(row.cells, key, width)]
+    # The nearest row of words may be a case without a date, so a title of time comes first.
+    titled = [row for row in candidates if _is_title_of_time(row.cells[key])]
+    header = titled[0] if titled and len(titled[0].cells) >= width else next(iter(candidates), None)
     if header:
         # Files that were joined end to end repeat their header.
         header = next(row for row in above if row.cells == header.cells)
@@ -107,11 +112,15 @@ def _long(sheet: Sheet, rows: list[Row], comments: list[Row]) -> tuple[Row | Non
         header = _commented_header(comments, start, width)
 
     end = max((row.line for row in keyed if not is_marked(row.cells)), default=keyed[-1].line)
-    body = []
+    # Where rows have only words beside their dates, one of words alone may be a case.
+    may_lack_date = key > 0 and not any(map(is_number, keyed[-1].cells))
+    body: list[Row] = []
     for row, on in zip(rows, is_keyed, strict=True):
         if row.line < start or (header and row.cells == header.cells):
             continue
-        if (on and row.line <= end) or not _is_aside(row.cells, key, is_below=row.line > end):
+        may_be_case = may_lack_date and body and row.line == body[-1].line + 1
+        is_below = row.line > end and (is_marked(row.cells) or not may_be_case)
+        if (on and row.line <= end) or not _is_aside(row.cells, key, is_below=is_below):
             body.append(row)
     if header and _lacks_corner(header, body):
         header = Row(header.line, ["", *header.cells])
@@ -138,12 +147,29 @@ def _has_figure(cells: list[str]) -> bool:
 
 
 def _is_header(cells: list[str], key: int, width: int) -> bool:
-    if len(cells) < min(2, width) or _STARTS_AS_DATA.match(cells[min(key, len(cells) - 1)]):
+    if len(cells) < max(key + 1, min(2, width)) or _is_meant_as_date(cells[key]):
         return False
-    if any(map(unit_of, cells[: key + 1])):
+    if any(map(_is_title_of_time, cells[: key + 1])):
         return not any(map(is_date, cells))
-    is_units = all(not cell or cell[0] in "([" for cell in cells)
-    return not (is_units or _has_figure(cells) or any(map(is_value, cells)))
+    # Only a corner may lack its title.
+    if is_blank(cells[key]) and any(cells[: key + 1]):
+        return False
+    return not (_is_decoration(cells) or _has_figure(cells) or any(map(is_value, cells)))
+
+
+def _is_title_of_time(cell: str) -> bool:
+    return bool(unit_of(cell)) or (says_date(cell) and len(cell.split()) < 5)
+
+
+def _is_decoration(cells: list[str]) -> bool:
+    """Say whether a row holds only units, or is a rule under the header."""
+    return all(cell[0] in "([" or set(cell) <= set("-=:") for cell in cells if cell)
+
+
+def _is_meant_as_date(cell: str) -> bool:
+    """Say whether a cell looks like a date, though it may be misspelt or lack its year."""
+    found = _DAY_AND_WORD.fullmatch(cell)
+    return bool(_STARTS_AS_DATA.match(cell) or (found and month_of(found[1] or found[2])))
 
 
 def _commented_header(comments: list[Row], start: int, width: int) -> Row | None:
@@ -174,15 +200,15 @@ def _is_aside(cells: list[str], key: int, *, is_below: bool) -> bool:
     """Say whether a row without a date is a total or a note. Any other is kept, to be refused."""
     if is_marked(cells) and (is_below or len(cells) == 1):
         return True
-    if any(map(is_date, cells)) or any(map(_STARTS_AS_DATA.match, cells[: key + 1])):
+    if any(map(is_date, cells)) or any(map(_is_meant_as_date, cells[: key + 1])):
         return False
     if any(is_total(cell) or _SUMMARY.fullmatch(cell) for cell in cells[: key + 1]):
         return True
+    if _is_decoration(cells):
+        return True
     filled = list(filter(None, cells))
-    if all(cell[0] in "([" or set(cell) <= set("-=:") for cell in filled):
-        return True  # units, or a rule under the header
     is_prose = len(filled) == 1 or " " in filled[0]
-    return is_below and is_prose and not any(map(is_value, filled))
+    return is_below and is_prose and not any(is_value(x) or is_blank(x) for x in filled)
 
 
 def _lacks_corner(header: Row, body: list[Row]) -> bool:
@@ -198,7 +224,7 @@ def _covering(sheet: Sheet, header: Row, body: list[Row]) -> list[str]:
     """Return a title for every column. A number beyond the header may be half of 1,234."""
     width = len(header.cells)
     for line, cells in body:
-        if _has_figure(cells[width:]):
+        if len(cells) > width and _has_figure(cells[width:]):
             raise ValueError(
                 f"{sheet.name} has {len(cells)} cells on line {line}, {shown(cells)}, but {width} "
                 f"titles on line {header.line}. Give each column a title, and quote any cell that "

@@ -16,7 +16,7 @@ from .series import Report, Series
 from .spelling import is_date
 from .stamps import Stamp, Timeline
 from .times import read_timeline, stamp_of, time_columns, timeline_down
-from .titles import is_label, unit_of
+from .titles import is_label, is_place, unit_of
 from .values import holds_numbers, is_blank, read_values
 
 _DEFAULT_NAME = "cases"
@@ -40,6 +40,8 @@ def from_long(whole: Table, options: Options) -> tuple[list[Series], Timeline, b
     if timeline.unit == "number":
         _refuse_restart(table, stamps, times)
     is_repeated = len(set(times)) < len(times)
+    if not (is_repeated or options.duplicates):
+        _refuse_mixed_places(table, options.where)
     keys = _keys(table, timed + columns) if is_repeated else []
     parts = [tuple(row.cells[k] for k in keys) for row in table.rows]
     # Labels are those of parts only if they tell the rows of every date apart.
@@ -110,7 +112,7 @@ def _value_columns(table: Table, timed: list[int], options: Options) -> list[int
 
 
 def _lists_cases(table: Table, timed: list[int]) -> bool:
-    """Say whether each row must be a case: dates repeat, and no column could hold counts."""
+    """Say whether each row must be a case: dates repeat, and no column could be counts."""
     if _numeric_columns(table, timed):
         return False
     others = [k for k in range(table.width) if k not in timed]
@@ -121,7 +123,9 @@ def _lists_cases(table: Table, timed: list[int]) -> bool:
         is_index = k == 0 and len(set(cells)) == len(table.rows)
         if not (is_named_label or is_index) and (has_figures or (table.title(k) and not cells)):
             return False
-    return first_repeated([stamp_of(row, timed).text for row in table.rows]) is not None
+    # As many rows for every date make a table of regions or the like.
+    sizes = collections.Counter(stamp_of(row, timed).text for row in table.rows).values()
+    return len(set(sizes)) > 1
 
 
 def _counted(table: Table, timed: list[int], timeline: Timeline) -> Series:
@@ -153,6 +157,16 @@ def _refuse_restart(table: Table, stamps: list[Stamp], times: list[float]) -> No
             raise table.error(
                 f"has times that start again at {against[0]}, as weeks do in a new year. Name a "
                 "column of years too, as in date=('year', 'week'); or else sort the rows"
+            )
+
+
+def _refuse_mixed_places(table: Table, where: Any) -> None:
+    """Refuse to make one series of several regions that happen to share no date."""
+    for k in range(table.width):
+        if is_place(table.title(k)) and len(places := sorted(set(table.column(k)))) > 1:
+            raise table.error(
+                f"has several places in column {table.named([k])}: {shown(places)}. "
+                f"{_advice(table, [k], where)}To take them together, give duplicates='sum'"
             )
 
 
@@ -222,7 +236,8 @@ def _rows_by_name(table: Table, labels: list[int], options: Options) -> dict[str
     filled = [k for k in labels if all(table.column(k))]
     naming = [k for k in filled if first_repeated(table.column(k)) is None][:1] or labels
     groups: dict[str, list[Row]] = {}
-    for row in table.rows:
+    parts = [row for row in table.rows if not any(is_total(row.cells[k]) for k in naming)]
+    for row in parts or table.rows:
         name = ", ".join(row.cells[k] for k in naming if row.cells[k])
         groups.setdefault(name or _DEFAULT_NAME, []).append(row)
     return groups

@@ -18,6 +18,7 @@ _LABEL = re.compile(
     r"(.* )?(id|code|fips|uid)|index|unnamed.*|no|nr|row|lat(itude)?|long?(itude)?"
     r"|age( in)?( years?| group)?|sex|gender|"
 )
+_PLACE = re.compile(r"(region|country|state|province|county|district|area|city|location)( name)?")
 
 
 def words_of(title: str) -> str:
@@ -41,6 +42,10 @@ def is_label(title: str) -> bool:
     return bool(_LABEL.fullmatch(words_of(title)))
 
 
+def is_place(title: str) -> bool:
+    return bool(_PLACE.fullmatch(words_of(title)))
+
+
 def week_system(title: str) -> str | None:
     words = words_of(title)
     if re.search(r"mmwr|\bcdc\b", words):
@@ -49,7 +54,7 @@ def week_system(title: str) -> str | None:
 
 
 def says_date(title: str) -> bool:
-    return bool(re.search(r"\b(date|fecha|data)\b|datum\b", words_of(title)))
+    return bool(re.search(r"\b(date|fecha|onset)\b|datum\b|^data$", words_of(title)))
 
 
 def says_start(title: str) -> bool:

@@ -1,5 +1,6 @@
 """Reading the numbers of reports, which may be missing or negative."""
 
+import collections
 import re
 
 import numpy as np
@@ -28,11 +29,13 @@ def is_blank(cell: str) -> bool:
 
 def holds_numbers(cells: list[str]) -> bool:
     """Judge by majority, so that a slip in one cell is reported and does not hide the column."""
-    filled = [cell for cell in cells if not is_blank(cell)]
+    filled = {x: times for x, times in collections.Counter(cells).items() if not is_blank(x)}
     count = sum(
-        is_number(x) or is_formula(x) or bool(_MEANT_AS_NUMBER.fullmatch(x)) for x in filled
+        times
+        for x, times in filled.items()
+        if is_number(x) or is_formula(x) or _MEANT_AS_NUMBER.fullmatch(x)
     )
-    return 0 < len(filled) <= 2 * count
+    return 0 < sum(filled.values()) <= 2 * count
 
 
 def read_values(table: Table, columns: list[int]) -> Floats:
