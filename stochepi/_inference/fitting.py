@@ -20,10 +20,11 @@ from .filtered import filtered
 from .fit import Fit
 from .maximizing import doubts_about, maximum_in
 from .posterior import Posterior, doubts_about_chains
+from .priors import Priors
 from .problem import Problem
 from .result import as_sentence, problem_of
 from .sampling import Sampler
-from .spaces import Box, Priors, read_settings
+from .spaces import Box, read_settings
 
 # The fresh filters at an estimate: so many, each with this multiple of the search's particles.
 _FRESH_REPLICATES, _FRESH_MULTIPLE = 10, 4

@@ -15,8 +15,8 @@ from .convergence import bulk_sizes, r_hats, tail_sizes
 from .evaluator import Evaluator
 from .mixture import Mixture
 from .noise import tuned
+from .priors import Priors
 from .search import Terrain, peaks_of
-from .spaces import Priors
 
 WANTED_SIZE, WANTED_R_HAT, MOST_DRAWS = 400, 1.01, 10_000
 # A chain does the most for its work with about this deviation of the log-likelihood.
@@ -25,8 +25,6 @@ _STARTS = 4
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 16
 # The steps in a sweep. If independent proposals seldom succeed, half are a random walk's.
 _SWEEP, _WALKING, _SELDOM = 50, 2, 0.05
-# The prior has no weight to speak of beyond this, and its quantiles no digits.
-_FURTHEST = 8.2
 
 
 class States(NamedTuple):
@@ -34,28 +32,19 @@ class States(NamedTuple):
 
     places: Floats
     logs: Floats  # of the likelihood
+    heights: Floats  # with the log of the prior
     seeds: NDArray[np.uint64]
-
-    @property
-    def heights(self) -> Floats:
-        return self.logs + _log_prior(self.places)
 
     def take(self, index: object) -> "States":
         return States(*(part[index] for part in self))  # type: ignore[call-overload]
 
 
-def _log_prior(places: Floats) -> Floats:
-    return np.asarray(-0.5 * (places**2).sum(axis=-1))
-
-
 class Sampler:
     def __init__(self, evaluator: Evaluator, priors: Priors, particles: int | None) -> None:
-        from scipy.special import ndtri
-
         self.evaluator, self.priors, self.rng = evaluator, priors, evaluator.rng
         self.is_free = particles is None
         terrain = Terrain(
-            4.0, lambda u: ndtri(u.clip(1e-9, 1 - 1e-9)), lambda z: z, priors.values, _log_prior
+            4.0, priors.places_of_quantiles, priors.reflected, priors.values, priors.log_density
         )
         peaks, self.particles = peaks_of(evaluator, terrain, _STARTS, particles, None)
         self.proposal = Mixture.around(
@@ -67,12 +56,13 @@ class Sampler:
 
     def _evaluated(self, places: Floats) -> States:
         points = self.evaluator.points_at(self.priors.values(places))
-        inside, logs = np.abs(places).max(axis=1) < _FURTHEST, np.full(len(places), -np.inf)
+        prior = self.priors.log_density(places)
+        inside, logs = np.isfinite(prior), np.full(len(places), -np.inf)
         if inside.any():
             logs[inside] = self.evaluator.scores(
                 points.take(np.flatnonzero(inside)), self.particles
             )[:, 0]
-        return States(places, logs, points.seeds)
+        return States(places, logs, logs + prior, points.seeds)
 
     def warm_up(self, chains: int) -> States:
         """Fit the proposal by rounds of importance sampling, and give each chain a start."""
@@ -143,12 +133,8 @@ class Sampler:
         self, now: States, offers: States, gains: Floats
     ) -> tuple[States, NDArray[np.bool_]]:
         moved = -self.rng.standard_exponential(len(gains)) < gains
-        places = np.where(moved[:, None], offers.places, now.places)
-        logs, seeds = (
-            np.where(moved, offers.logs, now.logs),
-            np.where(moved, offers.seeds, now.seeds),
-        )
-        return States(places, logs, seeds), moved
+        both = States(*map(np.concatenate, zip(now, offers, strict=True)))
+        return both.take(np.arange(len(moved)) + len(moved) * moved), moved
 
     def run(self, chains: int, draws: int | None) -> States:
         """Warm up, and then run with nothing adapting any more."""
@@ -163,9 +149,10 @@ class Sampler:
             if done < (draws or min(next_check, MOST_DRAWS)):
                 continue
             states = States(*(np.concatenate(part, axis=1) for part in zip(*sweeps, strict=True)))
-            size = min(bulk_sizes(states.places).min(), tail_sizes(states.places).min())
+            values = self.priors.values(np.vstack(states.places)).reshape(states.places.shape)
+            size = min(bulk_sizes(values).min(), tail_sizes(values).min())
             if done == (draws or MOST_DRAWS) or (
-                size >= WANTED_SIZE and r_hats(states.places).max() <= WANTED_R_HAT
+                size >= WANTED_SIZE and r_hats(values).max() <= WANTED_R_HAT
             ):
                 return states
             self.evaluator.show(0.55 + 0.4 * min(size / WANTED_SIZE, 1))

@@ -1,6 +1,5 @@
-"""The parameters that are fitted, and the scales on which searches and chains move."""
+"""The parameters that are fitted, and the scale on which a search moves within their bounds."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._checks.validation import LARGEST, Floats, real_array, shown
-from .._engine.variation import quantiles
 from .._system.description import Description
 from .._system.settings import Setting
 
@@ -47,7 +45,7 @@ def allowed_range(description: Description, setting: Setting) -> tuple[float, fl
     return (0.0, LARGEST) if setting.is_factor else (parameter.low, parameter.high)
 
 
-def _read_pair(name: str, pair: Any, allowed: tuple[float, float]) -> tuple[float, float]:
+def read_pair(name: str, pair: Any, allowed: tuple[float, float]) -> tuple[float, float]:
     ends = real_array(name, pair, -LARGEST)
     if ends.shape != (2,) or not ends[0] < ends[1]:
         raise ValueError(f"{name} must be a pair (low, high) with low < high; got {shown(pair)}")
@@ -69,7 +67,7 @@ class Box:
     @classmethod
     def read(cls, description: Description, settings: tuple[Setting, ...], bounds: Any) -> "Box":
         pairs = [
-            _read_pair(f"bounds[{s.key!r}]", bounds[s.key], allowed_range(description, s))
+            read_pair(f"bounds[{s.key!r}]", bounds[s.key], allowed_range(description, s))
             for s in settings
         ]
         return cls(*np.array(pairs).T)
@@ -99,58 +97,3 @@ class Box:
 def folded(places: Floats) -> Floats:
     """Reflect points into the unit cube."""
     return np.asarray(1 - np.abs(places % 2 - 1))
-
-
-@dataclass(frozen=True)
-class Priors:
-    """Independent priors. A value's place is its quantile's in a standard normal law.
-
-    Every prior is then that law, which has no edge, and no Jacobian is needed.
-    """
-
-    laws: tuple[Any, ...]  # each a pair or a distribution
-    # A distribution is cut off where it leaves its parameter's range: at these chances and values.
-    chances: Floats
-    ends: Floats
-
-    @classmethod
-    def read(cls, description: Description, settings: tuple[Setting, ...], priors: Any) -> "Priors":
-        laws, chances, ends = [], [], []
-        for setting in settings:
-            name, prior = f"priors[{setting.key!r}]", priors[setting.key]
-            allowed, below = allowed_range(description, setting), [0.0, 1.0]
-            if hasattr(prior, "ppf") or hasattr(prior, "icdf"):
-                quantiles(name, prior, np.array([0.25, 0.75]))
-                below = [
-                    float(prior.cdf(math.nextafter(allowed[0], -1))),
-                    float(prior.cdf(allowed[1])),
-                ]
-                if not below[1] - below[0] > 1e-3:
-                    raise ValueError(
-                        f"{name} must have its weight where {setting.key} can be, from "
-                        f"{allowed[0]:g} to {allowed[1]:g}"
-                    )
-            else:
-                prior = _read_pair(name, prior, allowed)
-            laws.append(prior)
-            chances.append(below)
-            ends.append(allowed)
-        return cls(tuple(laws), np.array(chances), np.array(ends))
-
-    def values(self, places: Floats) -> Floats:
-        from scipy.special import ndtr
-
-        low, high = self.chances.T
-        levels = np.clip(low + ndtr(places) * (high - low), 1e-300, 1 - 2e-16)
-        columns = [
-            law[0] + own * (law[1] - law[0])
-            if isinstance(law, tuple)
-            else quantiles("a prior", law, own)
-            for law, own in zip(self.laws, levels.T, strict=True)
-        ]
-        return np.asarray(np.clip(np.column_stack(columns), *self.ends.T))
-
-    @property
-    def marks(self) -> Floats:
-        """Values that tell these priors from others."""
-        return self.values(np.linspace(-5, 5, 201)[:, None].repeat(len(self.laws), axis=1))
