@@ -55,7 +55,7 @@ def gompertz(y=GOMPERTZ_Y, **options):
 
 
 def kalman(y=GOMPERTZ_Y, *, r=0.2, sigma=0.2, tau=0.2):
-    """Gompertz's exact terms, and the filtered means and variances of log X. Parameters broadcast."""
+    """Gompertz's exact terms, and log X's filtered means and variances. Parameters broadcast."""
     centre, kept = math.log(1000) - sigma**2 / (2 * r), np.exp(-r)
     mean, variance, rows = math.log(100), 0.0, []
     for value in np.log(y):

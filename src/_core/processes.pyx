@@ -61,8 +61,8 @@ cdef class Diffusion(Process):
 
     The settings are the level, the reversion, the volatility, and the mean and deviation of x at
     the start. The value is the level plus x, or if ``in_log``, times exp(x). The rows are the
-    values at the step's start and at its end, their mean, and x. A fault number other than 0 forbids
-    a negative value.
+    values at the step's start and at its end, their mean, and x. A fault number other than 0
+    forbids a negative value.
     """
 
     cdef Brownian normals
@@ -273,7 +273,7 @@ cdef class GammaNoise(Process):
 
 
 cdef inline float minus_log_closely(uint32_t bits) noexcept nogil:
-    """Of a uniform, keeping the digits of a result near 0. A small shape has its whole mean there."""
+    """Of a uniform, keeping the digits of a result near 0, where a small shape has its mean."""
     cdef float gap = (<float><int32_t>(~bits >> 1) + <float>0.5) * <float>(1.0 / 2147483648.0)
     cdef float near = gap * (<float>1.0 + gap * (<float>0.5 + gap * <float>(1.0 / 3)))
     cdef float far = minus_log(bits)
@@ -391,8 +391,8 @@ cdef class Trigger(Process):
     """Its rows are 1 and 0 as usual, and 0 and 1 from one condition until the other.
 
     ``conditions`` gives the two, of which the first group's count. They read the time or a schedule
-    only if ``is_timed``. A fault has the value 0 if both hold at once, and 1 for chatter, which only
-    a scheme with ``has_steps`` can have.
+    only if ``is_timed``. A fault has the value 0 if both hold at once, and 1 for chatter, which
+    only a scheme with ``has_steps`` can have.
     """
 
     cdef Formulas conditions

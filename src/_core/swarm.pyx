@@ -264,7 +264,7 @@ cdef class Swarm:
                     ]
 
     cdef void follow_families(self, Py_ssize_t number) noexcept nogil:
-        """The variance is the chance that two particles have one ancestor, beyond that at the start.
+        """The variance is about the chance that two particles have the same ancestor.
 
         See Chan and Lai, "A general theory of particle filters in hidden Markov models and some
         applications". Once few families are left they say no more, and each particle founds one.

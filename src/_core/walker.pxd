@@ -25,7 +25,8 @@ cdef inline double clock() noexcept nogil:
 
 
 # The part of a course that a block takes: to the kept times from number `first` to `last`. Unless
-# `first` is 0, each path goes on from the kept time before, in the state carried[row·stride + parent].
+# `first` is 0, each path goes on from the kept time before, in the state that its parent had:
+# carried[row·stride + parent].
 cdef struct Leg:
     Py_ssize_t first, last
     const double* carried

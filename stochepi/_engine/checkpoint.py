@@ -47,7 +47,7 @@ class Checkpoint:
     def attach(
         self, seed: int | None, arguments: Mapping[str, Any], contents: Callable[[], dict[str, Any]]
     ) -> dict[str, Any] | None:
-        """Give what was saved of the work with these arguments, or refuse a file from other work."""
+        """Give what was saved of the work with these arguments, or refuse another's file."""
         self.seed, self.contents = seed, contents
         self.arguments = {name: fingerprint(value) for name, value in arguments.items()}
         saved, self.saved = self.saved, None

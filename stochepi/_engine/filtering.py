@@ -70,7 +70,9 @@ def run_filters(
     total, legs = count * particles, len(setup.kept)
     shape = len(setup.readout.series), setup.description.groups.size
     _require_room(filters, legs if keeps_history else 1)
-    numbers = (filters.seeds[:, None] + np.arange(particles, dtype=np.uint64)).ravel()
+    numbers: NDArray[np.uint64] = np.add.outer(
+        filters.seeds, np.arange(particles, dtype=np.uint64)
+    ).ravel()
     changes = [
         (setting, values if values.shape[-1] == 1 else values.repeat(particles, axis=-1))
         for setting, values in filters.changes

@@ -30,7 +30,7 @@ def r_hats(draws: Floats) -> Floats:
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             found.append(np.sqrt((length - 1) / length + between / within))
-    return np.nan_to_num(np.fmax(*found), nan=np.inf, posinf=np.inf)
+    return np.asarray(np.nan_to_num(np.fmax(*found), nan=np.inf, posinf=np.inf))
 
 
 def bulk_sizes(draws: Floats) -> Floats:

@@ -75,9 +75,9 @@ def _times_and_columns(data: Any, wanted: list[Any]) -> tuple[Any, dict[str, Any
 def _numbers(name: str, column: Any) -> Floats:
     """Read None, and what pandas or a mask marks as missing, as NaN."""
     if hasattr(column, "isna"):
-        column = column.astype(object).where(column.notna(), None).tolist()
+        column = [None if gone else x for x, gone in zip(column, column.isna(), strict=True)]
     elif isinstance(column, np.ma.MaskedArray):
-        column = column.astype(float).filled(np.nan)
+        column = column.tolist()
     if isinstance(column, list | tuple):
         column = [np.nan if value is None else value for value in column]
     return as_floats(name, column)
@@ -95,8 +95,8 @@ def read_laws(observe: Any, data: Cases, groups: Any) -> dict[str, Observation]:
         isinstance(observe, Mapping) and all(isinstance(v, Observation) for v in observe.values())
     ):
         raise TypeError(
-            "observe must be a law such as stochepi.observe.Poisson('rho*flow(S, I)'), or a mapping "
-            f"from columns to laws; got {shown(observe)}"
+            "observe must be a law such as stochepi.observe.Poisson('rho*flow(S, I)'), or a "
+            f"mapping from columns to laws; got {shown(observe)}"
         )
     return {name: observe[name] for name in data}
 
@@ -126,6 +126,10 @@ def timeline_of(data: Cases, t_start: Any) -> Timeline:
         clock = Clock(float(f"{given[0] - (period or 0):.15g}"), is_dated)
     else:
         clock = Clock.read(t_start)
+        if clock.dated and not is_dated:
+            raise ValueError(
+                "t_start is a date, but the data's times are numbers. Use one or the other"
+            )
     times = clock.numbers("data", data.dates if is_dated else data.t)
     run_in = float(clock.elapsed(times[0]))
     if run_in < 0:
@@ -165,8 +169,8 @@ def check_periods(name: str, data: Cases, timeline: Timeline) -> None:
     times, clock = timeline.data_times, timeline.clock
     if clock.elapsed(times[0]) == 0 and not np.isnan(data[name][0]):
         raise ValueError(
-            f"the first report of {name} is at t_start, {clock.written(times[0])}, so it would count "
-            "a flow over no time. Start one period earlier"
+            f"the first report of {name} is at t_start, {clock.written(times[0])}, so it would "
+            "count a flow over no time. Start one period earlier"
         )
     periods = np.diff(times) / timeline.period
     is_usual, is_whole = np.abs(periods - 1) < 1e-3, np.abs(periods - np.rint(periods)) < 1e-3

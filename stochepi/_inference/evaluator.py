@@ -1,4 +1,4 @@
-"""The filters that a fit or a sampler asks for: their seeds, their progress and their checkpoint."""
+"""The filters that a fit or a sampler asks for, with their seeds, progress and checkpoint."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor

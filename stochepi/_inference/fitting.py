@@ -104,7 +104,7 @@ def sample(
     with _working(likelihood, problem, settings, typical, arguments, options) as work:
         sampler = Sampler(work.evaluator, laws, work.particles)
         states = sampler.run(chains, draws)
-    drawn = laws.values(states.places.reshape(-1, len(keys))).T.reshape(len(keys), chains, -1)
+    drawn = np.moveaxis(sampler.values_of(states), 2, 0).copy()
     posterior = Posterior(
         likelihood=likelihood,
         particles=sampler.particles,

@@ -115,7 +115,7 @@ class Likelihood(Posed, Rebuilt):
         known = description_of(self.model).values
         changed = {name: description.values[name] for name in known}
         is_same = all(changed[name] is known[name] for name in known)
-        return self.model if is_same else model_with(self.model, changed)  # type: ignore[no-any-return]
+        return self.model if is_same else model_with(self.model, changed)
 
     def _model_of(self, problem: Problem) -> Model:
         return self._model_with(problem.settled)

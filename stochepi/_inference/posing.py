@@ -76,8 +76,8 @@ def _with_parameters(description: Description, parameters: Any) -> Description:
     for name in given:
         if as_parsed(name) in map(as_parsed, taken):
             raise ValueError(
-                f"parameters must be ones that the model lacks; got {name}, which it has. To change "
-                "a parameter of the model, use model.replace()"
+                f"parameters must be ones that the model lacks; got {name}, which it has. To "
+                "change a parameter of the model, use model.replace()"
             )
     kinds = dict.fromkeys(given, numeric_parameter((), description.groups, keep_sparse=False))
     return dataclasses.replace(

@@ -107,15 +107,15 @@ def doubts_about_chains(
     messages, draws = [], seeds.shape[1]
     size, r_hat = (WANTED_SIZE, WANTED_R_HAT) if is_default else (_POOR_SIZE, _POOR_R_HAT)
     poor = [
-        f"{key} has R-hat {posterior.r_hat[key]:.3f} and an effective size of {posterior.ess[key]:.0f}"
+        f"{key} has R-hat {posterior.r_hat[key]:.3f} and effective size {posterior.ess[key]:.0f}"
         for key in posterior.draws
         if posterior.ess[key] < size or posterior.r_hat[key] > r_hat
     ]
     if poor:
         limit = f" in the limit of {MOST_DRAWS:,} draws" if is_default else ""
         messages.append(
-            f"the chains have not converged{limit}: {'; '.join(poor)}. Do not rely on them; ask for "
-            "more draws or particles, or use narrower priors"
+            f"the chains have not converged{limit}: {'; '.join(poor)}. Do not rely on them; ask "
+            "for more draws or particles, or use narrower priors"
         )
     longest = max(np.unique(chain, return_counts=True)[1].max() for chain in seeds)
     if longest >= max(_STUCK_SHARE * draws, _STUCK_DRAWS):

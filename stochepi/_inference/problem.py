@@ -190,6 +190,6 @@ def warn_of_short_covariates(plan: Plan) -> None:
                     clock.written(clock.origin + t) for t in (*curve.times[[0, -1]], 0, end)
                 )
                 warn(
-                    f"the schedule of {name} covers {first} to {last}, and stays level beyond that, "
-                    f"but it is needed from {start} to {stop}. Extend it to say what holds there"
+                    f"the schedule of {name} covers {first} to {last}, and stays level beyond "
+                    f"that, but it is needed from {start} to {stop}. Extend it to cover them"
                 )

@@ -115,7 +115,7 @@ class Inferred(Saveable):
         return runs.hidden_paths(self._sources(), runs.Request.read(paths, rng, workers, progress))
 
     def plot(self, series: Any = None, **options: Any) -> Any:
-        """Draw the data over the fitted band, or hidden states; see :func:`stochepi.plot.fitted`."""
+        """Draw the data over the fitted band, or a state; see :func:`stochepi.plot.fitted`."""
         from ..plot import fitted
 
         return fitted(self, series, **options)

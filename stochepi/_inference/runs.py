@@ -90,8 +90,8 @@ def forecast(sources: Sources, t_end: Any, times: Any, sweep: Any, request: Requ
     with Progress(2, request.progress, "stages") as tick:
         picked = _picked(sources, request, tick, whole_paths=False)
         values, fates = _onward(problem, plan, picked, sweep, request, tick)
-    known = "the parameters" if sources.has_own_values else "no parameter"
-    note = f"a forecast with the uncertainty of the state, of the reports and of {known}"
+    also = "and" if sources.has_own_values else "but not"
+    note = f"a forecast with the uncertainty of the state and the reports, {also} of the parameters"
     draws = {
         k: v for k, v in _draws_of(sources, picked.points).items() if k not in plan.sweep.labels
     }
@@ -109,9 +109,8 @@ def _future_times(problem: Problem, t_end: Any, times: Any) -> Floats:
     )
     end = clock.number("t_end", t_end)
     if not end > last:
-        raise ValueError(
-            f"t_end must be after the last report, at {clock.written(last)}; got {clock.written(end)}"
-        )
+        final, given = clock.written(last), clock.written(end)
+        raise ValueError(f"t_end must be after the last report, at {final}; got {given}")
     if isinstance(times, str) and times in ("daily", "weekly"):
         times, period = None, 1.0 if times == "daily" else 7.0
     if times is None:
@@ -119,7 +118,7 @@ def _future_times(problem: Problem, t_end: Any, times: Any) -> Floats:
             "the number of reports by t_end", int((end - last) / period + 1e-6), 0, 10**7
         )
         return last + period * np.arange(1, count + 1) if count else np.array([end])
-    wanted = np.atleast_1d(Recording.read(t_end, times=times, clock=clock).times)
+    wanted = np.array(Recording.read(t_end, times=times, clock=clock).times, float, ndmin=1)
     if not (wanted.ndim == 1 and len(wanted) and wanted[0] > last and wanted[-1] <= end):
         raise ValueError(
             f"times must be after the last report, at {clock.written(last)}, and up to t_end"
@@ -185,7 +184,7 @@ def _particles_of(
     found, picked = swarmed(filters, tick, threads, keeps_history=whole_paths), []
     if not np.isfinite(found.terms).all():
         raise ValueError(
-            "this result cannot be repeated, since another version of stochepi made it. Run it again"
+            "this result's filters cannot be repeated, since another version made it. Run it again"
         )
     for k, seed in enumerate(filters.seeds.tolist()):
         lines = k * filters.particles + places[seed]

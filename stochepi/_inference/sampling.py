@@ -39,6 +39,10 @@ class States(NamedTuple):
         return States(*(part[index] for part in self))  # type: ignore[call-overload]
 
 
+def _joined(states: list[States], axis: int = 0) -> States:
+    return States._make(np.concatenate(part, axis) for part in zip(*states, strict=True))
+
+
 class Sampler:
     def __init__(self, evaluator: Evaluator, priors: Priors, particles: int | None) -> None:
         self.evaluator, self.priors, self.rng = evaluator, priors, evaluator.rng
@@ -75,7 +79,7 @@ class Sampler:
                 *rounds[-3:],
                 (self._evaluated(self.proposal.draw(count, self.rng)), self.proposal),
             ]
-            states = States(*map(np.concatenate, zip(*(own for own, _ in rounds), strict=True)))
+            states = _joined([own for own, _ in rounds])
             proposed = np.logaddexp.reduce([law.log_density(states.places) for _, law in rounds])
             if not np.isfinite(logs := states.heights - proposed).sum() > fewest:
                 continue
@@ -133,8 +137,13 @@ class Sampler:
         self, now: States, offers: States, gains: Floats
     ) -> tuple[States, NDArray[np.bool_]]:
         moved = -self.rng.standard_exponential(len(gains)) < gains
-        both = States(*map(np.concatenate, zip(now, offers, strict=True)))
+        both = _joined([now, offers])
         return both.take(np.arange(len(moved)) + len(moved) * moved), moved
+
+    def values_of(self, states: States) -> Floats:
+        """Give the chains' parameters, shaped (chain, draw, parameter)."""
+        shape = states.places.shape
+        return self.priors.values(states.places.reshape(-1, shape[-1])).reshape(shape)
 
     def run(self, chains: int, draws: int | None) -> States:
         """Warm up, and then run with nothing adapting any more."""
@@ -148,8 +157,8 @@ class Sampler:
             self.evaluator.show(0.55 + 0.45 * done / (draws or MOST_DRAWS))
             if done < (draws or min(next_check, MOST_DRAWS)):
                 continue
-            states = States(*(np.concatenate(part, axis=1) for part in zip(*sweeps, strict=True)))
-            values = self.priors.values(np.vstack(states.places)).reshape(states.places.shape)
+            states = _joined(sweeps, axis=1)
+            values = self.values_of(states)
             size = min(bulk_sizes(values).min(), tail_sizes(values).min())
             if done == (draws or MOST_DRAWS) or (
                 size >= WANTED_SIZE and r_hats(values).max() <= WANTED_R_HAT
@@ -170,4 +179,4 @@ def _flattened(logs: Floats, fewest: float) -> Floats:
     while _effective_size(power * logs) < fewest and power > 1e-12:
         power *= 0.8
     weights: Floats = np.exp(power * (logs - logs.max())) + 1e-300
-    return weights / weights.sum()
+    return np.asarray(weights / weights.sum())

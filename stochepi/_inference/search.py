@@ -64,7 +64,7 @@ class Climber:
         variances, axes = np.linalg.eigh(self.covariance)
         self.normals = rng.standard_normal((self.size, len(self.mean)))
         self.moves = self.normals @ (axes * np.sqrt(np.maximum(variances, 1e-14))) @ axes.T
-        return self.mean + self.step * self.moves
+        return np.asarray(self.mean + self.step * self.moves)
 
     def tell(self, places: Floats, heights: Floats, reach: Floats, widest: float) -> None:
         chosen = np.lexsort((-reach, -heights))[: len(self.weights)]

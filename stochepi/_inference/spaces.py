@@ -31,7 +31,8 @@ def read_settings(argument: str, description: Description, given: Any) -> tuple[
                 f"{name} changes over time, and one number would replace all of it. Fit "
                 f"{' or '.join([*own, f'{name}_factor'])} instead, or first make it a number"
             )
-        is_one_number = setting.order or not np.ndim(value := description.tunable.get(name))
+        value = description.tunable.get(name, 0.0)
+        is_one_number = setting.order or not np.ndim(value)
         if not is_one_number and (np.ndim(value) > 1 or np.ptp(value)):
             raise ValueError(
                 f"{name} has several values, and one number would replace them all. Fit "

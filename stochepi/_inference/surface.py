@@ -52,7 +52,7 @@ def summit_near(
     places, heights, calm = np.empty((0, n)), np.empty(0), 0
     summit = Summit(place, design, -np.inf, False)
     for number in range(_MOST_ROUNDS):
-        root = np.linalg.cholesky(design)
+        root: Floats = np.asarray(np.linalg.cholesky(design), float)
         normals = rng.standard_normal((count // 2, n))
         new = folded(place + np.concatenate([normals, -normals]) @ root.T)
         places, heights = np.vstack([places, new]), np.append(heights, heights_at(new))
