@@ -34,7 +34,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/has-bench
-	$(BIN)/python bench/ratios.py $(if $(CONTACTS),--contacts $(CONTACTS))
+	$(BIN)/python bench/ratios.py $(if $(CONTACTS),--contacts $(CONTACTS)) $(if $(CASES),--cases $(CASES))
 
 wheel-test: $(VENV)/has-lint
 	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/wheel-test

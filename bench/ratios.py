@@ -9,6 +9,7 @@ import argparse
 from pathlib import Path
 
 import against_peers
+import fitting
 import own_costs
 import random_rates
 import stochepi as se
@@ -18,6 +19,7 @@ from timing import processor
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", help="run only the sections with these names")
 parser.add_argument("--contacts", type=Path, help="a folder with the Japanese contact matrices")
+parser.add_argument("--cases", type=Path, help="a file with the weekly measles cases of Consett")
 arguments = parser.parse_args()
 
 SECTIONS = {
@@ -32,6 +34,8 @@ SECTIONS = {
     "exact": whole_people.exact,
     "whole-costs": whole_people.costs,
     "processes": random_rates.processes,
+    "filters": lambda: fitting.filters(arguments.cases),
+    "long-series": fitting.long_series,
     "costs": own_costs.costs,
     "scaling": own_costs.scaling,
     "large-runs": own_costs.large_runs,

@@ -103,3 +103,42 @@ def towns(count: int, neighbours: int) -> Workload:
     deaths = dict.fromkeys(("recruitment", "death_s", "death_e", "death_i"), 1e-3)
     model = se.MultiGroupSEIR(transmission=matrix, **deaths, **OUTBREAK)
     return Workload(model, {"S": 1, "E": 0, "I": 1e-3}, "milstein", dt=0.1, paths=64, steps=200)
+
+
+# King and Ionides's model of the measles in Consett, from "Simulation-based inference for
+# epidemiological dynamics". Time is in weeks.
+MEASLES = {"Beta": 3.629251, "mu_IR": 2, "N": 38_000, "rho": 0.055694, "eta": 0.612564, "k": 10}
+
+
+def measles(reports: np.ndarray) -> se.Likelihood:
+    model = se.CustomModel(
+        flows=[se.Flow("S", "I", "Beta*S*I/N"), se.Flow("I", "R", "mu_IR*I")],
+        parameters={name: MEASLES[name] for name in ("Beta", "mu_IR", "N")},
+        infected=["I"],
+    )
+    return se.Likelihood(
+        model,
+        {"t": np.arange(1, len(reports) + 1), "cases": reports},
+        observe=se.observe.NegativeBinomial("rho*flow(I, R)", "k"),
+        initial={"S": "eta*N", "I": 1, "R": "(1 - eta)*N"},
+        parameters={name: MEASLES[name] for name in ("rho", "eta", "k")},
+        scheme="binomial",
+        dt=1 / 7,
+    )
+
+
+def measles_reports(file: Path | None) -> np.ndarray:
+    """The first 42 weeks of a file, or else the made-up outbreak that is nearest Consett's size."""
+    if file is not None:
+        return np.asarray(se.read_cases(file))[:42]
+    made_up = measles(np.zeros(42)).simulate(paths=200, rng=1)["cases"]
+    return made_up[np.abs(made_up.sum(axis=1) - 521).argmin()].copy()
+
+
+def endemic(weeks: int) -> se.Likelihood:
+    town = se.SIR(r0=2, infectious_period=1, immune_period=10, population=10_000)
+    options = {"initial": {"I": 400, "R": 4500}, "scheme": "binomial", "dt": 1 / 7}
+    options["observe"] = se.observe.NegativeBinomial("0.1*flow(S, I)", 10)
+    data = {"t": np.arange(1, weeks + 1), "cases": np.zeros(weeks)}
+    data["cases"] = se.Likelihood(town, data, **options).simulate(rng=1)["cases"][0]
+    return se.Likelihood(town, data, **options)

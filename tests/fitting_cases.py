@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import stochepi as se
+import workloads
 from cases import ROOT
 from stochepi import Flow, Process, Schedule, observe
 
@@ -70,21 +71,7 @@ def kalman(y=GOMPERTZ_Y, *, r=0.2, sigma=0.2, tau=0.2):
 
 
 def consett():
-    data = table("consett_measles_1948.csv")[:42]
-    model = se.CustomModel(
-        flows=[Flow("S", "I", "Beta*S*I/N"), Flow("I", "R", "mu_IR*I")],
-        parameters={"Beta": 3.629251, "mu_IR": 2, "N": 38000},
-        infected=["I"],
-    )
-    return se.Likelihood(
-        model,
-        {"t": data["week"], "cases": data["cases"]},
-        observe=observe.NegativeBinomial("rho*flow(I, R)", "k"),
-        initial={"S": "eta*N", "I": 1, "R": "(1 - eta)*N"},
-        parameters={"rho": 0.055694, "eta": 0.612564, "k": 10},
-        scheme="binomial",
-        dt=1 / 7,
-    )
+    return workloads.measles(table("consett_measles_1948.csv")["cases"][:42])
 
 
 def school():

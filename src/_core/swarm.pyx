@@ -10,7 +10,7 @@ from cpython.pythread cimport (
     PyThread_release_lock, PyThread_type_lock,
 )
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from .equations cimport Block, report
 from .maths cimport exp, log
@@ -29,6 +29,24 @@ cpdef enum:
 cdef enum:
     NONE_YET = -1
     NONE_LEFT = -2
+
+
+cdef double weighted_sum(
+    const double* weights, const double* values, Py_ssize_t count
+) noexcept nogil:
+    """A sum for each lane lets it vectorise. What has no weight may be NaN."""
+    cdef double[LANES] sums
+    cdef double product, total = 0.0
+    cdef Py_ssize_t first = 0, i
+    fill_row(sums, 0.0, LANES)
+    while first < count:
+        for i in range(min(<Py_ssize_t>LANES, count - first)):
+            product = weights[first + i] * values[first + i]
+            sums[i] += product if weights[first + i] > 0.0 else 0.0
+        first += LANES
+    for i in range(LANES):
+        total += sums[i]
+    return total
 
 
 @cython.final
@@ -249,19 +267,19 @@ cdef class Swarm:
     ) noexcept nogil:
         cdef Py_ssize_t first = number * self.particles, kept = self.samples.shape[4]
         cdef const Py_ssize_t* parents = &self.parents[self.leg, first]
-        cdef double spacing = self.particles / <double>kept, mean
+        cdef double spacing = self.particles / <double>kept
+        cdef double* samples
         cdef const double* values
         cdef Py_ssize_t row, group, i
         for row in range(self.series.shape[0]):
             for group in range(self.series.shape[1]):
-                values, mean = &self.series[row, group, self.leg, 0], 0.0
-                for i in range(self.particles):
-                    mean += weights[i] * values[first + i] if weights[i] > 0.0 else 0.0
-                self.means[number, self.leg, row, group] = mean / total
+                values = &self.series[row, group, self.leg, 0]
+                self.means[number, self.leg, row, group] = (
+                    weighted_sum(weights, values + first, self.particles) / total
+                )
+                samples = &self.samples[number, self.leg, row, group, 0]
                 for i in range(kept):
-                    self.samples[number, self.leg, row, group, i] = values[
-                        parents[<Py_ssize_t>((i + 0.5) * spacing)]
-                    ]
+                    samples[i] = values[parents[<Py_ssize_t>((i + 0.5) * spacing)]]
 
     cdef void follow_families(self, Py_ssize_t number) noexcept nogil:
         """The variance is about the chance that two particles have the same ancestor.
@@ -272,12 +290,14 @@ cdef class Swarm:
         cdef Py_ssize_t first = number * self.particles, count = self.particles, run = 0, i
         cdef double* old = self.families.data + self.leg % 2 * self.total
         cdef double* new = self.families.data + (self.leg + 1) % 2 * self.total
-        cdef double pairs = 0.0
+        cdef int64_t related = 0
+        cdef double pairs
         for i in range(first, first + count):
             new[i] = old[self.parents[self.leg, i]] if self.leg else self.parents[self.leg, i]
-            run = run + 1 if i > first and new[i] == new[i - 1] else 0
-            pairs += 2 * run
-        pairs /= <double>count * count
+        for i in range(first + 1, first + count):
+            run = (run + 1) * (new[i] == new[i - 1])
+            related += run
+        pairs = 2.0 * related / count / count
         if pairs > 0.1 or self.leg == self.reports.shape[0] - 1:
             self.variances[number] -= log(1.0 - pairs)
             for i in range(first, first + count):

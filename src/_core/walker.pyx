@@ -169,6 +169,8 @@ cdef class Walker:
             for row in range(per_group):
                 if row >= given:
                     fill_row(rows, 0.0, self.block.width)
+                elif rates and self.course.rates.strides[2] == 0:
+                    fill_row(rows, self.course.rates[row, group, first], self.block.width)
                 elif rates:
                     for i in range(self.block.width):
                         rows[i] = self.course.rates[row, group, first + i]
@@ -190,7 +192,7 @@ cdef class Walker:
         if self.leg.last >= 0:
             self.final_step = self.course.kept[self.leg.last]
         self.load(block.rates, self.course.rate_rows, True)
-        block.shared_rates = lanes_agree(
+        block.shared_rates = self.course.rates.strides[2] == 0 or lanes_agree(
             block.rates, self.course.groups * self.course.rate_rows, block.width
         )
         if self.leg.first:

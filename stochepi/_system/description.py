@@ -11,7 +11,7 @@ import numpy as np
 from .._checks.errors import UndefinedError
 from .._checks.records import Rebuilt, fields_of
 from .._checks.validation import is_sparse, positive, real
-from .._language.graph import labels
+from .._language.graph import Expr, labels
 from .._language.reading import Vocabulary
 from .curve import Curve
 from .delay_kernels import DelayKernel, needs_table, tabulate_kernel
@@ -114,6 +114,11 @@ class Description(Rebuilt):
             self.statement.definitions,
             self.origin,
         )
+
+    @functools.cached_property
+    def read_starts(self) -> dict[str, Expr]:
+        """The texts of starts that have been read, which a loop of small calls would feel."""
+        return {}
 
     @property
     def compartments(self) -> tuple[str, ...]:

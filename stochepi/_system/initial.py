@@ -146,6 +146,12 @@ def _in_every_group(name: str, part: Any, groups: Groups) -> Any:
 
 
 def _expression(name: str, text: Text, description: Description) -> Expr:
+    if text.text not in description.read_starts:
+        description.read_starts[text.text] = _read_expression(name, text, description)
+    return description.read_starts[text.text]
+
+
+def _read_expression(name: str, text: Text, description: Description) -> Expr:
     where = f"{name}[{_shown_name(description, text.compartment)!r}]"
     expression = Reader(description.vocabulary).read(text.text, where)
     random = [own for name in description.processes for own in description.names_in_flows(name)]
