@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 CORE := $(wildcard src/_core/*.* src/_core/*/*.*)
 
-.PHONY: demo gallery docs test test-slow audit lint bench wheel-test sanitize clean
+.PHONY: demo gallery docs test test-slow audit calibrate lint bench wheel-test sanitize clean
 
 demo: $(VENV)/has-plot
 	$(BIN)/python examples/demo.py
@@ -25,6 +25,9 @@ test-slow: $(VENV)/has-test
 
 audit: $(VENV)/has-test
 	PYTHONPATH=tests $(BIN)/python -m audit.trials
+
+calibrate: $(VENV)/has-test
+	PYTHONPATH=tests $(BIN)/python -m audit.calibration
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

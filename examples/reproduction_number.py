@@ -4,6 +4,7 @@ import argparse
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy import stats
 
 import stochepi as se
 
@@ -60,7 +61,7 @@ priors = {
     "r0.start": (0.5, 4),
     "r0.volatility": (0.005, 0.15),
     "onsets": (onsets / 10, 3 * onsets),
-    "size": (3, 300),
+    "size": stats.loguniform(3, 3000),
 } | dict.fromkeys(WAVES, (-0.6, 0.6))
 posterior = likelihood.sample(priors, rng=1)
 print(posterior)

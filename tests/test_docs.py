@@ -35,7 +35,7 @@ def test_page(page, tmp_path, monkeypatch, request):
 
 def docstrings_with_examples():
     """Public classes name the package as their module, so doctest's own search would miss some."""
-    modules = [se, se.examples, se.measures, se.plot, se.types]
+    modules = [se, se.examples, se.measures, se.observe, se.plot, se.types]
     things = [getattr(module, name) for module in modules for name in module.__all__]
     found = [doctest.DocTestFinder(recurse=False).find(module)[0] for module in modules]
     for thing in filter(callable, things):

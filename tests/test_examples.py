@@ -42,3 +42,19 @@ def test_closing_schools_lowers_the_peak(tmp_path):
         "school_closure.py", *paths, "--closed", 0, 365, "--figure", tmp_path / "closure.png"
     )
     assert float(re.search(r"The peak is (\S+)% lower", printed)[1]) > 50
+
+
+@pytest.mark.slow
+def test_an_outbreak_is_fitted_from_a_file(tmp_path):
+    (tmp_path / "cases.csv").write_text("week,cases\n1,4\n2,11\n3,30\n4,41\n5,25\n6,9\n7,3\n")
+    options = "--population", 500, "--infectious-period", 1, "--figure", tmp_path / "fit.png"
+    printed = script("fit_outbreak.py", tmp_path / "cases.csv", *options)
+    assert printed.count("95% from") == 4
+    assert (tmp_path / "fit.png").exists()
+
+
+@pytest.mark.slow
+def test_r_is_estimated_from_made_up_cases(tmp_path):
+    printed = script("reproduction_number.py", "--days", 14, "--figure", tmp_path / "r.png")
+    assert float(re.search(r"r0.start +(\S+)", printed)[1]) == pytest.approx(0.85, abs=0.25)
+    assert (tmp_path / "r.png").exists()

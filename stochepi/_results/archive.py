@@ -27,7 +27,7 @@ from .._system.process import Process
 from .._system.schedule import Schedule
 from .._version import __version__
 
-# Version 2 adds a run's start, outputs and scenarios, outbreaks, processes and pulses.
+# Version 2 adds a run's start, outputs and scenarios, outbreaks, processes, pulses and fits.
 # It reads version 1 as it is.
 FORMAT_VERSION = 2
 
