@@ -156,7 +156,7 @@ def delays_on_grid(
         if callable(past) or isinstance(past, TimedHistory):
             times = 0.0 - np.minimum(np.arange(math.ceil(history_span) + 1) * dt, longest)
             if callable(past):
-                past = _sampled_history(past, times, description.groups)
+                past = sampled_history(past, times, description.groups)
             else:
                 positions = past.positions(times, longest)
                 past = _between_rows(past.values, positions)
@@ -168,7 +168,7 @@ def delays_on_grid(
     return tuple(delays)
 
 
-def _sampled_history(function: Any, times: Floats, own: Groups) -> Floats:
+def sampled_history(function: Any, times: Floats, own: Groups) -> Floats:
     groups, ordered = own.count, InOrder("history", function, learn=True)
     values = (sample if groups else sample_numbers)("history", ordered, times)
     if values.ndim == 2 and (order := order_of("history", Axis(ordered.labels), own)):
@@ -230,6 +230,8 @@ def _is_one_past(history: Mapping[Any, Any], description: Description) -> bool:
 
 
 def _read_past(past: Any, groups: Groups, clock: Clock) -> Any:
+    if isinstance(past, TimedHistory):
+        return past
     if callable(past):
         return (lambda t: past(clock.origin + t)) if clock.origin else past
     if not is_labelled(past):

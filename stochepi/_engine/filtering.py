@@ -124,16 +124,19 @@ def run_filters(
         if fault["number"] == BAD_ARGUMENT:
             column, argument = divmod(fault["group"], 2)
             time = setup.clock.origin + setup.grid.times_at(setup.kept)[int(fault["time"])]
-            raise BadRateError(
-                f"{filters.reports.demands[column][argument]}; got {fault['value']:.6g} at time "
-                f"{setup.clock.written(time)}"
-            )
+            demand = filters.reports.demands[column][argument]
+            raise BadRateError(bad_argument(demand, fault["value"], setup.clock.written(time)))
         raise error_for(fault)(
             explain_fault(setup, setup.wirings[0], changes, initial, fault, None)
         )
 
     all_together(work, range(threads), threads, tick)
     return found
+
+
+def bad_argument(demand: str, value: float, when: str) -> str:
+    advice = ". Brownian noise can run a flow backwards; write max(..., 0)"
+    return f"{demand}; got {value:.6g} at time {when}{advice if value < 0 and 'flow(' in demand else ''}"
 
 
 def _by_report(array: NDArray[Any], legs: int) -> NDArray[Any]:

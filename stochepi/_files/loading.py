@@ -10,7 +10,7 @@ from .._checks.validation import as_path
 from .._inference.filtered import Filtered
 from .._inference.fit import Fit
 from .._inference.laws import Observation
-from .._inference.likelihood import Likelihood
+from .._inference.likelihood import saved_likelihood
 from .._inference.posterior import Posterior
 from .._models.model import Model
 from .._results.archive import Types, damaged, read_archive
@@ -51,9 +51,14 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _types() -> Types:
     """List all that a file may ask to have built. A user's subclass is never among them."""
     classes = [*_with_descendants(Model), *_with_descendants(Measure), Flow, Pulse, TabulatedKernel]
-    classes += [*_with_descendants(Observation), Cases, Likelihood]
+    classes += [*_with_descendants(Observation), Cases]
     types: dict[str, Any] = {cls.__name__: cls for cls in classes if is_public(cls)}
-    return types | {"Schedule": saved_schedule, "Process": saved_process, "Filtered": _saved_filter}
+    return types | {
+        "Schedule": saved_schedule,
+        "Process": saved_process,
+        "Filtered": _saved_filter,
+        "Likelihood": saved_likelihood,
+    }
 
 
 def _saved_filter(**contents: Any) -> Filtered:

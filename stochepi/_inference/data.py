@@ -1,20 +1,18 @@
-"""A likelihood's data: reading it, matching it with its laws, and putting it on a clock."""
+"""A likelihood's data: reading it, and matching it with its laws."""
 
+import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._checks.dates import as_dates, day_numbers, has_dates
-from .._checks.errors import warn
 from .._checks.validation import Floats, as_floats, one_of, shown
 from .._system.cases import Cases
-from .._system.clock import Clock
 from .laws import LogNormal, Observation, is_count
+from .timeline import Timeline
 
 _NAMES_OF_TIME = ("t", "time", "date", "dates", "day", "week")
-# Gaps are taken for absent rows if at least this share of the periods are equal.
-_REGULAR_SHARE = 0.8
 
 
 def read_data(data: Any, observe: Any) -> Cases:
@@ -28,6 +26,11 @@ def read_data(data: Any, observe: Any) -> Cases:
     values = {name: _numbers(f"data[{name!r}]", columns[name]) for name in names}
     is_dated = has_dates(times)
     numbers = day_numbers("the times", times) if is_dated else as_floats("the times", times)
+    if not is_dated and numbers.size and ((numbers > 19_000_000) & (numbers < 21_000_000)).all():
+        raise ValueError(
+            f"the times look like dates written as numbers, such as {numbers.flat[0]:.0f}. Give them "
+            "as dates, such as '2025-01-12'"
+        )
     for name, column in values.items():
         if column.ndim != 1 or column.shape != numbers.shape:
             raise ValueError(
@@ -46,6 +49,7 @@ def read_data(data: Any, observe: Any) -> Cases:
 
 
 def _times_and_columns(data: Any, wanted: list[Any]) -> tuple[Any, dict[str, Any]]:
+    """The times are a column 't'; or else dates, wherever they are; or else numbers so named."""
     is_pandas = hasattr(data, "iloc")
     if is_pandas and data.ndim == 1:
         name = wanted[0] if len(wanted) == 1 else "cases" if data.name is None else data.name
@@ -55,21 +59,44 @@ def _times_and_columns(data: Any, wanted: list[Any]) -> tuple[Any, dict[str, Any
             "data must be Cases, a pandas Series or DataFrame, or a mapping with 't' and the "
             f"columns; got {shown(data)}"
         )
-    columns = {str(name): column for name, column in data.items()}
-    clocks = [name for name in columns if name.casefold() in _NAMES_OF_TIME and name not in wanted]
-    if "t" in clocks or len(clocks) == 1:
-        times = columns["t" if "t" in clocks else clocks[0]]
-        return times, {name: column for name, column in columns.items() if name not in clocks}
-    if is_pandas and not clocks:
-        index = data.index
-        if hasattr(index, "end_time"):  # a period is dated by its last day
-            return index.end_time.normalize(), columns
-        if index.name is not None or not np.array_equal(index, np.arange(len(index))):
-            return index, columns
+    columns = {str(name): _periods_as_dates(column) for name, column in data.items()}
+    index = _periods_as_dates(data.index) if is_pandas else None
+    dated = [name for name, column in columns.items() if name not in wanted and _are_dates(column)]
+    named = [name for name in columns if name.casefold() in _NAMES_OF_TIME and name not in wanted]
+    reports = {name: column for name, column in columns.items() if name not in dated + named}
+    if "t" in named:
+        return columns["t"], reports
+    if is_pandas and _are_dates(index):
+        return index, reports
+    if len(clocks := dated or named) == 1:
+        return columns[clocks[0]], reports
+    # What is left of a frame's row numbers after a choice of rows must not pass for times.
+    only_reports = len(columns) == max(len(wanted), 1)
+    if index is not None and not clocks and index.nlevels == 1:
+        are_row_numbers = np.array_equal(np.sort(index), np.arange(len(index)))
+        if index.name is not None or (
+            not are_row_numbers and (only_reports or index.dtype.kind == "f")
+        ):
+            return index, reports
     raise ValueError(
-        "data must give its times in a column 't', or in a pandas index other than the default "
-        f"one; got the columns {shown(list(columns))}"
+        "data must give its times in a column 't', in one column of dates, or in a pandas index of "
+        f"dates or with a name; got the columns {shown(list(columns))}"
     )
+
+
+def _periods_as_dates(column: Any) -> Any:
+    """A pandas period is dated by its last day."""
+    if not str(getattr(column, "dtype", "")).startswith("period"):
+        return column
+    return column.array.end_time.normalize()
+
+
+def _are_dates(column: Any) -> bool:
+    """Labels such as 'ages 5-14' look a little like dates, but cannot be read as them."""
+    if not has_dates(column):
+        return False
+    first = next(iter(np.ravel(np.asarray(column, object))))
+    return not isinstance(first, str) or bool(re.match(r"\s*\d{1,4}[-/.]\d\d?[-/.]\d", first))
 
 
 def _numbers(name: str, column: Any) -> Floats:
@@ -101,52 +128,6 @@ def read_laws(observe: Any, data: Cases, groups: Any) -> dict[str, Observation]:
     return {name: observe[name] for name in data}
 
 
-class Timeline(NamedTuple):
-    """The times at which a filter stops, and the reports there."""
-
-    clock: Clock
-    times: Floats  # on the clock
-    reports: Floats  # (time, column)
-    first: int  # the place of the data's first time: 1 after a run-in, and otherwise 0
-    period: float
-
-    @property
-    def data_times(self) -> Floats:
-        return self.times[self.first :]
-
-
-def timeline_of(data: Cases, t_start: Any) -> Timeline:
-    given = data.t if data.dates is None else day_numbers("the dates", data.dates)
-    assert given is not None
-    is_dated = data.dates is not None
-    period = float(np.median(np.diff(given))) if len(given) > 1 else None
-    if t_start is None and period is None:
-        raise ValueError("t_start must be given, since one report does not show a period")
-    if t_start is None:
-        clock = Clock(float(f"{given[0] - (period or 0):.15g}"), is_dated)
-    else:
-        clock = Clock.read(t_start)
-        if clock.dated and not is_dated:
-            raise ValueError(
-                "t_start is a date, but the data's times are numbers. Use one or the other"
-            )
-    times = clock.numbers("data", data.dates if is_dated else data.t)
-    run_in = float(clock.elapsed(times[0]))
-    if run_in < 0:
-        first, start = clock.written(times[0]), clock.written(clock.origin)
-        raise ValueError(f"t_start must not be after the first report, at {first}; got {start}")
-    if not times[-1] > clock.origin:
-        raise ValueError("t_start must be before the last report")
-    period = period or run_in
-    reports = np.column_stack(list(data.columns.values()))
-    if run_in <= period * (1 + 1e-6):
-        return Timeline(clock, times, reports, 0, period)
-    # A stop with nothing reported lets the first report count one period.
-    unreported = np.full((1, reports.shape[1]), np.nan)
-    times = np.append(times[0] - period, times)
-    return Timeline(clock, times, np.vstack([unreported, reports]), 1, period)
-
-
 def check_reports(name: str, law: Observation, values: Floats, timeline: Timeline) -> None:
     """Refuse what the law can never give."""
     with np.errstate(invalid="ignore"):
@@ -161,29 +142,4 @@ def check_reports(name: str, law: Observation, values: Floats, timeline: Timelin
         raise ValueError(
             f"the reports of {name} must be {wanted} under {type(law).__name__}; got {values[k]:g} "
             f"at {timeline.clock.written(timeline.data_times[k])}. Make it NaN to leave it out"
-        )
-
-
-def check_periods(name: str, data: Cases, timeline: Timeline) -> None:
-    """Check the periods of a column that counts a flow."""
-    times, clock = timeline.data_times, timeline.clock
-    if clock.elapsed(times[0]) == 0 and not np.isnan(data[name][0]):
-        raise ValueError(
-            f"the first report of {name} is at t_start, {clock.written(times[0])}, so it would "
-            "count a flow over no time. Start one period earlier"
-        )
-    periods = np.diff(times) / timeline.period
-    is_usual, is_whole = np.abs(periods - 1) < 1e-3, np.abs(periods - np.rint(periods)) < 1e-3
-    doubled = ~is_usual & ~np.isnan(data[name][1:])
-    if (
-        doubled.any()
-        and is_whole.all()
-        and is_usual.mean() >= _REGULAR_SHARE
-        and not data.spans_gaps
-    ):
-        k = int(np.argmax(doubled))
-        warn(
-            f"the report of {name} at {clock.written(times[k + 1])} is taken to count "
-            f"{periods[k]:.0f} periods, since the one before it is at {clock.written(times[k])}. "
-            "If reports are missing there, add their times with NaN"
         )

@@ -133,10 +133,17 @@ def is_count(law: Observation) -> bool:
     return kind_of(law) not in (reporting.Law.NORMAL, reporting.Law.LOG_NORMAL)
 
 
+def are_allowed(law: Observation, first: Floats, second: Floats) -> tuple[Any, Any]:
+    """Say where each argument is one that reports can be drawn with."""
+    is_in_range = second > 0 if isinstance(law, NegativeBinomial) else second >= 0
+    return (
+        np.isfinite(first) & ((first >= 0) | isinstance(law, Normal)),
+        np.isfinite(second) & is_in_range & ((second <= 1) | (not isinstance(law, Binomial))),
+    )
+
+
 def draw(law: Observation, rng: np.random.Generator, first: Floats, second: Floats) -> Floats:
-    """Make up reports. They are NaN where an argument is not allowed, as on a failed path."""
-    allowed = np.isfinite(first) & np.isfinite(second) & ((first >= 0) | isinstance(law, Normal))
-    allowed &= second > 0 if isinstance(law, NegativeBinomial) else second >= 0
-    allowed &= (second <= 1) | (not isinstance(law, Binomial))
+    """Make up reports. They are NaN where an argument is not allowed."""
+    allowed = np.logical_and(*are_allowed(law, first, second))
     safe = np.where(allowed, first, 1.0), np.where(allowed, second, 1.0)
     return np.where(allowed, law._draw(rng, *safe), np.nan)  # noqa: SLF001

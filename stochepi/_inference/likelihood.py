@@ -15,13 +15,14 @@ from .._checks.errors import warn
 from .._checks.records import Rebuilt, fields_of, set_checked
 from .._checks.showing import brief
 from .._checks.validation import integer, shown
+from .._engine.delay import TimedHistory
 from .._engine.progress import Progress
 from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.workers import worker_count
 from .._models.model import Model, model_with
 from .._results.run import Run
 from .._system.description import Description, description_of
-from .._system.flow import read_mapping
+from .._system.flow import FrozenDict, read_mapping
 from . import runs
 from .batches import new_seeds, swarmed, total_of
 from .filtered import Filtered, filtered, why_ruled_out
@@ -100,11 +101,11 @@ class Likelihood(Posed, Rebuilt):
             self,
             _problem=problem,
             data=data,
-            observe=dict(problem.laws),
-            initial=plain_initial(problem),
-            parameters=own,
+            observe=FrozenDict(problem.laws),
+            initial=FrozenDict(plain_initial(problem)),
+            parameters=FrozenDict(own),
             t_start=str(as_dates(clock.start)) if clock.dated else clock.start,
-            dt=problem.plan.setup.grid.dt or problem.stepping.dt,
+            dt=problem.stepping.dt,
         )
 
     def _own_values(self, description: Description) -> dict[str, Any]:
@@ -282,7 +283,7 @@ class Likelihood(Posed, Rebuilt):
         return fields_of(self) | {
             "model": self._model_with(sampled),
             "parameters": self._own_values(sampled),
-            "history": portable_history(self._problem, self.history),
+            "history": portable_history(self._problem),
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -306,7 +307,17 @@ class Likelihood(Posed, Rebuilt):
         return as_html(f"Likelihood of {type(self.model).__name__}", self._rows())
 
 
+def saved_likelihood(*, history: Any, **arguments: Any) -> Likelihood:
+    """Rebuild a likelihood from what a file holds."""
+    pasts = {
+        name: TimedHistory(**past) if isinstance(past, dict) else past
+        for name, past in (history or {}).items()
+    }
+    return Likelihood(history=pasts or None, **arguments)
+
+
 def _merged(overrides: Any, values: dict[str, Any]) -> dict[str, Any]:
+    overrides = overrides.to_dict() if hasattr(overrides, "iloc") else overrides
     return (
         values if overrides is None else {**read_mapping("the first argument", overrides), **values}
     )

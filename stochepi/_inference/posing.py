@@ -1,12 +1,13 @@
 """Checking a likelihood's arguments, and putting them together as a problem."""
 
+import contextlib
 import dataclasses
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._engine.delay import mean_history
+from .._checks.records import fields_of
+from .._engine.delay import TimedHistory, sampled_history
 from .._engine.diagnostics import warn_before
 from .._engine.request import Start, Stepping
 from .._language.graph import TIME, in_order
@@ -18,8 +19,9 @@ from .._system.flow import read_mapping, read_name
 from .._system.initial import read_initial
 from .._system.parameter import read_values
 from .._system.readout import has_timed_trigger
-from .data import check_periods, check_reports, read_data, read_laws, timeline_of
+from .data import check_reports, read_data, read_laws
 from .problem import Problem, argument_names, warn_of_short_covariates
+from .timeline import check_periods, timeline_of
 
 
 def pose(
@@ -122,13 +124,30 @@ def plain_initial(problem: Problem) -> dict[str, Any]:
     return initial
 
 
-def portable_history(problem: Problem, history: Any) -> Any:
-    """Give a history as arrays. One that was not an array is taken on the grid."""
-    pasts: Mapping[str, Any] = problem.start.shared_history
-    if history is None or all(isinstance(past, np.ndarray) for past in pasts.values()):
-        groups = problem.description.groups
-        return {
-            name: np.broadcast_to(past, (len(past), groups.size)) if groups.count else past[:, 0]
-            for name, past in pasts.items()
-        } or None
-    return mean_history(problem.description, problem.plan.setup.delays[0], None)
+def portable_history(problem: Problem) -> Any:
+    """Give each compartment's history as an array, or as its times and values."""
+    groups, pasts = problem.description.groups, {}
+    for name, past in problem.start.shared_history.items():
+        if callable(past):
+            past = _tabulated(problem, past)
+        if isinstance(past, TimedHistory):
+            pasts[name] = fields_of(past)
+        else:
+            pasts[name] = (
+                np.broadcast_to(past, (len(past), groups.size)) if groups.count else past[:, 0]
+            )
+    return pasts or None
+
+
+def _tabulated(problem: Problem, function: Any) -> TimedHistory:
+    """A fit may lengthen the delay, so it goes back as far as the run is long, if it can."""
+    grid, groups = problem.plan.setup.grid, problem.description.groups
+    longest = max(delay.delay for delay in problem.description.delays)
+
+    def back_to(length: float) -> TimedHistory:
+        times = np.union1d(-np.arange(0, length, grid.dt), [-length, -longest]) + 0.0
+        return TimedHistory(times, sampled_history(function, times, groups))
+
+    with contextlib.suppress(ArithmeticError, LookupError, ValueError):
+        return back_to(longest + grid.t_end)
+    return back_to(longest)

@@ -24,8 +24,8 @@ from .._system.description import Description
 from .._system.readout import Outputs
 from .._system.settings import Setting
 from .._system.sweep import with_settings
-from .data import Timeline
 from .laws import Observation, demands_of, kind_of
+from .timeline import Timeline
 
 _MOST_PARTICLES = 10**9
 
@@ -70,7 +70,7 @@ class Problem:
             description=description,
             start=start,
             # The step is part of the model, so it must not change with the parameters.
-            stepping=stepping._replace(dt=stepping.dt or plan.setup.grid.dt or None),
+            stepping=stepping._replace(dt=plan.setup.grid.dt or stepping.dt),
             timeline=timeline,
             laws=laws,
             plan=with_effort(plan),
@@ -121,7 +121,7 @@ class Problem:
 
     def plain_values(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Give the values that this problem was made with, in a form that saves."""
-        own = self.plan.description
+        own = self.description
         return {
             key: float(value)
             if isinstance(value, numbers.Real)

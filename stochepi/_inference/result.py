@@ -14,6 +14,7 @@ from .._results.result import Saveable
 from .._results.run import Run
 from .._system.description import Described
 from . import runs
+from .forecasting import forecast
 from .problem import Problem
 
 
@@ -97,7 +98,7 @@ class Inferred(Saveable):
             Scenarios, as in :meth:`Model.simulate`, which hold from the last report on.
         """
         request = runs.Request.read(paths, rng, workers, progress)
-        return runs.forecast(self._sources(), t_end, times, sweep, request)
+        return forecast(self._sources(), t_end, times, sweep, request)
 
     def hidden_paths(
         self,

@@ -39,7 +39,7 @@ def varied_columns(description: Description, changes: Changes) -> Columns:
             continue  # such as a setting of a process that this scenario has replaced
         if name in description.matrices:
             check_range(setting.key, given)
-            columns[name] = given
+            columns[name] = columns[name] * given
             continue
         paths = max(given.shape[-1], np.atleast_1d(columns[name]).shape[-1])
         shape = (*description.shape_of(name), paths)

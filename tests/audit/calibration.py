@@ -26,7 +26,7 @@ def likelihood_of(cases):
 
 
 def trial(number):
-    """Draw the truth from the priors. Give the share of the posterior below it, and any warnings."""
+    """Draw the truth from the priors. Give the posterior's share below it, and any warning."""
     rng = np.random.default_rng(number)
     truth = {name: prior.rvs(random_state=rng) for name, prior in PRIORS.items()}
     cases = likelihood_of(np.zeros(10)).simulate(truth, rng=rng)["cases"][0]
@@ -44,9 +44,7 @@ def main():
     for name, own in zip(PRIORS, np.transpose(ranks), strict=True):
         covered = np.sum(np.abs(own - 0.5) <= LEVEL / 2)
         uniform = stats.kstest(own, "uniform").pvalue
-        print(
-            f"{name}: {covered} of {DATA_SETS} covered; p = {uniform:.2f} that the ranks are uniform"
-        )
+        print(f"{name}: {covered} of {DATA_SETS} covered; uniform ranks have p = {uniform:.2f}")
         passed &= fewest <= covered <= most and uniform > 0.002
     print(f"{sum(warned)} of {DATA_SETS} warned of their chains")
     return 0 if passed else 1

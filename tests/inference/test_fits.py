@@ -266,6 +266,17 @@ def test_scenarios_part_ways_at_the_last_report():
         found.forecast("2025-03-15", sweep={"r0": [Process.gamma(1, volatility=1)]})
 
 
+def test_a_scenarios_factor_multiplies_a_fitted_one_and_its_value_replaces_it():
+    likelihood, ranges = arrivals(), {"m_factor": (1, 9)}
+    for result in (likelihood.maximize(ranges, rng=1), likelihood.sample(ranges, rng=1)):
+        usual, scaled, set_ = (
+            result.forecast(7, paths=20, rng=1, sweep=sweep)["X"]
+            for sweep in (None, {"m_factor": [0, 1]}, {"m": [0, 2]})
+        )
+        assert scaled[1] == pytest.approx(usual)
+        assert set_[1] - set_[0] == pytest.approx(2)
+
+
 WORK = {
     "maximize": lambda **options: (
         gompertz(SHORT[:8], dt=0.25).maximize({"r": (0.01, 1)}, rng=1, **options).estimate

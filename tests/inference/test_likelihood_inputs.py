@@ -122,3 +122,67 @@ def test_a_covariate_that_ends_too_soon_is_pointed_out():
         found.forecast("2025-01-20")
     with pytest.warns(se.StochepiWarning, match="stays level"):
         in_town(model, t_start="2025-01-01")
+
+
+def test_a_frames_dates_come_before_any_numbers():
+    frame = pd.DataFrame({"ending": DAYS.repeat(2), "week": 1, "age": ["0-4", "5-14"] * 8})
+    frame["cases"] = np.repeat(SMALL_REPORTS, 2)
+    chosen, law = frame[frame.age == "0-4"], {"cases": observe.Binomial("flow(S, I)", "rho")}
+    for data in (chosen, chosen.set_index("ending"), chosen.assign(ending=DAYS.to_period("D"))):
+        assert small_sir(data=data, observe=law)(rng=1) == small_sir()(rng=1)
+    with pytest.raises(ValueError, match="must give its times"):
+        small_sir(data=chosen[["age", "cases"]], observe=law)
+    with pytest.raises(ValueError, match="dates written as numbers"):
+        small_sir(data={"t": [20250112, 20250119], "cases": [1, 2]})
+
+
+@pytest.mark.parametrize(
+    ("dates", "days", "following"),
+    [
+        (["2024-02-29", "2024-03-31", "2024-04-30"], [29, 31, 30], ["2024-05-31", "2024-06-30"]),
+        (["2024-03-15", "2024-04-15", "2024-05-15"], [29, 31, 30], ["2024-06-15", "2024-07-15"]),
+    ],
+)
+@pytest.mark.parametrize("t_start", [None, "2023-06-01"])
+def test_monthly_reports_follow_the_calendar(dates, days, following, t_start):
+    clock = se.CustomModel(flows=[se.Flow(None, "X", "1")], parameters={}, infected=["X"])
+    law, data = observe.Normal("flow(None, X)", 1e-9), {"t": dates, "y": days}
+    likelihood = se.Likelihood(clock, data, observe=law, initial={"X": 0}, t_start=t_start)
+    assert likelihood.simulate()["y"][0] == pytest.approx(days)
+    assert likelihood.filter().forecast("2024-07-20").dates.astype(str).tolist() == following
+
+
+def test_a_forecast_says_when_it_is_not_the_fitted_model():
+    weekly = {"t": pd.date_range("2025-01-06", periods=3, freq="7D"), "cases": [20, 200, 400]}
+    law = observe.NegativeBinomial("flow(S, I) + 1", 2)
+    found = in_town(data=weekly, observe=law, scheme="binomial", dt=2).filter(rng=1)
+    assert found.forecast(35).dt == found.likelihood.dt == 1.75
+    with pytest.warns(se.StochepiWarning, match="need the step 1, and the likelihood has dt=1.75"):
+        assert found.forecast(35, times="daily").dt == 1
+
+
+def test_scenarios_that_cannot_begin_at_the_last_report_are_refused():
+    drifting = TOWN.replace(r0=Process.walk(2, volatility=0.1))
+    options = {"initial": {"I": "seed"}, "parameters": {"seed": 3, "rho": 0.6}}
+    law = observe.Binomial("flow(S, I) + 9", "rho")
+    found = in_town(drifting, observe=law, t_start="2025-01-05", **options).filter(rng=1)
+    for sweep, message in [
+        ({"seed": [1, 2]}, "sets only the start"),
+        ({"r0": [Process.walk(1, volatility=0.1)]}, "another process"),
+        ({"rho_factor": [1, 2]}, "must be between 0 and 1; got 1.2 at time 2025-01-14"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            found.forecast(12, sweep=sweep)
+    closed = drifting.r0 * Schedule.steps({0: 1, 10: 0})
+    assert np.ptp(found.forecast(12, sweep={"r0": [closed]})["S"][..., 1:], axis=-1).max() == 0
+
+
+def test_a_history_is_saved_beyond_the_first_delay(tmp_path):
+    flows = [se.Flow("S", "I", "0.5*S*delay(I, tau)/1000"), se.Flow("I", None, "I/4")]
+    model = se.CustomModel(flows=flows, parameters={"tau": 1}, infected=["I"])
+    for history in (lambda t: 10 * np.exp(t / 2), pd.Series([1, 10], [-5, 0]), [1, 10]):
+        found = in_town(model, initial={"S": 990, "I": 10}, history=history).filter(tau=4)
+        found.save(tmp_path / "found.npz")
+        assert se.load(tmp_path / "found.npz").likelihood(tau=4) == pytest.approx(
+            found.log_likelihood
+        )
