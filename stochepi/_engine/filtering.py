@@ -10,7 +10,7 @@ from .._checks.memory import require_memory
 from .._checks.validation import Floats
 from .._core.swarm import BAD_ARGUMENT, Scout, Swarm
 from .._system.columns import Changes
-from .batch import SLICE_SECONDS, BadRateError, Tick, error_for, make_walker
+from .batch import SLICE_SECONDS, Tick, error_for, make_walker
 from .faults import explain_fault
 from .setup import Inputs, Output, Paths, Setup
 from .workers import all_together
@@ -125,7 +125,7 @@ def run_filters(
             column, argument = divmod(fault["group"], 2)
             time = setup.clock.origin + setup.grid.times_at(setup.kept)[int(fault["time"])]
             demand = filters.reports.demands[column][argument]
-            raise BadRateError(bad_argument(demand, fault["value"], setup.clock.written(time)))
+            raise ValueError(bad_argument(demand, fault["value"], setup.clock.written(time)))
         raise error_for(fault)(
             explain_fault(setup, setup.wirings[0], changes, initial, fault, None)
         )
@@ -135,8 +135,10 @@ def run_filters(
 
 
 def bad_argument(demand: str, value: float, when: str) -> str:
-    advice = ". Brownian noise can run a flow backwards; write max(..., 0)"
-    return f"{demand}; got {value:.6g} at time {when}{advice if value < 0 and 'flow(' in demand else ''}"
+    message = f"{demand}; got {value:.6g} at time {when}"
+    if value < 0 and "flow(" in demand:
+        return f"{message}. If Brownian noise can run the flow backwards, write max(..., 0)"
+    return message
 
 
 def _by_report(array: NDArray[Any], legs: int) -> NDArray[Any]:

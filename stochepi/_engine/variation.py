@@ -266,6 +266,8 @@ def quantiles(name: str, distribution: Any, levels: Floats) -> Floats:
         values = np.asarray(
             (getattr(distribution, "ppf", None) or distribution.icdf)(levels), float
         )
+    except RuntimeError as error:
+        raise ValueError(f"SciPy cannot find the quantiles of {name}: {error}") from None
     except (TypeError, ValueError):
         values = np.array(np.nan)
     if values.shape != levels.shape or np.isnan(values).any():

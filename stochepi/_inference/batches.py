@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats
-from .._engine.batch import Tick, TooManyError
+from .._engine.batch import BadRateError, Tick, TooManyError
 from .._engine.filtering import Filters, Swarmed, run_filters
 from .._engine.workers import all_together, on_executor
 from .._system.settings import Setting
@@ -21,6 +21,8 @@ Outcome = TypeVar("Outcome")
 _PARTICLES_PER_TASK = 4096
 # In the units of Setup.path_work: what pays for a thread, and for a trip to an executor.
 _WORK_PER_THREAD, _WORK_PER_REMOTE_TASK = 2e6, 2e7
+# In place of the reports that a filter got past, if it met an error.
+BAD_VALUE, BAD_RATE = -1, -2
 
 
 class Points(NamedTuple):
@@ -107,12 +109,14 @@ def _scores(filters: Filters, tick: Tick = lambda done: None, threads: int = 1) 
     try:
         terms = run_filters(filters, tick, threads=threads).terms
     except ValueError as error:
-        if len(filters.seeds) > 1:  # alone, the one at fault can be named
-            singles = (filters.take(slice(k, k + 1)) for k in range(len(filters.seeds)))
-            return np.concatenate([_scores(single, tick, threads) for single in singles])
+        if isinstance(error, MemoryError):
+            raise
+        if half := len(filters.seeds) // 2:
+            halves = filters.take(slice(half)), filters.take(slice(half, None))
+            return np.concatenate([_scores(own, tick, threads) for own in halves])
         if isinstance(error, TooManyError):
             return np.array([[-np.inf, 0.0]])
-        raise with_parameters(error, filters) from None
+        return np.array([[-np.inf, BAD_RATE if isinstance(error, BadRateError) else BAD_VALUE]])
     return np.column_stack([total_of(terms), np.isfinite(terms).sum(axis=1)])
 
 

@@ -28,8 +28,8 @@ def read_data(data: Any, observe: Any) -> Cases:
     numbers = day_numbers("the times", times) if is_dated else as_floats("the times", times)
     if not is_dated and numbers.size and ((numbers > 19_000_000) & (numbers < 21_000_000)).all():
         raise ValueError(
-            f"the times look like dates written as numbers, such as {numbers.flat[0]:.0f}. Give them "
-            "as dates, such as '2025-01-12'"
+            f"the times look like dates written as numbers, such as {numbers.flat[0]:.0f}. Give "
+            "them as dates, such as '2025-01-12'"
         )
     for name, column in values.items():
         if column.ndim != 1 or column.shape != numbers.shape:

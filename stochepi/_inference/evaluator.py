@@ -10,13 +10,15 @@ from .._checks.validation import Floats
 from .._engine.batch import Tick
 from .._engine.checkpoint import Checkpoint
 from .._system.settings import Setting
-from .batches import Points, new_seeds, scores_at
+from .batches import BAD_RATE, Points, new_seeds, scores_at, swarmed, tasks_for
 from .problem import Problem
 
 PERCENT = 100
 # A batch is cut into parts of about this much work, in the units of Setup.path_work, so that an
 # interruption loses little.
 _WORK_PER_PART = 2e10
+# A filter with less work than this costs less than the Python around it.
+_ORDINARY_WORK, _MOST_ABUNDANCE = 5e5, 8
 
 
 class Evaluator:
@@ -41,6 +43,9 @@ class Evaluator:
         self._done: list[Floats] = []
         self._saved = np.empty((0, 3))
         self._shown = 0.0
+        # Whether a negative rate only rules its point out, as too large a start always does.
+        self.forgives_rates = False
+        self._failed: tuple[Points, int] | None = None  # the first such point, with its particles
 
     def resume(self, seed: int, arguments: Mapping[str, Any]) -> None:
         if self._checkpoint:
@@ -50,6 +55,13 @@ class Evaluator:
 
     def _contents(self) -> dict[str, Any]:
         return {"scores": np.concatenate([*self._done, self._saved])}
+
+    def abundance(self, particles: int) -> int:
+        """Say how many times the usual number of filters can be had for next to nothing."""
+        if Points(self.settings, np.empty(0), np.empty(0, np.uint64)).are_structural(self.problem):
+            return 1
+        work = particles * self.problem.plan.setup.path_work
+        return int(np.clip(_ORDINARY_WORK / work, 1, _MOST_ABUNDANCE))
 
     def points_at(self, values: Floats) -> Points:
         return Points(self.settings, values, new_seeds(self.rng, len(values)))
@@ -85,7 +97,26 @@ class Evaluator:
         found = np.concatenate(self._done[first:])[:, :2]
         if not self._checkpoint:
             self._done.clear()
+        is_fatal = (found[:, 1] == BAD_RATE) & (not self.forgives_rates)
+        if len(failed := np.flatnonzero(is_fatal if is_fatal.any() else found[:, 1] < 0)):
+            if is_fatal.any() or self._failed is None:
+                self._failed = points.take(failed[:1]), particles
+            if is_fatal.any():
+                self.raise_if_any_failed()
         return found
+
+    def raise_if_any_failed(self) -> None:
+        """Run the first point that failed again, for its error."""
+        if self._failed is not None:
+            (filters,) = tasks_for(self.problem, *self._failed, most=1)
+            swarmed(filters, self.check_in, 1)
+
+    def doubts(self) -> list[str]:
+        try:
+            self.raise_if_any_failed()
+        except ValueError as error:
+            return [f"some values were taken as impossible, since {error}"]
+        return []
 
     def check_in(self, _: float) -> None:
         self._tick(0.0)

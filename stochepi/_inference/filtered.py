@@ -168,7 +168,7 @@ def _pooled_samples(samples: Floats, shares: Floats) -> Floats:
     """Take from each filter by its share. The result is shaped (sample, report, series, group)."""
     filters, reports, *_, each = samples.shape
     if filters == 1:
-        return np.moveaxis(samples[0], -1, 0)
+        return np.asarray(np.moveaxis(samples[0], -1, 0))
     count = min(filters, 4) * each
     levels, edges = (np.arange(count) + 0.5) / count, np.cumsum(shares, axis=0)
     kept = np.empty((count, *samples.shape[1:-1]))

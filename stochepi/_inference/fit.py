@@ -114,6 +114,10 @@ class Fit(Inferred):
                 f"the profile of {name} rises {excess:.2g} above the fit, at {name}="
                 f"{box.values(profiler.top.place)[axis]:.4g}, so the fit is not the maximum"
             )
+        if not profiler.has_settled or profiler.top.stderr > 0.5:
+            warn(
+                f"the profile of {name} is too rough to trust its interval; fit with more particles"
+            )
         rows = sorted((box.values(p.place)[axis], p.height, p.stderr) for p in profiler.points)
         self._profiles.setdefault(name, {}).update(
             {repr(level): (low, high), "rows": np.array(rows)}

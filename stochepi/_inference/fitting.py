@@ -48,7 +48,7 @@ class _Work(NamedTuple):
 
 
 def maximize(
-    likelihood: Any, values: Mapping[str, Any], bounds: Any, starts: int, options: Options
+    likelihood: Any, values: Mapping[str, Any], bounds: Any, starts: int | None, options: Options
 ) -> Fit:
     problem = problem_of(likelihood).with_values(values)
     settings = read_settings("bounds", problem.settled, bounds)
@@ -56,7 +56,7 @@ def maximize(
     values, middle = problem.plain_values(values), box.values(np.full(len(keys), 0.5))
     arguments = {"bounds": [keys, box.low, box.high], "starts": starts, "values": values}
     with _working(likelihood, problem, settings, middle, arguments, options) as work:
-        guess = _present_place(problem, settings, box)
+        guess = box.places(_present_values(problem, settings).clip(box.low, box.high))
         found = maximum_in(work.evaluator, box, starts, work.particles, guess)
         estimate = dict(zip(keys, box.values(found.summit.place).tolist(), strict=True))
         fresh, fresh_doubts = filtered(
@@ -70,7 +70,7 @@ def maximize(
             tick=work.evaluator.check_in,
         )
     warnings, notes = doubts_about(found, box, keys)
-    warnings += fresh_doubts + _doubts_about_the_step(problem, estimate)
+    warnings += fresh_doubts + work.evaluator.doubts() + _doubts_about_the_step(problem, [estimate])
     for message in warnings:
         warn(message)
     return Fit(
@@ -102,7 +102,7 @@ def sample(
     # The draws are not among these, so that a checkpoint also serves a longer run.
     arguments = {"priors": [keys, laws.marks], "chains": chains, "values": values}
     with _working(likelihood, problem, settings, typical, arguments, options) as work:
-        sampler = Sampler(work.evaluator, laws, work.particles)
+        sampler = Sampler(work.evaluator, laws, work.particles, _present_values(problem, settings))
         states = sampler.run(chains, draws)
     drawn = np.moveaxis(sampler.values_of(states), 2, 0).copy()
     posterior = Posterior(
@@ -116,7 +116,7 @@ def sample(
         _seeds=states.seeds,
     )
     warnings = doubts_about_chains(posterior, states.seeds, is_default=draws is None)
-    warnings += _doubts_about_the_step(problem, posterior.quantile(0.5))
+    warnings += work.evaluator.doubts() + _doubts_about_the_step(problem, _outer_draws(posterior))
     for message in warnings:
         warn(message)
     return dataclasses.replace(posterior, notes=tuple(map(as_sentence, warnings)))
@@ -161,25 +161,30 @@ def _working(
                 checkpoint.save()
 
 
-def _present_place(problem: Problem, settings: tuple[Setting, ...], box: Box) -> Floats:
+def _present_values(problem: Problem, settings: tuple[Setting, ...]) -> Floats:
     """The model's own values are a user's best guess, and so worth a try."""
     known = problem.settled.tunable
     values = [
         1.0 if s.is_factor else np.ravel(np.asarray(known.get(s.name, 0.0))[s.entry])[0]
         for s in settings
     ]
-    return box.places(np.clip(values, box.low, box.high))
+    return np.array(values)
 
 
-def _doubts_about_the_step(problem: Problem, values: Mapping[str, float]) -> list[str]:
+def _outer_draws(posterior: Posterior) -> list[dict[str, float]]:
+    """Pick the draws at which each parameter is at the ends of its 99% interval."""
+    flat = {key: draws.ravel() for key, draws in posterior.draws.items()}
+    picked = [np.argsort(own)[int(q * len(own))] for own in flat.values() for q in (0.005, 0.995)]
+    return [{key: own[k] for key, own in flat.items()} for k in picked]
+
+
+def _doubts_about_the_step(problem: Problem, points: list[dict[str, float]]) -> list[str]:
     """The step was chosen before the fit, which may have found faster rates."""
     if problem.stepping.scheme != "positive":
         return []
-    at_best = problem.with_values(values)
-    plan = Problem.planned(
-        at_best.settled, problem.start, problem.stepping, problem.timeline, problem.laws
-    ).plan
-    dt, fastest = plan.setup.grid.dt, plan.survey.fastest_rate
+    parts = problem.start, problem.stepping, problem.timeline, problem.laws
+    plans = (Problem.planned(problem.with_values(point).settled, *parts).plan for point in points)
+    dt, fastest = problem.plan.setup.grid.dt, max(plan.survey.fastest_rate for plan in plans)
     if dt * fastest <= COARSE_STEP:
         return []
     return [

@@ -72,13 +72,13 @@ def _future_times(problem: Problem, t_end: Any, times: Any) -> Floats:
         and wanted[-1] <= end
     ):
         raise ValueError(
-            f"times must be in order, after the last report, at {clock.written(last)}, and up to t_end"
+            f"times must be in order, after the last report at {clock.written(last)}, up to t_end"
         )
     return wanted
 
 
 def _step_used(problem: Problem, plan: Plan) -> float:
-    """Give the longest step after the last report, and warn if that is not the model that was fitted."""
+    """Give the longest step after the last report, and warn if that makes another model."""
     if plan.setup.scheme == "exact":
         return plan.setup.grid.dt
     step, fitted = float(plan.setup.grid.stretches.sizes[1:].max()), problem.plan.setup.grid.dt
@@ -86,7 +86,7 @@ def _step_used(problem: Problem, plan: Plan) -> float:
     if plan.setup.scheme != "positive" and (fitted - step) * plan.survey.fastest_rate > 0.03:
         warn(
             f"these times need the step {step:.4g}, and the likelihood has dt={fitted:.4g}. Under "
-            f"scheme={plan.setup.scheme!r} that makes it another model. Fit with a dt that divides them"
+            f"scheme={plan.setup.scheme!r} that is another model. Use a dt that divides them"
         )
     return step
 
@@ -104,8 +104,8 @@ def _check_scenarios(problem: Problem, plan: Plan, swept: list[Setting]) -> None
                 description.processes[setting.name]
             ):
                 raise ValueError(
-                    f"a forecast cannot give {setting.name} another process, since the filter has no "
-                    "past for it. Sweep its settings or its factor, or multiply the model's own process"
+                    f"a forecast cannot give {setting.name} another process, since the filter has "
+                    "no past for it. Sweep its settings or its factor, or multiply the model's own"
                 )
 
 
@@ -127,7 +127,7 @@ def _only_sets_the_start(problem: Problem, plan: Plan, name: str) -> bool:
 
 
 def _not_replaced(points: Points, swept: list[Setting]) -> Points:
-    """A scenario's value replaces what was fitted of that parameter, and its factor multiplies it."""
+    """A scenario's value replaces what was fitted of a parameter; its factor multiplies it."""
     replaced = {(setting.name, setting.entry) for setting in swept if not setting.is_factor}
     kept = [
         k

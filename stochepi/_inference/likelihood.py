@@ -210,7 +210,7 @@ class Likelihood(Posed, Rebuilt):
         self,
         bounds: Mapping[str, tuple[float, float]],
         *,
-        starts: int = 4,
+        starts: int | None = None,
         particles: int | None = None,
         rng: RNGLike = None,
         workers: int | None = None,
@@ -225,8 +225,9 @@ class Likelihood(Posed, Rebuilt):
         ----------
         bounds : mapping
             A pair (low, high) for each parameter to fit. The others stay as they are.
-        starts : int
-            Searches, from the best of many points spread over the bounds.
+        starts : int, optional
+            Searches, from the best of many points spread over the bounds. By default 4, or up to 16
+            where filters cost little.
         particles : int, optional
             By default as many as the noise of the log-likelihood calls for.
         executor, checkpoint
@@ -239,7 +240,8 @@ class Likelihood(Posed, Rebuilt):
             rival maximum, or the search did not settle.
         """
         options = Options(particles, rng, workers, executor, checkpoint, progress)
-        return maximize(self, values, bounds, integer("starts", starts, 1, 1000), options)
+        starts = None if starts is None else integer("starts", starts, 1, 1000)
+        return maximize(self, values, bounds, starts, options)
 
     def sample(
         self,

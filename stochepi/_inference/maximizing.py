@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks.validation import Floats
+from .climbing import Peak
 from .evaluator import Evaluator
 from .noise import noise_at, tuned
-from .search import Peak, Terrain, peaks_of
+from .search import Terrain, peaks_of
 from .spaces import Box, folded
 from .surface import Summit, summit_near
 
@@ -19,6 +20,7 @@ _APART, _WORTH_CLIMBING, _RIVAL = 8.0, 4.0, 2.0
 # A parameter is undetermined if two standard deviations each way cover this share of its range.
 _UNDETERMINED = 0.5
 _RIDGE = 0.95
+_TOO_NOISY = 2.5
 
 
 class Maximum(NamedTuple):
@@ -29,7 +31,7 @@ class Maximum(NamedTuple):
 
 
 def maximum_in(
-    evaluator: Evaluator, box: Box, starts: int, particles: int | None, guess: Floats | None
+    evaluator: Evaluator, box: Box, starts: int | None, particles: int | None, guess: Floats
 ) -> Maximum:
     terrain = Terrain(1.0, lambda u: u, folded, box.values, lambda u: np.zeros(len(u)))
     (first, *others), count = peaks_of(evaluator, terrain, starts, particles, guess)
@@ -61,14 +63,16 @@ def maximum_in(
 
 def _are_apart(summit: Summit, place: Floats) -> bool:
     gap = place - summit.place
-    return bool(gap @ np.linalg.solve(summit.covariance, gap) > _APART**2)
+    return bool(gap @ np.linalg.lstsq(summit.covariance, gap, rcond=None)[0] > _APART**2)
 
 
 def doubts_about(found: Maximum, box: Box, keys: list[str]) -> tuple[list[str], list[str]]:
     """List what deserves a warning, and what only a note."""
     place, covariance = found.summit.place, found.summit.covariance
     deviations, warnings, notes = np.sqrt(covariance.diagonal()), [], []
-    is_loose = 4 * deviations > _UNDETERMINED
+    # A logarithmic axis makes much of a range near 0, so the range itself must be wide too.
+    spans = box.values(place + 2 * deviations) - box.values(place - 2 * deviations)
+    is_loose = (4 * deviations > _UNDETERMINED) & (spans > 0.1 * (box.high - box.low))
     if is_loose.any():
         names = ", ".join(key for key, loose in zip(keys, is_loose, strict=True) if loose)
         warnings.append(
@@ -79,12 +83,19 @@ def doubts_about(found: Maximum, box: Box, keys: list[str]) -> tuple[list[str], 
         side, bound = ("lower", box.low[k]) if place[k] < 0.5 else ("upper", box.high[k])
         warnings.append(
             f"the best {keys[k]} is on its {side} bound, {bound:g}. Widen the bounds if it can lie "
-            "beyond"
+            "beyond; if not, the model may be wrong, or the search may need more starts"
         )
-    for rival in found.rivals:
+    for rival in found.rivals[:1]:
         values = zip(keys, box.values(rival.place), strict=True)
         listed = ", ".join(f"{key}={value:.4g}" for key, value in values)
-        warnings.append(f"a different maximum is about as high, at {listed}")
+        warnings.append(
+            f"a different maximum is about as high, at {listed}; the data do not choose"
+        )
+    if found.noise > _TOO_NOISY:
+        warnings.append(
+            f"a filter of {found.particles:,} particles has a Monte Carlo error of "
+            f"{found.noise:.2g}, which biases the estimate and its intervals. Use more particles"
+        )
     if not found.summit.has_converged:
         warnings.append(
             "the search did not settle, so there may be better values. Try narrower bounds, or "

@@ -11,6 +11,7 @@ _FREEDOM = 5.0
 # Some proposals are wide, and some are as wide as the prior, so that no tail is starved.
 _WIDE_SHARE, _WIDE_VARIANCE, _PRIOR_SHARE = 0.12, 4.0, 0.02
 _MOST_PARTS = 5
+_POINTS_PER_FURTHER_PART = 400
 
 
 class Mixture(NamedTuple):
@@ -38,8 +39,11 @@ class Mixture(NamedTuple):
     def fitted(cls, places: Floats, weights: Floats, rng: np.random.Generator) -> "Mixture":
         """Fit as many parts as the weights can support, by expectation and maximisation."""
         n, size = places.shape[1], 1 / (weights @ weights)
-        count = int(np.clip(size / (12 * n + 2 * n * n), 1, _MOST_PARTS))
+        most = max(_MOST_PARTS, min(len(places) // _POINTS_PER_FURTHER_PART, 6 * _MOST_PARTS))
+        count = int(np.clip(size / (12 * n + 2 * n * n), 1, most))
         whole = covariance_of(places, weights)
+        counting = weights > 1e-3 / len(weights)
+        places, weights = places[counting], weights[counting] / weights[counting].sum()
         means = places[rng.choice(len(places), count, replace=False, p=weights)]
         shares, covariances = np.full(count, 1 / count), np.array([whole] * count)
         for _ in range(30 if count > 1 else 1):
@@ -50,12 +54,12 @@ class Mixture(NamedTuple):
             shares = owned.sum(axis=1)
             owned /= shares[:, None]
             means = owned @ places
-            # A part with few points leans on the whole, so that it cannot shrink onto them.
-            trust = 1 / (1 + (n + 2) * (owned**2).sum(axis=1) / 4)
+            # A part with few points leans on what it was, so that it cannot shrink onto them.
+            trust = 1 / (1 + (n + 2) ** 2 * (owned**2).sum(axis=1))
             covariances = np.array(
                 [
-                    t * covariance_of(places, own) + (1 - t) * whole
-                    for t, own in zip(trust, owned, strict=True)
+                    t * covariance_of(places, own) + (1 - t) * before
+                    for t, own, before in zip(trust, owned, covariances, strict=True)
                 ]
             )
         return cls.around(shares / shares.sum(), means, covariances)
@@ -84,10 +88,10 @@ class Mixture(NamedTuple):
 def covariance_of(places: Floats, weights: Floats) -> Floats:
     gaps = places - weights @ places
     covariance: Floats = (gaps.T * weights) @ gaps
-    return covariance + np.diag(1e-6 * covariance.diagonal() + 1e-20)
+    return covariance + np.diag(1e-11 * covariance.diagonal() + 1e-24)
 
 
 def _distances(places: Floats, means: Floats, roots: Floats) -> tuple[Floats, Floats]:
     """Give squared distances shaped (place, part), and the log of each part's volume."""
-    gaps = np.linalg.solve(roots, (places[None] - means[:, None]).swapaxes(1, 2))
+    gaps = np.linalg.inv(roots) @ (places[None] - means[:, None]).swapaxes(1, 2)
     return (gaps**2).sum(axis=1).T, np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)

@@ -126,7 +126,7 @@ def plain_initial(problem: Problem) -> dict[str, Any]:
 
 def portable_history(problem: Problem) -> Any:
     """Give each compartment's history as an array, or as its times and values."""
-    groups, pasts = problem.description.groups, {}
+    groups, pasts = problem.description.groups, dict[str, Any]()
     for name, past in problem.start.shared_history.items():
         if callable(past):
             past = _tabulated(problem, past)

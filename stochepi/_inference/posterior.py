@@ -118,7 +118,7 @@ def doubts_about_chains(
             "for more draws or particles, or use narrower priors"
         )
     longest = max(np.unique(chain, return_counts=True)[1].max() for chain in seeds)
-    if longest >= max(_STUCK_SHARE * draws, _STUCK_DRAWS):
+    if posterior.particles > 1 and longest >= max(_STUCK_SHARE * draws, _STUCK_DRAWS):
         messages.append(
             f"a chain stuck at one point for {longest:,} of its {draws:,} draws, where a filter "
             "was lucky. Use more particles"

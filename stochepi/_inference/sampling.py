@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._checks.validation import Floats
 from .convergence import bulk_sizes, r_hats, tail_sizes
 from .evaluator import Evaluator
-from .mixture import Mixture
+from .mixture import Mixture, covariance_of
 from .noise import tuned
 from .priors import Priors
 from .search import Terrain, peaks_of
@@ -21,7 +21,6 @@ from .search import Terrain, peaks_of
 WANTED_SIZE, WANTED_R_HAT, MOST_DRAWS = 400, 1.01, 10_000
 # A chain does the most for its work with about this deviation of the log-likelihood.
 _NOISE = 0.9
-_STARTS = 4
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 16
 # The steps in a sweep. If independent proposals seldom succeed, half are a random walk's.
 _SWEEP, _WALKING, _SELDOM = 50, 2, 0.05
@@ -44,19 +43,21 @@ def _joined(states: list[States], axis: int = 0) -> States:
 
 
 class Sampler:
-    def __init__(self, evaluator: Evaluator, priors: Priors, particles: int | None) -> None:
+    def __init__(
+        self, evaluator: Evaluator, priors: Priors, particles: int | None, guess: Floats
+    ) -> None:
         self.evaluator, self.priors, self.rng = evaluator, priors, evaluator.rng
-        self.is_free = particles is None
-        terrain = Terrain(
-            4.0, priors.places_of_quantiles, priors.reflected, priors.values, priors.log_density
+        self.is_free, evaluator.forgives_rates = particles is None, True
+        terrain = Terrain(4.0, priors.design, priors.reflected, priors.values, priors.log_density)
+        peaks, self.particles = peaks_of(
+            evaluator, terrain, None, particles, priors.places(guess[None])
         )
-        peaks, self.particles = peaks_of(evaluator, terrain, _STARTS, particles, None)
         self.proposal = Mixture.around(
             np.full(len(peaks), 1 / len(peaks)),
             np.array([peak.place for peak in peaks]),
             np.array([2 * peak.covariance for peak in peaks]),
         )
-        self.accepted = self.proposed = 0  # of the independent proposals
+        self.accepted = self.proposed = 0  # independent proposals, and the draws that they were for
 
     def _evaluated(self, places: Floats) -> States:
         points = self.evaluator.points_at(self.priors.values(places))
@@ -68,37 +69,32 @@ class Sampler:
             )[:, 0]
         return States(places, logs, logs + prior, points.seeds)
 
+    def _tune(self, places: Floats, weights: Floats) -> None:
+        typical = self.priors.values(places[self.rng.choice(len(weights), 8, p=weights)])
+        self.particles, _ = tuned(self.evaluator, typical, self.particles, _NOISE)
+
     def warm_up(self, chains: int) -> States:
         """Fit the proposal by rounds of importance sampling, and give each chain a start."""
-        n = len(self.evaluator.settings)
-        count, fewest = 200 + 60 * n + 5 * n * n, 20 + 8 * n
+        n, abundance = len(self.evaluator.settings), self.evaluator.abundance(self.particles)
+        count, fewest = (200 + 60 * n + 5 * n * n) * abundance, (20 + 8 * n) * abundance**0.5
         rounds: list[tuple[States, Mixture]] = []
-        best_size = 0.0
-        for number in range(_MOST_ROUNDS):
-            rounds = [
-                *rounds[-3:],
-                (self._evaluated(self.proposal.draw(count, self.rng)), self.proposal),
-            ]
+        qualities: list[tuple[float, float]] = []
+        for number in range(_MOST_ROUNDS * min(abundance, 3)):
+            offers = self._evaluated(self.proposal.draw(count, self.rng))
+            rounds = [*rounds[-3:], (offers, self.proposal)]
             states = _joined([own for own, _ in rounds])
             proposed = np.logaddexp.reduce([law.log_density(states.places) for _, law in rounds])
             if not np.isfinite(logs := states.heights - proposed).sum() > fewest:
                 continue
             weights = _flattened(logs, fewest)
             self.proposal = Mixture.fitted(states.places, weights, self.rng)
-            if self.is_free and number in (1, _FEWEST_ROUNDS - 1):
-                typical = states.places[self.rng.choice(len(weights), 8, p=weights)]
-                self.particles, _ = tuned(
-                    self.evaluator, self.priors.values(typical), self.particles, _NOISE
-                )
-            size = _effective_size(logs) / len(logs)
+            if self.is_free and len(qualities) in (1, _FEWEST_ROUNDS - 1):
+                self._tune(states.places, weights)
+            volume = np.linalg.slogdet(covariance_of(states.places, weights))[1] / 2
+            qualities.append((_effective_size(logs), volume))
             self.evaluator.show(0.35 + 0.2 * (number + 1) / (number + 3))
-            if (
-                number >= _FEWEST_ROUNDS
-                and _effective_size(logs) > 2 * fewest
-                and size < 1.15 * best_size
-            ):
+            if len(qualities) > _FEWEST_ROUNDS and _has_stopped_improving(qualities, fewest):
                 break
-            best_size = max(size, best_size)
         # The last round has the final number of particles, as a chain's estimates must.
         last, law = rounds[-1]
         if not np.isfinite(last.logs).any():
@@ -113,32 +109,35 @@ class Sampler:
             starts = self.sweep(starts, _SWEEP).take((slice(None), -1))
         return starts
 
-    def sweep(self, now: States, steps: int, *, walks_more: bool = False) -> States:
-        """Take so many steps in each chain, and give the states after each."""
-        chains, taken = len(now.logs), []
-        walking = min(_SWEEP // 2 if walks_more else _WALKING, steps)
-        if jumps := steps - walking:
-            offers = self._evaluated(self.proposal.draw(jumps * chains, self.rng))
-            excess = offers.heights - self.proposal.log_density(offers.places)
-            own = now.heights - self.proposal.log_density(now.places)
-            for part in np.arange(jumps * chains).reshape(jumps, chains):
-                now, moved = self._decided(now, offers.take(part), excess[part] - own)
-                own = np.where(moved, excess[part], own)
-                self.accepted, self.proposed = self.accepted + moved.sum(), self.proposed + chains
-                taken.append(now)
+    def sweep(self, now: States, draws: int, *, walks_more: bool = False) -> States:
+        """Take so many draws in each chain."""
+        walking, taken = min(_SWEEP // 2 if walks_more else _WALKING, draws), []
+        if draws > walking:
+            taken.append(self._jumped(now, draws - walking))
+            now = taken[0].take((slice(None), -1))
         for _ in range(walking):
             moves = self.rng.standard_normal(now.places.shape) @ self.proposal.local_root.T
             offers = self._evaluated(now.places + moves)
-            now, _ = self._decided(now, offers, offers.heights - now.heights)
-            taken.append(now)
-        return States(*(np.stack(part, axis=1) for part in zip(*taken, strict=True)))
+            moved = -self.rng.standard_exponential(len(moves)) < offers.heights - now.heights
+            now = _joined([now, offers]).take(np.arange(len(moved)) + len(moved) * moved)
+            taken.append(now.take((slice(None), None)))
+        return _joined(taken, axis=1)
 
-    def _decided(
-        self, now: States, offers: States, gains: Floats
-    ) -> tuple[States, NDArray[np.bool_]]:
-        moved = -self.rng.standard_exponential(len(gains)) < gains
-        both = _joined([now, offers])
-        return both.take(np.arange(len(moved)) + len(moved) * moved), moved
+    def _jumped(self, now: States, draws: int) -> States:
+        """Make independent proposals: several for each draw, where filters are cheap."""
+        chains, each = len(now.logs), self.evaluator.abundance(self.particles)
+        offers = self._evaluated(self.proposal.draw(draws * each * chains, self.rng))
+        states = _joined([now, offers])
+        excess = states.heights - self.proposal.log_density(states.places)
+        hurdles = excess + self.rng.standard_exponential(len(excess))
+        present, path = np.arange(chains), []
+        for offered in np.arange(chains, len(excess)).reshape(-1, chains):
+            moved = hurdles[offered] > excess[present]
+            present = np.where(moved, offered, present)
+            self.accepted += int(moved.sum())
+            path.append(present)
+        self.proposed += draws * chains
+        return states.take(np.array(path[each - 1 :: each]).T)
 
     def values_of(self, states: States) -> Floats:
         """Give the chains' parameters, shaped (chain, draw, parameter)."""
@@ -166,6 +165,12 @@ class Sampler:
                 return states
             self.evaluator.show(0.55 + 0.4 * min(size / WANTED_SIZE, 1))
             next_check = int(1.15 * done)
+
+
+def _has_stopped_improving(qualities: list[tuple[float, float]], fewest: float) -> bool:
+    """Each round has its effective size, and the log of its volume, which grows along a ridge."""
+    (size, volume), (earlier_size, earlier_volume) = qualities[-1], qualities[-3]
+    return size > 2 * fewest and size < 1.3 * earlier_size and abs(volume - earlier_volume) < 0.12
 
 
 def _effective_size(logs: Floats) -> float:

@@ -11,7 +11,7 @@ from .._system.description import Description
 from .._system.settings import Setting
 
 # From a lower bound of 0, the scale is logarithmic over about this share of the range and above.
-_LINEAR_SHARE = 0.01
+_LINEAR_SHARE = 1e-4
 
 
 def read_settings(argument: str, description: Description, given: Any) -> tuple[Setting, ...]:

@@ -32,6 +32,11 @@ class _Parabola(NamedTuple):
     curvature: Floats  # negated, and with nothing left that curves upwards
 
 
+def first_variance(noise: float) -> float:
+    """Points spread until they are lower by about the noise, as nearer ones show no shape."""
+    return float(np.clip(0.7 * noise, 0.15, 1.5))
+
+
 def summit_near(
     heights_at: Callable[[Floats], Floats],
     place: Floats,
@@ -46,42 +51,56 @@ def summit_near(
     n = len(place)
     terms = (n + 1) * (n + 2) // 2
     count = max(32, 6 * terms) if noise else 3 * terms + 6
-    # The points spread until they are lower by about the noise: nearer ones would show no shape.
-    variance = float(np.clip(0.7 * noise, 0.15, 1.5))
+    variance = first_variance(noise)
     tolerance = 0.02 + 0.03 * noise * n**0.5 if noise else 1e-5
     places, heights, calm = np.empty((0, n)), np.empty(0), 0
     summit = Summit(place, design, -np.inf, False)
+    root = _root_of(design)
     for number in range(_MOST_ROUNDS):
-        root: Floats = np.asarray(np.linalg.cholesky(design), float)
         normals = rng.standard_normal((count // 2, n))
-        new = folded(place + np.concatenate([normals, -normals]) @ root.T)
+        new = folded(place + np.concatenate([normals, -normals, 0 * normals[:1]]) @ root.T)
         places, heights = np.vstack([places, new]), np.append(heights, heights_at(new))
         on_round(number)
         whitened = np.linalg.solve(root, (places - place).T).T
         near = np.isfinite(heights) & ((whitened**2).sum(axis=1) < n + 4 * (2 * n) ** 0.5)
         near[: 0 if noise else -len(new)] = False
         if near.sum() < 1.5 * terms:
-            place, design = (
-                places[np.argmax(heights)] if heights.max() > -np.inf else place,
-                design / 4,
-            )
+            place = places[np.argmax(heights)] if heights.max() > -np.inf else place
+            root = root / 2
             continue
         parabola = _fitted(whitened[near], heights[near], noise)
         step = _step(parabola, place, root, variance)
         gain = float(parabola.slope @ step - step @ parabola.curvature @ step / 2)
         place = np.clip(place + root @ step, 0.0, 1.0)
-        precisions, axes = np.linalg.eigh(parabola.curvature + _CUBE_PRECISION * root.T @ root)
+        # On a bound, the slope that presses against it confines the parameter too.
+        pressure = np.linalg.solve(root.T, parabola.slope - parabola.curvature @ step)
+        confining = _CUBE_PRECISION + np.where(
+            np.minimum(place, 1 - place) < 1e-12, pressure**2, 0.0
+        )
+        precisions, axes = np.linalg.eigh(parabola.curvature + (root.T * confining) @ root)
+        precisions = np.maximum(precisions, 1e-14 * precisions.max())
         axes = root @ axes
         if not noise:
             variance = float(np.clip(gain, 1e-4, 0.15))
         growth = variance / precisions
-        design = (axes * np.clip(growth, 1 / 16, 4)) @ axes.T
+        root = axes * np.sqrt(np.clip(growth, 1 / 16, 4))
         is_calm = gain < tolerance and growth.max() < 4 and growth.min() > 1 / 4
         calm = calm + 1 if is_calm else 0
-        summit = Summit(place, (axes / precisions) @ axes.T, parabola.height + gain, calm > 0)
+        summit = Summit(
+            place, (axes / precisions) @ axes.T, parabola.height + gain, gain < max(tolerance, 0.01)
+        )
         if calm >= calm_rounds:
             break
-    return summit
+    if noise:
+        return summit
+    # Without noise, the highest point seen is known to be the best.
+    places, heights = np.vstack([places, place]), np.append(heights, heights_at(place[None]))
+    return summit._replace(place=places[np.argmax(heights)], height=float(heights.max()))
+
+
+def _root_of(covariance: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 1e-14 * variances.max() + 1e-28)))
 
 
 def _fitted(points: Floats, heights: Floats, noise: float) -> _Parabola:
@@ -108,7 +127,8 @@ def _step(parabola: _Parabola, place: Floats, root: Floats, variance: float) -> 
     from scipy.optimize import lsq_linear
 
     # A slight bend everywhere keeps noise from sending it far along a flat direction.
-    damped = parabola.curvature + 0.05 * variance * np.eye(len(place))
+    slight = 0.05 * variance + 1e-12 * np.trace(parabola.curvature)
+    damped = parabola.curvature + slight * np.eye(len(place))
     upper, sizes = np.linalg.cholesky(damped).T, np.linalg.norm(root, axis=1)
     matrix = upper @ np.linalg.inv(root) * sizes
     target = np.linalg.solve(upper.T, parabola.slope)

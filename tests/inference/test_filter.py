@@ -234,7 +234,14 @@ def test_a_level_may_be_reported_at_the_start(scheme):
 
 
 def test_hidden_paths_have_the_smoothed_law():
-    y = GOMPERTZ_Y[:6] * [0.7, 1, 1, 1, 1, 1]  # the later reports then say much of the first
+    y = GOMPERTZ_Y[:6] * [
+        1,
+        1.6,
+        1.6,
+        1.6,
+        1.6,
+        1.6,
+    ]  # the later reports then say much of the first
     _, means, variances = kalman(y)
     kept, centre = math.exp(-0.2), math.log(1000) - 0.1
     mean = means[-1]

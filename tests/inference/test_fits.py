@@ -42,12 +42,12 @@ def arrivals(mean="flow(None, X)", **parameters):
 
 @pytest.fixture(scope="module")
 def fit():
-    return gompertz(SHORT, dt=0.25).maximize(TWO, rng=1)
+    return gompertz(SHORT).maximize(TWO, rng=1)
 
 
 @pytest.fixture(scope="module")
 def posterior():
-    return gompertz(SHORT, dt=0.25).sample(TWO, rng=1)
+    return gompertz(SHORT).sample(TWO, rng=1)
 
 
 def test_a_fit_reaches_the_exact_maximum(fit):
@@ -142,6 +142,48 @@ def test_the_boarding_schools_maximum():
     )
 
 
+WEEKS = [27, 86, 354, 1347, 5446, 18580, 48110, 66359, 44900, 20783, 8706, 3469, 1449, 565, 214]
+WIDE = {"r0": (1, 20), "infectious_period": (1, 14), "first": (1, 1e3), "rho": (0.01, 1)}
+
+
+def large_outbreak(weeks):
+    """Made up with 1.8, 4, 10 and 0.3. Its ridges are long, curved and very narrow."""
+    return se.Likelihood(
+        se.SIR(r0=1.5, infectious_period=4, population=1e6),
+        {"t": 7 * np.arange(1, weeks + 1), "y": WEEKS[:weeks]},
+        observe=observe.Poisson("rho*flow(S, I)"),
+        initial={"I": "first"},
+        parameters={"first": 10, "rho": 0.3},
+    )
+
+
+@pytest.mark.filterwarnings("ignore::stochepi.StochepiWarning")
+def test_a_profile_follows_a_narrow_curved_ridge():
+    """Early growth fixes only (r0 - 1)/period, so r0 can be what the period's bounds allow."""
+    low, high = large_outbreak(6).maximize(WIDE, rng=2).interval("r0")
+    assert (low, high) == (pytest.approx(1.2, abs=0.02), pytest.approx(3.85, abs=0.1))
+
+
+@pytest.mark.slow
+def test_a_sharp_posterior_is_found_under_wide_priors():
+    found = large_outbreak(15).sample(WIDE | {"infectious_period": (0.5, 30)}, rng=0)
+    low, high = found.quantile([0.001, 0.999])["r0"]
+    assert 1.6 < low < 1.8 < high < 2.1
+
+
+def test_impossible_values_are_ruled_out_and_pointed_out():
+    with pytest.warns(se.StochepiWarning, match="taken as impossible, since .* negative"):
+        assert arrivals().sample({"m": stats.norm(1, 5)}, rng=1).draws["m"].min() > 0
+    with pytest.raises(ValueError, match=r"outside -> X, 'm', is negative .* with m=-"):
+        arrivals().maximize({"m": (-5, 10)}, rng=1)
+
+
+def test_too_few_particles_are_pointed_out():
+    with pytest.warns(se.StochepiWarning) as caught:
+        gompertz(dt=0.5).maximize({"r": (0.05, 1)}, particles=3, rng=1)
+    assert any("biases the estimate" in str(warning.message) for warning in caught)
+
+
 def assert_moments(draws, mean, deviation, size):
     assert abs(draws.mean() - mean) < 4 * deviation / size**0.5
     assert draws.std() == pytest.approx(deviation, rel=4 / size**0.5)
@@ -170,7 +212,13 @@ def test_a_posterior_is_exact_with_very_few_particles():
 
 @pytest.mark.parametrize(
     "prior",
-    [stats.gamma(2, scale=1), stats.norm(2, 0.7), stats.randint(1, 6), stats.beta(0.5, 0.5, 3, 3)],
+    [
+        stats.gamma(2, scale=1),
+        stats.norm(2, 0.7),
+        stats.randint(1, 6),
+        stats.beta(0.5, 0.5, 3, 3),
+        stats.rv_discrete(values=([3.5, 4.25, 5], [0.5, 0.2, 0.3])),
+    ],
 )
 def test_a_prior_keeps_its_meaning(prior):
     found = arrivals("max(a, 0)", a=1).sample({"a": prior}, draws=1000, rng=1)
@@ -189,6 +237,11 @@ def test_consetts_posterior():
     assert_moments(draws["eta"], 0.423, 0.192, 400)
     quantiles = np.quantile(draws["rho"] * draws["eta"], [0.05, 0.5, 0.95])
     assert quantiles == pytest.approx([0.0286, 0.0351, 0.0445], abs=0.003)
+
+
+def test_a_step_that_would_cut_off_the_posteriors_tail_is_pointed_out():
+    with pytest.warns(se.StochepiWarning, match="dt=0.5, is too coarse for the fitted values"):
+        gompertz(SHORT, dt=0.5).sample(TWO, draws=100, rng=1)
 
 
 def test_poor_chains_are_pointed_out():
@@ -279,11 +332,9 @@ def test_a_scenarios_factor_multiplies_a_fitted_one_and_its_value_replaces_it():
 
 WORK = {
     "maximize": lambda **options: (
-        gompertz(SHORT[:8], dt=0.25).maximize({"r": (0.01, 1)}, rng=1, **options).estimate
+        gompertz(SHORT[:8]).maximize({"r": (0.01, 1)}, rng=1, **options).estimate
     ),
-    "sample": lambda **options: (
-        gompertz(SHORT[:8], dt=0.25).sample({"r": (0.01, 1)}, rng=1, **options).mean
-    ),
+    "sample": lambda **options: gompertz(SHORT[:8]).sample({"r": (0.01, 1)}, rng=1, **options).mean,
 }
 
 

@@ -58,7 +58,9 @@ def says_date(title: str) -> bool:
 
 
 def says_start(title: str) -> bool:
-    return bool(re.search(r"(\b|week)(start|begin|commenc)|^w c$|^(date )?from$", words_of(title)))
+    return bool(
+        re.search(r"(\b|week)(start|begin|commenc)|^w c$|^week of$|^(date )?from$", words_of(title))
+    )
 
 
 def says_end(title: str) -> bool:
