@@ -58,8 +58,10 @@ class Checkpoint:
         return saved
 
     def attach_job(self, job: Job, model: Described, variants: Sequence[Described]) -> None:
+        self.job = job
+
         def contents() -> dict[str, Any]:
-            return {"done": job.done, "state": job.state}
+            return {"done": self.job.done, "state": self.job.state}
 
         if saved := self.attach(job.plan.seed, _arguments(job, model, variants), contents):
             job.state, job.done = saved["state"], saved["done"]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._checks.validation import Floats
 from .._engine.batch import BadRateError, Tick, TooManyError
 from .._engine.filtering import Filters, Swarmed, run_filters
+from .._engine.seeds import Seed
 from .._engine.workers import all_together, on_executor
 from .._system.settings import Setting
 from .problem import Problem
@@ -45,6 +46,13 @@ class Points(NamedTuple):
 
 def new_seeds(rng: np.random.Generator, count: int) -> NDArray[np.uint64]:
     return rng.integers(2**61, size=count, dtype=np.uint64)
+
+
+def replicate_seeds(seed: Seed, count: int) -> NDArray[np.uint64]:
+    """Space them by the golden ratio, so that no two filters' streams meet."""
+    return np.array(
+        [(seed.key[0] + k * 0x13C6EF372FE94F83) % 2**61 for k in range(count)], np.uint64
+    )
 
 
 def tasks_for(problem: Problem, points: Points, particles: int, most: int) -> Iterator[Filters]:
@@ -130,7 +138,7 @@ def swarmed(filters: Filters, tick: Tick, threads: int, **options: int) -> Swarm
 
 def total_of(terms: Floats) -> Floats:
     """Add up the terms of filters, which are NaN once one has been ruled out."""
-    totals: Floats = np.nansum(terms, axis=-1)
+    totals: Floats = terms.sum(axis=-1, where=~np.isnan(terms))
     return totals
 
 

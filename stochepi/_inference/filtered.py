@@ -16,7 +16,7 @@ from .._core.reporting import log_density
 from .._engine.batch import Tick
 from .._engine.filtering import Swarmed
 from .._engine.seeds import Seed
-from .batches import Points, new_seeds, on_every_core, pooled, swarmed, total_of
+from .batches import Points, on_every_core, pooled, replicate_seeds, swarmed, total_of
 from .laws import kind_of
 from .problem import Problem, argument_names
 from .result import Inferred, Posed, as_sentence, model_at, problem_of
@@ -106,7 +106,7 @@ def filtered(
 ) -> tuple[Filtered, list[str]]:
     """Return the result, and the warnings that its notes come from."""
     setup, first = problem.plan.setup, problem.timeline.first
-    seeds = new_seeds(np.random.default_rng(seed.key), replicates)
+    seeds = replicate_seeds(seed, replicates)
     numbers = len(setup.kept) * len(setup.readout.series) * problem.description.groups.size
     count = max(min(_MOST_SAMPLES, _MOST_NUMBERS // numbers), _FEWEST_SAMPLES)
     count = min(particles, count if replicates < 4 else -(-4 * count // replicates))

@@ -183,7 +183,12 @@ def _doubts_about_the_step(problem: Problem, points: list[dict[str, float]]) -> 
     if problem.stepping.scheme != "positive":
         return []
     parts = problem.start, problem.stepping, problem.timeline, problem.laws
-    plans = (Problem.planned(problem.with_values(point).settled, *parts).plan for point in points)
+    # The data keep a walk far nearer home than it might have gone.
+    laws = problem.description.processes
+    still = {f"{name}.volatility": 0.0 for name, law in laws.items() if law.kind == "walk"}
+    plans = (
+        Problem.planned(problem.with_values(point | still).settled, *parts).plan for point in points
+    )
     dt, fastest = problem.plan.setup.grid.dt, max(plan.survey.fastest_rate for plan in plans)
     if dt * fastest <= COARSE_STEP:
         return []

@@ -7,8 +7,6 @@ from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from .._analysis.layout import Rows, as_html, as_text
 from .._checks.dates import as_dates
 from .._checks.errors import warn
@@ -24,7 +22,7 @@ from .._results.run import Run
 from .._system.description import Description, description_of
 from .._system.flow import FrozenDict, read_mapping
 from . import runs
-from .batches import new_seeds, swarmed, total_of
+from .batches import replicate_seeds, swarmed, total_of
 from .filtered import Filtered, filtered, why_ruled_out
 from .fit import Fit
 from .fitting import Options, maximize, sample
@@ -135,7 +133,7 @@ class Likelihood(Posed, Rebuilt):
         """One filter's log-likelihood. Its exponential is unbiased, as a sampler of yours needs."""
         problem = self._problem.with_values(_merged(overrides, values))
         particles, threads = problem.particles_for(particles), worker_count(workers)
-        seeds = new_seeds(np.random.default_rng(resolve_seed(rng).key), 1)
+        seeds = replicate_seeds(resolve_seed(rng), 1)
         with Progress(particles, progress, "particles") as tick:
             found = swarmed(problem.filters(seeds, particles), tick, threads)
         if reason := why_ruled_out(problem, found, particles):

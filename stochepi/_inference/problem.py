@@ -17,10 +17,12 @@ from .._engine.effort import with_effort
 from .._engine.filtering import Filters, Reports
 from .._engine.plan import Plan, make_plan
 from .._engine.request import WHOLE_SCHEMES, Ensemble, Recording, Start, Stepping
+from .._engine.setup import Inputs, Setup
 from .._engine.wiring import Wiring
 from .._system import time_scales
 from .._system.columns import Changes, dynamics_of
 from .._system.description import Description
+from .._system.initial import StartRule
 from .._system.readout import Outputs
 from .._system.settings import Setting
 from .._system.sweep import with_settings
@@ -129,6 +131,12 @@ class Problem:
             for key, value in values.items()
         }
 
+    @functools.cached_property
+    def _started(self) -> tuple[Setup, Inputs]:
+        """The plan's parts with the start worked out, which a loop of small filters would feel."""
+        setup = dataclasses.replace(self.plan.setup, rule=StartRule())
+        return setup, self.plan.inputs._replace(initial=self.plan.starts)
+
     def filters(
         self,
         seeds: NDArray[np.uint64],
@@ -136,7 +144,7 @@ class Problem:
         varied: Sequence[tuple[Setting, Floats]] = (),
     ) -> Filters:
         changes: Changes = [(setting, np.array([value])) for setting, value in self.changes]
-        setup, inputs = self.plan.setup, self.plan.inputs
+        setup, inputs = (self.plan.setup, self.plan.inputs) if changes or varied else self._started
         return Filters(setup, inputs, self.reports, [*changes, *varied], seeds, particles)
 
 

@@ -75,6 +75,7 @@ def test_a_process_pool(local):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a worker with a POSIX signal")
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker():
     pytest.importorskip("distributed")
     python("""

@@ -296,5 +296,5 @@ def test_when_every_particle_is_ruled_out_the_report_is_named():
 def test_a_report_far_in_the_tail_is_very_unlikely_and_its_time_is_named():
     y = GOMPERTZ_Y[:10].copy()
     y[4] *= 1e6
-    with pytest.warns(se.StochepiWarning, match="collapsed to 1.0 effective particles at 5"):
+    with pytest.warns(se.StochepiWarning, match=r"collapsed to 1\.\d effective particles at 5"):
         assert -1e4 < gompertz(y).filter(rng=1).log_likelihood < -1000

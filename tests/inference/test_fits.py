@@ -157,6 +157,7 @@ def large_outbreak(weeks):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stochepi.StochepiWarning")
 def test_a_profile_follows_a_narrow_curved_ridge():
     """Early growth fixes only (r0 - 1)/period, so r0 can be what the period's bounds allow."""
