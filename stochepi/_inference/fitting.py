@@ -182,14 +182,8 @@ def _doubts_about_the_step(problem: Problem, points: list[dict[str, float]]) -> 
     """The step was chosen before the fit, which may have found faster rates."""
     if problem.stepping.scheme != "positive":
         return []
-    parts = problem.start, problem.stepping, problem.timeline, problem.laws
-    # The data keep a walk far nearer home than it might have gone.
-    laws = problem.description.processes
-    still = {f"{name}.volatility": 0.0 for name, law in laws.items() if law.kind == "walk"}
-    plans = (
-        Problem.planned(problem.with_values(point | still).settled, *parts).plan for point in points
-    )
-    dt, fastest = problem.plan.setup.grid.dt, max(plan.survey.fastest_rate for plan in plans)
+    dt = problem.plan.setup.grid.dt
+    fastest = max(problem.with_values(point).fastest_rate() for point in points)
     if dt * fastest <= COARSE_STEP:
         return []
     return [

@@ -9,6 +9,7 @@ import numpy as np
 from .._checks.records import fields_of
 from .._engine.delay import TimedHistory, sampled_history
 from .._engine.diagnostics import warn_before
+from .._engine.grid import default_step
 from .._engine.request import Start, Stepping
 from .._language.graph import TIME, in_order
 from .._language.reading import as_parsed
@@ -22,6 +23,10 @@ from .._system.readout import has_timed_trigger
 from .data import check_reports, read_data, read_laws
 from .problem import Problem, argument_names, warn_of_short_covariates
 from .timeline import check_periods, timeline_of
+
+# A fit makes up for a slight lengthening of the stays, so it needs a less fine step than a run.
+# With this, none is more than 2% too long.
+_BINOMIAL_FINENESS = 2.5
 
 
 def pose(
@@ -53,6 +58,10 @@ def pose(
     if timeline.clock.dated and t_start is None:
         _require_no_numbered_times(description)
     problem = Problem.planned(description, start, stepping, timeline, laws)
+    if dt is None and stepping.scheme == "binomial":
+        times = timeline.clock.elapsed(timeline.times)
+        step = default_step(_BINOMIAL_FINENESS * problem.fastest_rate(), float(times[-1]), times)
+        problem = Problem.planned(description, start, stepping._replace(dt=step), timeline, laws)
     readout = problem.plan.setup.readout
     if timeline.clock.dated and t_start is None and TIME in in_order(readout.series.values()):
         raise _needs_a_start("observe uses t")

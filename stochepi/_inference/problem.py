@@ -117,6 +117,13 @@ class Problem:
             return True
         return False
 
+    def fastest_rate(self) -> float:
+        """Take each walk at its start, since data keep it far nearer home than it might go."""
+        laws = self.description.processes
+        still = {f"{name}.volatility": 0.0 for name, law in laws.items() if law.kind == "walk"}
+        parts = self.start, self.stepping, self.timeline, self.laws
+        return self.planned(self.with_values(still).settled, *parts).plan.survey.fastest_rate
+
     def particles_for(self, particles: Any) -> int:
         count = integer("particles", particles, 1, _MOST_PARTICLES)
         return count if self.is_random else 1

@@ -56,6 +56,7 @@ def test_the_step_is_chosen_once_and_recorded():
     assert (likelihood.dt, likelihood.t_start) == (0.05, "2025-01-05")
     assert likelihood(r0=3) == in_town(TOWN.replace(r0=3), dt=0.05)()
     assert small_sir(dt=0.3).dt == 0.25
+    assert small_sir(dt=None).dt == 0.02
 
 
 def test_a_likelihood_pickles_and_prints():
