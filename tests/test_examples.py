@@ -46,8 +46,11 @@ def test_closing_schools_lowers_the_peak(tmp_path):
 
 @pytest.mark.slow
 def test_an_outbreak_is_fitted_from_a_file(tmp_path):
-    (tmp_path / "cases.csv").write_text("week,cases\n1,4\n2,11\n3,30\n4,41\n5,25\n6,9\n7,3\n")
-    options = "--population", 500, "--infectious-period", 1, "--figure", tmp_path / "fit.png"
+    # The counts scatter, as real ones do. Smooth ones would not determine `size`, and warn.
+    counts = 4, 19, 21, 95, 71, 210, 88, 102, 24, 31, 5, 4
+    rows = [f"{week},{count}" for week, count in enumerate(counts, 1)]
+    (tmp_path / "cases.csv").write_text("\n".join(["week,cases", *rows]))
+    options = "--population", 5000, "--infectious-period", 1, "--figure", tmp_path / "fit.png"
     printed = script("fit_outbreak.py", tmp_path / "cases.csv", *options)
     assert printed.count("95% from") == 4
     assert (tmp_path / "fit.png").exists()
