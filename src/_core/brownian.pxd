@@ -3,6 +3,7 @@ from .rows cimport ROW
 
 cdef class Brownian:
     cdef readonly Py_ssize_t noises
+    cdef double three_point   # the size of every increment that is not 0; or 0 if they vary
     cdef const double* ready  # the next step's rows
     cdef Py_ssize_t ready_rows
 

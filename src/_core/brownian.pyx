@@ -1,7 +1,7 @@
 """Sources of noise for a block of paths: Brownian increments, or uniforms."""
 
 from libc.math cimport sqrt
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from .random cimport (
     NormalPair, Streams, Uniform, next_word, on_circle, open_uniform, seed_stream, sqrtf,
@@ -12,6 +12,8 @@ from .rows cimport LANES, ROW, Memory, OwnRows, add_scaled, copy_row
 cdef enum:
     TILE = 384       # the most pairs of normals transformed at once
     BATCH_ROWS = 96  # more rows of a narrow block than this would not stay in the fastest cache
+    DIGITS = 4       # three-point increments from each half of a word
+    THIRD = 1431655765  # of 2^32
 
 
 cdef class Brownian:
@@ -106,6 +108,53 @@ cdef class Generated(Brownian):
         self.ready, self.ready_rows = self.rows.data, self.batch
 
 
+cdef inline void draw_three_point(
+    Streams* streams, OwnRows rows, Py_ssize_t width, double size
+) noexcept nogil:
+    """Fill 2·DIGITS rows from one word.
+
+    Half a word is a fraction, whose first digits in base 6 are dice that are fair to 3e-7.
+    """
+    cdef uint32_t[2 * LANES] fractions
+    cdef uint64_t word
+    cdef int32_t die
+    cdef Py_ssize_t half, digit, i
+    for i in range(width):
+        word = next_word(streams, i)
+        fractions[i], fractions[LANES + i] = <uint32_t>(word >> 32), <uint32_t>word
+    for half in range(2):
+        for i in range(width):
+            for digit in range(DIGITS):
+                die = <int32_t>fractions[half * LANES + i]
+                rows[(half * DIGITS + digit) * ROW + i] = size * ((die > THIRD) - (die < -THIRD))
+                fractions[half * LANES + i] *= 6
+
+
+cdef class ThreePoint(Generated):
+    """Increments of ±√(3·dt) with chance 1/6 each, and otherwise 0.
+
+    Their first five moments are a normal's, which is all that a step of weak order 2 needs (Kloeden
+    and Platen, "Numerical Solution of Stochastic Differential Equations").
+    """
+
+    def __init__(self, Py_ssize_t noises, double dt, key, numbers):
+        super().__init__(noises, dt, key, numbers)
+        self.three_point = sqrt(3.0 * dt)
+        self.rows = Memory(self.batch_rows(1) + 2 * DIGITS)
+
+    cdef Py_ssize_t batch_rows(self, Py_ssize_t width) noexcept nogil:
+        """Whole steps. What is left of a word is thrown away, so every width must have the same."""
+        return self.noises * max(1, 4 * DIGITS // self.noises) if self.noises else 0
+
+    cdef void refill(self) noexcept nogil:
+        cdef Streams* streams = <Streams*>self.streams.data
+        cdef Py_ssize_t row = 0
+        while row < self.batch:
+            draw_three_point(streams, self.rows.data + row * ROW, self.width, self.three_point)
+            row += 2 * DIGITS
+        self.ready, self.ready_rows = self.rows.data, self.batch
+
+
 cdef inline void draw_uniforms(Streams* streams, OwnRows row, Py_ssize_t width) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(width):
@@ -137,6 +186,41 @@ cdef class Uniforms(Brownian):
         cdef Py_ssize_t row
         for row in range(self.noises):
             draw_uniforms(<Streams*>self.streams.data, self.rows.data + row * ROW, self.width)
+        self.ready, self.ready_rows = self.rows.data, self.noises
+
+
+cdef inline void mirror(
+    OwnRows out, const double* row, Py_ssize_t pairs, double pair_sum
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(pairs):
+        out[2 * i], out[2 * i + 1] = row[i], pair_sum - row[i]
+
+
+cdef class Mirrored(Brownian):
+    """Antithetic pairs. Paths 2k and 2k + 1 have another source's path k, and its opposite."""
+
+    cdef Brownian source
+    cdef Memory rows
+    cdef Py_ssize_t pairs
+    cdef double pair_sum
+
+    def __init__(self, Brownian source not None):
+        self.source = source
+        self.noises = source.noises
+        self.three_point = source.three_point
+        self.pair_sum = 1.0 if isinstance(source, Uniforms) else 0.0
+        self.rows = Memory(self.noises)
+
+    cdef void begin(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        self.pairs = width // 2
+        self.source.begin(first // 2, self.pairs)
+
+    cdef void refill(self) noexcept nogil:
+        cdef const double* rows = next_step(self.source)
+        cdef Py_ssize_t row
+        for row in range(self.noises):
+            mirror(self.rows.data + row * ROW, rows + row * ROW, self.pairs, self.pair_sum)
         self.ready, self.ready_rows = self.rows.data, self.noises
 
 

@@ -7,13 +7,6 @@ cdef struct Fault:
     Py_ssize_t path, group
 
 
-# The rows of a block's clock, under the exact scheme.
-cpdef enum Moment:
-    PRESENT  # each lane's time
-    SINCE    # and the window over which its rates are bounded
-    UNTIL
-
-
 cdef struct Block:
     Py_ssize_t first     # the path in lane 0, counted from the start of the run
     Py_ssize_t width     # lanes in use
@@ -22,6 +15,7 @@ cdef struct Block:
     double* rates        # rows by group, then by rate
     bint shared_rates    # whether all lanes have the same rates, state-dependent ones aside
     const double* noise  # this step's Brownian increments, a row each
+    double three_point   # the size of each of those that is not 0; or 0 if they vary
     double* lowest       # per lane, the least value that a textbook step has produced
     double* stamps       # per lane, the step or the time that meters note
     double* clock
@@ -58,6 +52,9 @@ cdef class Equations:
     ) noexcept nogil
     cdef Py_ssize_t flow_step(
         self, Block* block, const double* x, double* out, double h, bint capped
+    ) noexcept nogil
+    cdef bint mean_step(
+        self, Block* block, const double* x, const double* start, double* out, double h
     ) noexcept nogil
     cdef void empty_step(
         self, Block* block, const double* x, double* out, double* cases, double h

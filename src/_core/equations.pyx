@@ -26,6 +26,13 @@ cdef class Equations:
         unless `capped`, any other number than 0 just asks for the step again with it."""
         return 0
 
+    cdef bint mean_step(
+        self, Block* block, const double* x, const double* start, double* out, double h
+    ) noexcept nogil:
+        """An uncapped `flow_step` and its `mean_of` with `start`, in one pass. False asks for them
+        apart."""
+        return False
+
     cdef void empty_step(
         self, Block* block, const double* x, double* out, double* cases, double h
     ) noexcept nogil:

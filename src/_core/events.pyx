@@ -4,10 +4,10 @@ cimport cython
 from libc.math cimport INFINITY, floor
 from libc.stdint cimport uint32_t, uint64_t
 
-from .equations cimport SINCE, UNTIL, Block, report
+from .equations cimport Block, report
 from .maths cimport at_least
 from .meters cimport STATE, Meter
-from .outlook cimport Outlook
+from .outlook cimport SINCE, UNTIL, Outlook
 from .random cimport Streams, next_word_if, open_uniform, seed_stream, squared_radius, uniform
 from .reactions cimport UNBOUNDED, Reactions
 from .rows cimport LANES, ROW, fill_row, swap_lanes

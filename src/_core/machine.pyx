@@ -11,55 +11,171 @@ from .maths cimport (
     at_most, beyond_near_zero, bits_of, cos, exp, exp_near_zero, expm1_near_zero, sin
 )
 from .quantiles cimport binomial_row, poisson_row
-from .rows cimport LANES, ROW, OwnRows, add_scaled, copy_row, fill_row
+from .rows cimport LANES, ROW, OwnRows, add_scaled, fill_row
 from .saturation cimport all_simple, is_simple, simple_power
 from .terms cimport largest_state, log_odds_change, shrinkage, smallest_state
 
+# An instruction reads up to five rows a, b, c, d, e and writes another.
+cpdef enum Op:
+    FILL           # with scalar number a
+    COPY
+    ADD
+    SUB
+    MUL
+    DIV
+    MUL_ADD        # c + a·b
+    MUL_SUB        # c − a·b
+    NEG
+    NESTED         # e + (c + a·b)·d
+    TWO_PRODUCTS   # (c + a·b) + d·e
+    THREE_FACTORS  # d + (a·b)·c
+    MIN
+    MAX
+    POW
+    EXP
+    EXPM1
+    LOG
+    LOG1P
+    SQRT
+    SIN
+    COS
+    IF_NEGATIVE    # b where a < 0, else c
+    NONZERO        # a, or 1e-300 in place of 0
+    FINITE         # a, or 0 in place of inf and NaN
+    GROW           # a·exp(b), kept finite
+    ODDS           # the factor on b/a in an `exchange` from a to b, with kick c and variance d
+    SHRINK         # and its `shrinkage`, for the odds factor c
+    BOUNDED        # a `bounded_step` from a, with the normal b and variance c
+    LEAVING        # 1 − exp(−a)
+    BINOMIAL       # the quantile at c of the successes in a trials of chance b
+    POISSON        # the quantile at b of a count with mean a
+    WATCH          # raise the alarm if a is negative or not finite
+    COUNT          # the lanes in which a is negative
+    TALLY          # add a to tally number b, if the block keeps tallies
+    CHECK_RATE     # fault number b if a is negative or not finite
+    CHECK_FINITE   # the same, for any sign
+
+# An operand is a row's offset in bytes, a multiple of SPACES, plus the space that the row is in.
+cpdef enum Space:
+    STATE
+    OUT
+    RATES
+    SLOW
+    TEMPORARY
+    SHARED_NOISE
+    GROUP_NOISE
+    TALLIES
+    COUPLED
+    CLOCK
+    PROCESSES
+    SPACES = 16
+
+
+# Which of an instruction's operands depend on no state. Where the lanes share their rates, these are
+# the same in every lane, and are read once.
+cpdef enum Slow:
+    B = 1
+    C = 2
+    E = 4
+
+
+cdef struct Instruction:
+    int32_t op, out, a, b, c, d, e
+    int32_t slow  # a Slow
+
+
+cdef struct Operands:
+    const double* a
+    const double* b
+    const double* c
+    const double* d
+    const double* e
+
 
 cdef inline void arithmetic(
-    int32_t op, OwnRows out, const double* a, const double* b, const double* c, Py_ssize_t width
+    int32_t op, OwnRows out, Operands x, Py_ssize_t width, int32_t slow
 ) noexcept nogil:
+    """The longer operations do two or three in one pass, with the bits that they would give apart."""
+    cdef double a, b, c, d, e
     cdef Py_ssize_t i
+    for i in range(width):
+        a, d = x.a[i], x.d[i]
+        b, c, e = x.b[0 if slow & B else i], x.c[0 if slow & C else i], x.e[0 if slow & E else i]
+        if op == NESTED:
+            out[i] = e + (c + a * b) * d
+        elif op == TWO_PRODUCTS:
+            out[i] = (c + a * b) + d * e
+        elif op == THREE_FACTORS:
+            out[i] = d + (a * b) * c
+        elif op == MUL_ADD:
+            out[i] = c + a * b
+        elif op == MUL_SUB:
+            out[i] = c - a * b
+        elif op == MUL:
+            out[i] = a * b
+        elif op == ADD:
+            out[i] = a + b
+        elif op == SUB:
+            out[i] = a - b
+        elif op == DIV:
+            out[i] = a / b
+        elif op == NEG:
+            out[i] = -a
+        else:
+            out[i] = a
+
+
+cdef inline void on_rows(int32_t op, OwnRows out, Operands x, Py_ssize_t width) noexcept nogil:
+    """Passing the operation as a constant gives it a loop of its own."""
     if op == MUL_ADD:
-        for i in range(width):
-            out[i] = c[i] + a[i] * b[i]
-    elif op == MUL_SUB:
-        for i in range(width):
-            out[i] = c[i] - a[i] * b[i]
+        arithmetic(MUL_ADD, out, x, width, 0)
+    elif op == NESTED:
+        arithmetic(NESTED, out, x, width, 0)
     elif op == MUL:
-        for i in range(width):
-            out[i] = a[i] * b[i]
+        arithmetic(MUL, out, x, width, 0)
     elif op == ADD:
-        for i in range(width):
-            out[i] = a[i] + b[i]
-    elif op == SUB:
-        for i in range(width):
-            out[i] = a[i] - b[i]
-    elif op == DIV:
-        for i in range(width):
-            out[i] = a[i] / b[i]
-    elif op == NEG:
-        for i in range(width):
-            out[i] = -a[i]
-    elif op == COPY:
-        copy_row(out, a, width)
-
-
-cdef inline void double_arithmetic(
-    int32_t op, OwnRows out, const double* a, const double* b, const double* c, const double* d,
-    const double* e, Py_ssize_t width,
-) noexcept nogil:
-    """Two instructions in one pass, with the bits that they would give apart."""
-    cdef Py_ssize_t i
-    if op == NESTED:
-        for i in range(width):
-            out[i] = e[i] + (c[i] + a[i] * b[i]) * d[i]
+        arithmetic(ADD, out, x, width, 0)
     elif op == TWO_PRODUCTS:
-        for i in range(width):
-            out[i] = (c[i] + a[i] * b[i]) + d[i] * e[i]
+        arithmetic(TWO_PRODUCTS, out, x, width, 0)
+    elif op == THREE_FACTORS:
+        arithmetic(THREE_FACTORS, out, x, width, 0)
+    elif op == MUL_SUB:
+        arithmetic(MUL_SUB, out, x, width, 0)
+    elif op == SUB:
+        arithmetic(SUB, out, x, width, 0)
+    elif op == DIV:
+        arithmetic(DIV, out, x, width, 0)
+    elif op == NEG:
+        arithmetic(NEG, out, x, width, 0)
     else:
-        for i in range(width):
-            out[i] = d[i] + (a[i] * b[i]) * c[i]
+        arithmetic(COPY, out, x, width, 0)
+
+
+cdef inline bint on_constants(int32_t op, int32_t slow, OwnRows out, Operands x) noexcept nogil:
+    """Do a full block with its slow operands in registers. False if this mix of them is too rare."""
+    if op == NESTED and slow == B | C | E:
+        arithmetic(NESTED, out, x, LANES, B | C | E)
+    elif op == NESTED and slow == B | C:
+        arithmetic(NESTED, out, x, LANES, B | C)
+    elif op == NESTED and slow & B:
+        arithmetic(NESTED, out, x, LANES, B)
+    elif op == TWO_PRODUCTS and slow & B and slow & E:
+        arithmetic(TWO_PRODUCTS, out, x, LANES, B | E)
+    elif op == TWO_PRODUCTS and slow & E:
+        arithmetic(TWO_PRODUCTS, out, x, LANES, E)
+    elif op == MUL_ADD and slow == B | C:
+        arithmetic(MUL_ADD, out, x, LANES, B | C)
+    elif op == MUL_ADD and slow & B:
+        arithmetic(MUL_ADD, out, x, LANES, B)
+    elif op == ADD and slow & B:
+        arithmetic(ADD, out, x, LANES, B)
+    elif op == MUL and slow & B:
+        arithmetic(MUL, out, x, LANES, B)
+    elif op == THREE_FACTORS and slow & B:
+        arithmetic(THREE_FACTORS, out, x, LANES, B)
+    else:
+        return False
+    return True
 
 
 cdef inline bint all_near_zero(const double* x, Py_ssize_t width) noexcept nogil:
@@ -68,6 +184,16 @@ cdef inline bint all_near_zero(const double* x, Py_ssize_t width) noexcept nogil
     for i in range(width):
         beyond |= beyond_near_zero(x[i])
     return not beyond >> 63
+
+
+cdef inline void grow(OwnRows out, const double* x, const double* by, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    if all_near_zero(by, width):
+        for i in range(width):
+            out[i] = at_most(x[i] * exp_near_zero(by[i]), largest_state())
+    else:
+        for i in range(width):
+            out[i] = at_most(x[i] * exp(by[i]), largest_state())
 
 
 cdef void function(
@@ -120,12 +246,6 @@ cdef void function(
     elif op == FINITE:
         for i in range(width):
             out[i] = a[i] if fabs(a[i]) < INFINITY else 0.0
-    elif op == GROW and all_near_zero(b, width):
-        for i in range(width):
-            out[i] = at_most(a[i] * exp_near_zero(b[i]), largest_state())
-    elif op == GROW:
-        for i in range(width):
-            out[i] = at_most(a[i] * exp(b[i]), largest_state())
     elif op == ODDS:
         for i in range(width):
             out[i] = exp(log_odds_change(a[i], b[i], c[i], d[i], 1.0, 1.0))
@@ -181,31 +301,33 @@ cdef void report_flaw(
 
 
 cdef inline double* row(double** spaces, int32_t operand) noexcept nogil:
-    return spaces[operand & (SPACES - 1)] + (operand // SPACES) * ROW
+    return <double*>(<char*>spaces[operand & (SPACES - 1)] + (operand & -SPACES))
 
 
 cdef inline Py_ssize_t execute(
     const Instruction* code, Py_ssize_t length, double** spaces, const double* scalars,
-    Block* block, Py_ssize_t group, Py_ssize_t width,
+    Block* block, Py_ssize_t group, Py_ssize_t width, bint shared,
 ) noexcept nogil:
     cdef Py_ssize_t alarms = 0, k, i
     cdef const Instruction* now
     cdef const double* a
+    cdef Operands x
     for k in range(length):
         now = code + k
         if now.op == FILL:
             fill_row(row(spaces, now.out), scalars[now.a], width)
             continue
         a = row(spaces, now.a)
-        if now.op <= NEG:
-            arithmetic(
-                now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c), width
+        if now.op <= THREE_FACTORS:
+            x = Operands(
+                a, row(spaces, now.b), row(spaces, now.c), row(spaces, now.d), row(spaces, now.e)
             )
-        elif now.op <= THREE_FACTORS:
-            double_arithmetic(
-                now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
-                row(spaces, now.d), row(spaces, now.e), width,
-            )
+            if not (shared and on_constants(now.op, now.slow, row(spaces, now.out), x)):
+                on_rows(now.op, row(spaces, now.out), x, width)
+        elif now.op == WATCH:
+            alarms += any_flaw(a, False, width)
+        elif now.op == GROW:
+            grow(row(spaces, now.out), a, row(spaces, now.b), width)
         elif now.op < LEAVING:
             function(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
@@ -215,8 +337,6 @@ cdef inline Py_ssize_t execute(
             counting(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c), width
             )
-        elif now.op == WATCH:
-            alarms += any_flaw(a, False, width)
         elif now.op == COUNT:
             for i in range(width):
                 alarms += a[i] < 0.0
@@ -230,7 +350,7 @@ cdef inline Py_ssize_t execute(
 
 @cython.final
 cdef class Program:
-    """Instructions for one group, a row of seven numbers each. No result overwrites its operands.
+    """Instructions for one group, a row of eight numbers each. No result overwrites its operands.
 
     ``slow_code`` depends on no state, so it runs only when the step, the time or the rates have
     changed. ``scalars`` starts with places for the step and the time. An instance serves one
@@ -283,6 +403,8 @@ cdef class Program:
         )
         cdef const double* scalars = &self.scalars[0]
         cdef Py_ssize_t alarms = 0, group
+        # Under the exact scheme each lane has its own time, and so its own rates.
+        cdef bint shared = block.shared_rates and block.clock == NULL
         cdef double* spaces[SPACES]
         spaces[<int>TEMPORARY] = self.temporary.data
         spaces[<int>SHARED_NOISE] = <double*>block.noise
@@ -298,9 +420,9 @@ cdef class Program:
             spaces[<int>COUPLED] = block.coupled + group * block.coupled_rows * ROW
             # Loops of known length need no set-up, which would cost as much as their work.
             if block.width == LANES:
-                alarms += execute(code, length, spaces, scalars, block, group, LANES)
+                alarms += execute(code, length, spaces, scalars, block, group, LANES, shared)
             elif block.width == 1:
-                alarms += execute(code, length, spaces, scalars, block, group, 1)
+                alarms += execute(code, length, spaces, scalars, block, group, 1, False)
             else:
-                alarms += execute(code, length, spaces, scalars, block, group, block.width)
+                alarms += execute(code, length, spaces, scalars, block, group, block.width, False)
         return alarms

@@ -4,11 +4,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
 
-from .equations cimport PRESENT, SINCE, UNTIL, Block, report
+from .equations cimport Block, report
 from .machine cimport Program
 from .maths cimport at_least
 from .mixing cimport Mixing
-from .outlook cimport Outlook
+from .outlook cimport PRESENT, SINCE, UNTIL, Outlook
 from .reactions cimport UNBOUNDED, Reactions, exceeds
 from .rows cimport LANES, ROW, Memory, Parts, fill_row
 

@@ -4,6 +4,13 @@ from .rows cimport Memory
 from .timetable cimport Timetable
 
 
+# The rows of a block's clock, under the exact scheme.
+cpdef enum Moment:
+    PRESENT  # each lane's time
+    SINCE    # and the window over which its rates are bounded
+    UNTIL
+
+
 cdef class Outlook:
     cdef Timetable table
     cdef const Py_ssize_t[::1] low_rows, high_rows

@@ -2,7 +2,6 @@
 
 from libc.math cimport floor
 
-from .equations cimport PRESENT
 from .maths cimport at_least, at_most, cos
 from .rows cimport LANES, ROW, copy_row
 from .timetable cimport COSINE, STEPS

@@ -4,10 +4,10 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 
-from .equations cimport PRESENT, report
+from .equations cimport report
 from .formulas cimport Formulas
 from .maths cimport at_least, bits_of
-from .outlook cimport Outlook
+from .outlook cimport PRESENT, Outlook
 from .rows cimport LANES, ROW, Memory, OwnRows, add_scaled, copy_row, fill_row
 
 

@@ -9,9 +9,9 @@ from .delay cimport DelayLine
 from .equations cimport Block, Equations
 from .growth cimport GrowthGauge
 from .recorder cimport FAILED, UNDERFLOWED
-from .rows cimport ROW, OwnRows, Parts, add_scaled, copy_row, fill_row, set_scaled
+from .rows cimport LANES, ROW, OwnRows, Parts, add_scaled, copy_row, fill_row, set_scaled
 from .surroundings cimport at_time
-from .terms cimport flushed, settled
+from .terms cimport flushed, mean_of
 from .timetable cimport Timetable
 from .walker cimport WORK_PER_CLOCK_READING, Course, Walker, take_row
 
@@ -27,7 +27,7 @@ cdef inline void average_into(
     cdef Py_ssize_t row, i
     for row in range(rows):
         for i in range(width):
-            x[row * ROW + i] = settled(0.5 * (x[row * ROW + i] + other[row * ROW + i]))
+            x[row * ROW + i] = mean_of(x[row * ROW + i], other[row * ROW + i])
 
 
 cdef void flush(double* x, Py_ssize_t rows, Py_ssize_t width) noexcept nogil:
@@ -180,6 +180,8 @@ cdef class Stepper(Walker):
         self.opening = self.course.edges[stretch]
         self.h = self.sizes[stretch]
         self.noise_scale = sqrt(self.h / self.noise_step) if self.noise_step else 1.0
+        if self.bridge is None:
+            self.block.three_point = self.noise_scale * self.brownian.three_point
 
     cdef bint carry_on(self) noexcept nogil:
         while self.block.step < self.final_step:
@@ -446,8 +448,13 @@ cdef class Stepper(Walker):
         return overdrawn
 
     cdef inline void finish_drift(self, double h, double* cases) noexcept nogil:
-        self.flow(self.stage, self.spare, h, cases)
-        average_into(self.spare, self.x, self.rows, self.block.width)
+        self.before_flow(self.stage, h, cases)
+        if not self.equations.mean_step(&self.block, self.stage, self.x, self.spare, h):
+            self.euler_step(self.stage, self.spare, h)
+            if self.block.width == LANES:
+                average_into(self.spare, self.x, self.rows, LANES)
+            else:
+                average_into(self.spare, self.x, self.rows, self.block.width)
         if self.equations.empties:
             self.equations.empty_step(&self.block, self.spare, self.stage, cases, h)
             self.spare, self.stage = self.stage, self.spare
@@ -455,10 +462,16 @@ cdef class Stepper(Walker):
     cdef inline Py_ssize_t flow(
         self, const double* x, double* out, double h, double* cases
     ) noexcept nogil:
+        self.before_flow(x, h, cases)
+        return self.euler_step(x, out, h)
+
+    cdef inline void before_flow(self, const double* x, double h, double* cases) noexcept nogil:
         if self.equations.couples:
             self.equations.couple(&self.block, x)
         if cases:
             self.equations.count_flow(&self.block, x, cases, h, True)
+
+    cdef inline Py_ssize_t euler_step(self, const double* x, double* out, double h) noexcept nogil:
         if self.equations.flow_step(&self.block, x, out, h, False):
             return self.equations.flow_step(&self.block, x, out, h, True)
         return 0

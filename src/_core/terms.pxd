@@ -24,7 +24,13 @@ cdef inline double flushed(double x) noexcept nogil:
 
 cdef inline double settled(double x) noexcept nogil:
     """Flush a non-negative value."""
-    return at_most(x, largest_state()) if x >= smallest_state() else 0.0
+    cdef double bounded = at_most(x, largest_state())
+    return bounded if x >= smallest_state() else 0.0
+
+
+cdef inline double mean_of(double x, double y) noexcept nogil:
+    """The end of a step by Heun's method."""
+    return settled(0.5 * (x + y))
 
 
 cdef struct Shock:

@@ -99,8 +99,8 @@ def check_step(
             "'binomial' instead, or compare runs with two values of dt"
         )
     coarse = make_plan(wiring, start, stepping, ensemble, recording)
-    if coarse.paths < 2:
-        raise ValueError(f"paths must be >= 2 to estimate an error; got {coarse.paths}")
+    if coarse.paths < (fewest := 4 if ensemble.antithetic else 2):
+        raise ValueError(f"paths must be >= {fewest} to estimate an error; got {coarse.paths}")
     warn_of_model(coarse)
     ensemble, grid = ensemble._replace(rng=coarse.seed), coarse.setup.grid
     if recording.times is None:
@@ -117,7 +117,7 @@ def check_step(
             return _in_rounds(coarse, other, _ROUNDS_WITH_LONGER, workers, progress)
     fine = make_plan(wiring, start, stepping, ensemble, recording, grid=coarse.setup.grid.halved())
     fine = fine.with_setup(kept=2 * coarse.setup.kept)
-    if is_binomial:
+    if is_binomial or stepping.three_point:
         return _in_rounds(coarse, fine, _ROUNDS_WITH_HALF, workers, progress)
     with Progress(2 * coarse.paths, progress) as tick:
         found = _compared(coarse.with_setup(merged_steps=2), fine, workers, tick)
@@ -175,13 +175,14 @@ def _compared(checked: Plan, other: Plan, workers: int, tick: Tick) -> _Comparis
             orders[label] = 0.5
 
     found = _Comparison(int((~valid).sum()), {}, {}, {}, {}, orders)
+    together = 2 if setup.antithetic else 1
     for name, (at_dt, at_other) in pairs.items():
         order = orders.setdefault(name, scheme_order)
         with np.errstate(invalid="ignore", over="ignore"):
             difference = (at_dt - at_other) / (1 - ratio**order)
         usable = valid & np.isfinite(difference)  # censored times have no mean
-        found.mean[name], found.stderr[name] = _mean_and_error(at_dt, usable)
-        found.bias[name], found.bias_stderr[name] = _mean_and_error(difference, usable)
+        found.mean[name], found.stderr[name] = _mean_and_error(at_dt, usable, together)
+        found.bias[name], found.bias_stderr[name] = _mean_and_error(difference, usable, together)
     return found
 
 
@@ -207,12 +208,14 @@ def _judged(plan: Plan, found: _Comparison, clear_errors: float) -> StepCheck:
     )
 
 
-def _mean_and_error(values: Floats, usable: Any) -> tuple[Floats, Floats]:
-    count = usable.sum(axis=-1)
+def _mean_and_error(values: Floats, usable: Any, together: int) -> tuple[Floats, Floats]:
+    """Runs of ``together`` paths are independent of one another."""
+    count, by_run = usable.sum(axis=-1), (*values.shape[:-1], -1, together)
+    runs = usable.reshape(by_run).any(axis=-1).sum(axis=-1)
     with np.errstate(all="ignore"):
         mean = np.where(usable, values, 0).sum(axis=-1) / count
-        deviations = np.where(usable, values - mean[..., None], 0)
+        deviations = np.where(usable, values - mean[..., None], 0).reshape(by_run).sum(axis=-1)
         # The squares of a dying infection would underflow.
         size = np.maximum(np.abs(deviations).max(axis=-1), 1e-300)
         squares = ((deviations / size[..., None]) ** 2).sum(axis=-1)
-        return mean, size * np.sqrt(squares / (count * (count - 1)))
+        return mean, size * np.sqrt(squares / (count * (runs - 1)) * (runs / count))

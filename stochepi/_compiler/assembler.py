@@ -8,10 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.validation import Floats
-from .._core.machine import Op, Space
+from .._core.machine import Op, Slow, Space
+from .._core.rows import ROW_BYTES
 from .._language.graph import STEP, TIME, Expr, in_order
 
-_WIDTH = 7  # an operation, its result and five operands
+_OPERANDS = 5
+_WIDTH = _OPERANDS + 3  # with the operation, its result, and which operands are slow
+# The pairs of operands, by their places, that may change places without changing a bit.
+_COMMUTING = {
+    Op.ADD: [(0, 1)],
+    Op.MUL: [(0, 1)],
+    Op.MUL_ADD: [(0, 1)],
+    Op.NESTED: [(0, 1)],
+    Op.THREE_FACTORS: [(0, 1)],
+    Op.TWO_PRODUCTS: [(0, 1), (3, 4)],
+}
 
 
 class Check(NamedTuple):
@@ -35,7 +46,7 @@ class Code(NamedTuple):
 
 
 def operand(space: Space, row: int) -> int:
-    return row * Space.SPACES + space
+    return row * ROW_BYTES + space
 
 
 def assemble(outputs: Sequence[Expr], checks: Sequence[Check], inputs: Mapping[Expr, int]) -> Code:
@@ -130,13 +141,23 @@ class _Assembler:
                 code.append([Op.FILL, self.places[node], self._scalar(node)])
             else:
                 op, args = self.fused.get(node) or (Op[node.op.upper()], args)
-                code.append([op, self.places[node], *(self.places[arg] for arg in args)])
+                code.append([op, self.places[node], *self._operands(op, args)])
         for check in self.checks.get(node, ()):
             code.append([check.op, 0, self.places[node], check.fault])
         self.uses.subtract(args)
         for done in dict.fromkeys((*args, node)):
             if not self.uses[done] and self.places[done] % Space.SPACES == Space.TEMPORARY:
                 self.free.append(self.places[done])
+
+    def _operands(self, op: Op, args: Sequence[Expr]) -> list[int]:
+        """Put slow operands where the machine can hold them in registers, and end with which."""
+        args = list(args)
+        for first, second in _COMMUTING.get(op, ()):
+            if not args[first].fast:
+                args[first], args[second] = args[second], args[first]
+        bits = (0, Slow.B, Slow.C, 0, Slow.E)
+        slow = sum(bit for bit, arg in zip(bits, args, strict=False) if not arg.fast)
+        return [*(self.places[arg] for arg in args), *[0] * (_OPERANDS - len(args)), slow]
 
     def _allocate(self, node: Expr) -> int:
         if not node.fast:

@@ -3,8 +3,8 @@
 import functools
 from typing import NamedTuple
 
-from .._core.equations import Moment
 from .._core.machine import Space
+from .._core.outlook import Moment
 from .._language.graph import TIME, Expr, parameter, substitute
 from .._language.intervals import Interval, bounds, high_name, low_name
 from .._system.system import System

@@ -1,10 +1,3 @@
-from enum import IntEnum
-
-class Moment(IntEnum):
-    PRESENT = ...
-    SINCE = ...
-    UNTIL = ...
-
 class Equations:
     groups: int
     compartments: int

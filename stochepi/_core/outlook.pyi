@@ -1,8 +1,15 @@
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .mixing import Mixing
 from .timetable import Timetable
+
+class Moment(IntEnum):
+    PRESENT = ...
+    SINCE = ...
+    UNTIL = ...
 
 class Outlook:
     def __init__(

@@ -11,7 +11,6 @@ from .._checks.validation import Floats
 from .._compiler.binomial import TOO_MANY
 from .._compiler.kernel import require_scratch
 from .._compiler.rows import present_rate
-from .._core.brownian import Brownian, Coarsened, Generated, Supplied, Uniforms
 from .._core.delay import DelayLine
 from .._core.events import EventStepper
 from .._core.growth import GrowthGauge
@@ -29,7 +28,8 @@ from .delay import Delay
 from .faults import explain_fault
 from .grid import LandingGrid
 from .meters import GIVING_TIMES, meter_for, watches_the_clock
-from .setup import Output, Paths, Setup
+from .noise import step_noise, unit_normals
+from .setup import Output, Paths, Setup, for_every_path
 from .surroundings import key_for, surroundings_of
 from .wiring import Moving, Wiring
 
@@ -66,7 +66,7 @@ def step_paths(
     changes = changes + setup.drawn_for(paths)
     walker, initial = make_walker(setup, variant, changes, paths, output, gauge)
     if paths.inputs.carried is not None:
-        carried = _for_every_path(paths.inputs.carried[setup.carried_rows[variant]], len(paths))
+        carried = for_every_path(paths.inputs.carried[setup.carried_rows[variant]], len(paths))
         walker.resume(np.ascontiguousarray(carried), np.arange(len(paths)))
     done, reported = False, 0.0
     while not done:
@@ -147,8 +147,8 @@ def _course(batch: _Batch, lanes: int) -> Course:
         compartments=layout.compartments,
         rate_rows=len(layout.rate_rows),
         tally_rows=1 + len(wiring.readout.tallies),
-        rates=_for_every_path(batch.rates, count),
-        initial=_for_every_path(batch.initial, count),
+        rates=for_every_path(batch.rates, count),
+        initial=for_every_path(batch.initial, count),
         edges=setup.grid.stretches.edges,
         ends=setup.grid.stretches.ends,
         kept=setup.kept,
@@ -181,6 +181,7 @@ def _stepper(batch: _Batch, delays: tuple[Delay, ...], gauge: GrowthGauge | None
         # A long delay gets narrower blocks, to bound the memory of its ring buffer.
         fitting = _RING_BYTES // max(equations.groups * sum(d.bytes_per_lane for d in delays), 1)
         lanes = min(lanes, fitting // 8 * 8 or max(fitting, 1))
+        lanes += lanes % 2 if setup.antithetic else 0
         batch = batch._replace(rates=batch.rates.copy())
     for delay in delays:
         batch.rates[wiring.layout.rate_rows[present_rate(delay.number)]] = delay.taps.present
@@ -189,12 +190,12 @@ def _stepper(batch: _Batch, delays: tuple[Delay, ...], gauge: GrowthGauge | None
     is_generated = paths.inputs.increments is None and setup.scheme != "binomial"
     bridge = None
     if wiring.system.pulses and setup.scheme == "positive":
-        bridge = Generated(equations.noises, 1.0, key_for(setup.key, "bridge"), paths.numbers)
+        bridge = unit_normals(setup, paths.numbers, equations.noises, key_for(setup.key, "bridge"))
     return Stepper(
         _course(batch, lanes),
         bridge=bridge,
         equations=equations,
-        brownian=_noise(setup, paths, equations.noises),
+        brownian=step_noise(setup, paths, equations.noises),
         delays=tuple(lines),
         timetables=tuple(moving.timetables.values()),
         gauge=gauge,
@@ -218,20 +219,3 @@ def _event_stepper(batch: _Batch) -> Walker:
         patience=exact.patience(wiring),
         held_step=setup.grid.dt,
     )
-
-
-def _noise(setup: Setup, paths: Paths, noises: int) -> Brownian:
-    if setup.scheme == "binomial":
-        return Uniforms(noises, setup.key, paths.numbers)
-    brownian: Brownian
-    if paths.inputs.increments is None:
-        brownian = Generated(noises, setup.grid.dt / setup.merged_steps, setup.key, paths.numbers)
-    else:
-        brownian = Supplied(_for_every_path(paths.inputs.increments, len(paths)).transpose(2, 0, 1))
-    if setup.merged_steps > 1 or setup.skipped_steps:
-        brownian = Coarsened(brownian, setup.merged_steps, setup.skipped_steps)
-    return brownian
-
-
-def _for_every_path(array: Floats, paths: int) -> Floats:
-    return array if array.shape[-1] == paths else np.broadcast_to(array, (*array.shape[:-1], paths))

@@ -145,4 +145,8 @@ def _arguments(job: Job, model: Described, variants: Sequence[Described]) -> dic
         parts["t_start"] = setup.clock
     if setup.wirings[0].outputs:
         parts["outputs"] = setup.wirings[0].outputs
+    if setup.three_point:
+        parts["increments"] = "three-point"
+    if setup.antithetic:
+        parts["antithetic"] = True
     return parts

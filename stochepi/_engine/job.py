@@ -54,11 +54,17 @@ class Job:
         if quantiles:
             self.state["sample"] = np.zeros((self.scenarios, self.cells, self.sampled))
         # Inputs given per path may be sorted, so the sample strides through them all. A step near
-        # the golden section is the most even.
-        self.stride = 1
+        # the golden section is the most even. A pair stays together.
+        self.stride, self.together = 1, 2 if plan.setup.antithetic else 1
         if plan.inputs.any_per_path and 0 < self.sampled < plan.paths:
-            options = itertools.count(round(0.6180339887498949 * plan.paths))
-            self.stride = next(k for k in options if math.gcd(k, plan.paths) == 1)
+            units = plan.paths // self.together
+            options = itertools.count(round(0.6180339887498949 * units))
+            self.stride = next(k for k in options if math.gcd(k, units) == 1)
+
+    @property
+    def totals(self) -> Totals:
+        names = [field.name for field in dataclasses.fields(Totals)]
+        return Totals(**{name: self.state[name] for name in names if name in self.state})
 
     def phases(self) -> list[Rectangle]:
         everything = range(self.plan.paths)
@@ -75,9 +81,9 @@ class Job:
 
     def chunk(self, part: Rectangle) -> Chunk:
         first = part.paths.start * self.stride % self.plan.paths
-        indices = (
-            first + self.stride * np.arange(len(part.paths), dtype=np.int64)
-        ) % self.plan.paths
+        steps = np.arange(0, len(part.paths), self.together, dtype=np.int64)
+        indices = (first + self.stride * steps) % self.plan.paths
+        indices = (indices[:, None] + np.arange(self.together)).ravel()
         scenarios = np.repeat(np.array(part.scenarios, np.int64), len(indices))
         paths = self.plan.select(scenarios, np.tile(indices, len(part.scenarios)))
         edges = self.state["edges"][part.slices[0]] if "edges" in self.state else None
@@ -100,7 +106,7 @@ class Job:
     def merge(self, part: Rectangle, reduced: Reduced) -> None:
         scenarios, positions = part.slices
         state = self.state
-        Totals(state["moments"], state["arrivals"], state["fates"]).add(scenarios, reduced.totals)
+        self.totals.add(scenarios, reduced.totals)
         if reduced.values is not None:
             state["sample"][scenarios, :, positions] = reduced.values
         if reduced.counts is not None:

@@ -30,7 +30,7 @@ class Pacing(NamedTuple):
 
     def grid(self, fastest_rate: float) -> tuple[Grid, Floats | None]:
         """Return the grid, and the times to keep on it."""
-        scheme, dt, increments = self.stepping
+        scheme, dt, increments, _ = self.stepping
         if scheme == "exact":
             holds = self.has_timed_trigger or not self.process_kinds.isdisjoint(_HELD)
             held_step = 0.0

@@ -97,6 +97,8 @@ class Plan:
             dated=setup.clock.dated,
             outputs=setup.wirings[0].outputs,
             summed=setup.readout.totals,
+            antithetic=setup.antithetic,
+            three_point=setup.three_point,
         )
 
 
@@ -118,6 +120,8 @@ def make_plan(
     draws.check_tails(description, paths)
     streams = 2**62 if ensemble.shared_noise else MOST_PATHS
     integer("first_path", ensemble.first_path, 0, streams - paths)
+    if ensemble.antithetic:
+        _check_pairs(stepping, paths, ensemble.first_path)
     if whole_scheme:
         _check_whole_numbers(description, start, scheme)
     duration = float(clock.elapsed(recording.t_end))
@@ -184,6 +188,8 @@ def make_plan(
         measures=measures,
         rule=start.rule,
         clock=clock,
+        three_point=stepping.three_point,
+        antithetic=ensemble.antithetic,
     )
     return Plan(
         description=description,
@@ -201,6 +207,19 @@ def make_plan(
         function_swings=swings,
         has_default_step=stepping.dt is None,
     )
+
+
+def _check_pairs(stepping: Stepping, paths: int, first_path: int) -> None:
+    if stepping.scheme == "exact":
+        raise ValueError(
+            "antithetic=True needs a scheme with steps: under 'exact' a pair's events would fall "
+            "at different times. Use scheme='binomial'"
+        )
+    if stepping.increments is not None:
+        raise ValueError("antithetic=True makes its own noise, so increments cannot be an array")
+    for name, count in (("paths", paths), ("first_path", first_path)):
+        if count % 2:
+            raise ValueError(f"{name} must be even, since antithetic paths are pairs; got {count}")
 
 
 def _check_whole_numbers(description: Description, start: Start, scheme: str) -> None:

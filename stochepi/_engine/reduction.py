@@ -12,7 +12,9 @@ from .._checks.validation import Floats
 from .._core import reducers
 from .._core.recorder import Fate
 from .._core.rows import BLOCK_LANES
-from .._results.distribution import merge_moments, no_moments, search_edges
+from .._results.distribution import search_edges
+from .._results.moments import merge_moments, no_moments
+from .._results.pairs import pair_moments
 from .._system.measures import FirstPassage
 from .._version import __version__
 from .batch import Tick, step_paths
@@ -66,19 +68,30 @@ class Totals:
     moments: Floats  # (scenario, cell, 6), as the core's `measure` gives them
     arrivals: NDArray[np.int64]  # (scenario, passage, kept time and then t_end): arrived by then
     fates: NDArray[np.int64]  # (scenario, 3): failed, underflowed, outflows capped
+    # Only of antithetic paths. A pair arrives when both its paths have.
+    pair_moments: Floats | None = None
+    pair_arrivals: NDArray[np.int64] | None = None
 
     @classmethod
     def empty(cls, setup: Setup, scenarios: int) -> "Totals":
-        return cls(
+        totals = cls(
             no_moments((scenarios, cell_count(setup))),
             np.zeros((scenarios, len(passages(setup)), len(setup.kept) + 1), np.int64),
             np.zeros((scenarios, 3), np.int64),
         )
+        if setup.antithetic:
+            totals.pair_moments = no_moments((scenarios, cell_count(setup), 2))
+            totals.pair_arrivals = np.zeros_like(totals.arrivals)
+        return totals
 
     def add(self, where: slice, other: "Totals") -> None:
         merge_moments(self.moments[where], other.moments)
         self.arrivals[where] += other.arrivals
         self.fates[where] += other.fates
+        if self.pair_moments is not None and other.pair_moments is not None:
+            merge_moments(self.pair_moments[where], other.pair_moments)
+        if self.pair_arrivals is not None and other.pair_arrivals is not None:
+            self.pair_arrivals[where] += other.pair_arrivals
 
 
 @dataclass(frozen=True)
@@ -152,13 +165,20 @@ def _reduce_batch(
     underflowed = output.fates & int(Fate.UNDERFLOWED) > 0
     totals.fates[:, :2] = np.array([failed, underflowed]).reshape(2, scenarios, -1).sum(axis=2).T
     totals.fates[0, 2] = overdrawn
+    if setup.antithetic:
+        totals.pair_moments = pair_moments(values)
     for k, name in enumerate(passages(setup)):
-        steps = np.append(setup.kept, setup.grid.steps)
-        deadlines = setup.clock.origin + setup.grid.times_at(steps)
-        first_met = np.searchsorted(deadlines, output.measured[setup.measure_rows[name]][0])
-        bins = len(deadlines) + 1
-        tallies = np.bincount(
-            first_met + bins * (paths.scenarios - paths.scenarios[0]), None, bins * scenarios
-        )
-        totals.arrivals[:, k] = tallies.reshape(scenarios, bins)[:, :-1].cumsum(axis=1)
+        times = output.measured[setup.measure_rows[name]][0].reshape(scenarios, -1)
+        totals.arrivals[:, k] = _arrivals(setup, times)
+        if totals.pair_arrivals is not None:
+            totals.pair_arrivals[:, k] = _arrivals(setup, np.maximum(times[:, ::2], times[:, 1::2]))
     return values, totals
+
+
+def _arrivals(setup: Setup, times: Floats) -> NDArray[np.int64]:
+    """Count the times, shaped (scenario, path), that have come by each kept time and by the end."""
+    deadlines = setup.clock.origin + setup.grid.times_at(np.append(setup.kept, setup.grid.steps))
+    scenarios, bins = len(times), len(deadlines) + 1
+    first_met = np.searchsorted(deadlines, times) + bins * np.arange(scenarios)[:, None]
+    tallies = np.bincount(first_met.ravel(), minlength=bins * scenarios)
+    return tallies.reshape(scenarios, bins)[:, :-1].cumsum(axis=1)

@@ -18,6 +18,7 @@ from .._checks.validation import (
     positive,
     shown,
 )
+from .._compiler.bounding import rough_moves_of
 from .._system.clock import Clock
 from .._system.description import Description
 from .._system.initial import StartRule
@@ -61,17 +62,21 @@ class Stepping(NamedTuple):
     scheme: str
     dt: float | None
     increments: Floats | None  # (step, noise, path)
+    three_point: bool = False
 
     @classmethod
     def read(
         cls, description: Description, *, scheme: Any, dt: Any, increments: Any = None
     ) -> "Stepping":
         scheme = one_of("scheme", scheme, SCHEMES)
-        if increments is not None:
-            if scheme in WHOLE_SCHEMES:
-                raise ValueError(f"increments are Brownian, and scheme={scheme!r} takes none")
-            increments = _read_increments(increments, description.system.noise_rows[-1])
+        if increments is not None and scheme in WHOLE_SCHEMES:
+            raise ValueError(f"increments are Brownian, and scheme={scheme!r} takes none")
         dt = None if dt is None else positive("dt", dt)
+        if isinstance(increments, str):
+            _check_three_point(increments, description, scheme)
+            return cls(scheme, dt, None, three_point=True)
+        if increments is not None:
+            increments = _read_increments(increments, description.system.noise_rows[-1])
         return cls(scheme, dt, increments)
 
 
@@ -84,6 +89,7 @@ class Ensemble(NamedTuple):
     sweep: Sweep
     draws: Draws
     shared_noise: bool
+    antithetic: bool
 
     @classmethod
     def read(
@@ -96,6 +102,7 @@ class Ensemble(NamedTuple):
         sweep: Any = None,
         draws: Any = None,
         shared_noise: Any = True,
+        antithetic: Any = False,
     ) -> "Ensemble":
         scenarios = read_sweep(description, sweep)
         return cls(
@@ -105,6 +112,7 @@ class Ensemble(NamedTuple):
             sweep=scenarios,
             draws=Draws.read(description, draws, scenarios),
             shared_noise=flag("shared_noise", shared_noise),
+            antithetic=flag("antithetic", antithetic),
         )
 
 
@@ -158,6 +166,18 @@ def _read_times(times: Any, clock: Clock, t_end: float) -> Floats:
     if clock == (0.0, False):
         return clock.numbers("times", times)  # the grid checks these, and forgives more round-off
     return clock.within("times", times, t_end)
+
+
+def _check_three_point(name: str, description: Description, scheme: str) -> None:
+    if name != "three-point":
+        raise ValueError(f"increments must be an array or 'three-point'; got {shown(name)}")
+    # The step that stops such noise at zero reads its increment as a quantile of the normal law.
+    stops_at_zero = scheme == "positive" and not description.hand_kernel
+    if stops_at_zero and rough_moves_of(description.system.diffusion, 1):
+        raise ValueError(
+            "increments='three-point' would give a wrong mean near zero, since this model has "
+            "noise that may not shrink in proportion to what it moves. Leave increments out"
+        )
 
 
 def _read_increments(increments: Any, noises: int) -> Floats:

@@ -75,6 +75,8 @@ class Setup:
     measures: dict[str, Measure]
     rule: StartRule
     clock: Clock
+    three_point: bool = False
+    antithetic: bool = False  # then every batch of paths is whole pairs, in order
     # Under the exact scheme, about the most work that a path's events will take, once it is known.
     event_work: float | None = None
     ends_with_infection: bool = False  # whether paths may stop where the infection does
@@ -131,3 +133,7 @@ class Output(NamedTuple):
 
     def take(self, index: slice) -> "Output":
         return Output(self.values[..., index], self.measured[:, index], self.fates[index])
+
+
+def for_every_path(array: Floats, paths: int) -> Floats:
+    return array if array.shape[-1] == paths else np.broadcast_to(array, (*array.shape[:-1], paths))

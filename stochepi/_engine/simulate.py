@@ -112,6 +112,7 @@ def _tasks(plan: Plan, threads: int) -> Iterator[slice]:
     path_bytes = 64 + (16 * layout.groups * len(layout.rate_rows) if varied else 0)
     most = max(_MOST_TASK_BYTES // path_bytes // BLOCK_LANES, 1) * BLOCK_LANES
     share = -(-total // threads)
+    share += share % 2 if plan.setup.antithetic else 0
     least = share if share < 8 else min(BLOCK_LANES, -(-share // 8) * 8)
     start = 0
     while start < total:

@@ -75,21 +75,28 @@ def summarize(
     if checkpoint:
         checkpoint.save()
 
-    failed, underflowed, overdrawn = job.state["fates"].T
+    totals = job.totals
+    failed, underflowed, overdrawn = totals.fates.T
     warn_of_outcome(
         plan, failed=int(failed.sum()), overdrawn=0 if already_warned else int(overdrawn.sum())
     )
     _warn_if_poorly_sampled(job, failed)
     summary = make_summary(
         plan.origin(model),
-        moments=job.state["moments"],
+        moments=totals.moments,
         edges=job.state.get("edges"),
         counts=job.state.get("counts"),
-        arrivals=dict(zip(passages(plan.setup), job.state["arrivals"].swapaxes(0, 1), strict=True)),
+        arrivals=_by_passage(plan, totals.arrivals),
+        pair_moments=totals.pair_moments,
+        pair_arrivals=_by_passage(plan, totals.pair_arrivals) if plan.setup.antithetic else None,
         failed=int(failed.sum()),
         underflowed=int(underflowed.sum()),
     )
     return summary, underflowed
+
+
+def _by_passage(plan: Plan, arrivals: Any) -> dict[str, NDArray[np.int64]]:
+    return dict(zip(passages(plan.setup), arrivals.swapaxes(0, 1), strict=True))
 
 
 def _warn_if_poorly_sampled(job: Job, failed: NDArray[np.int64]) -> None:

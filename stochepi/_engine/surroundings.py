@@ -13,7 +13,6 @@ from .._compiler.exact import CLOCK_INPUTS, on_lanes_clocks
 from .._compiler.formulas import Staged, load_formulas, staged
 from .._compiler.jumps import jump_effect, pulse_effect
 from .._core import processes
-from .._core.brownian import Generated
 from .._core.surroundings import Pulse, Surroundings
 from .._system import pulse as pulses
 from .._system.clock import Clock
@@ -23,6 +22,7 @@ from .._system.dynamics import Dynamics
 from .._system.holding import stream_of
 from .._system.law import Law, stationary_chances
 from .._system.readout import has_timed_trigger, read_conditions
+from .noise import unit_normals
 from .setup import Setup
 from .wiring import Moving, Wiring
 
@@ -98,7 +98,7 @@ def _process(
         driver.row,
         by_path(_diffusion_settings(law, given)),
         fault if must_be_positive(description, name) else 0,
-        Generated(1, 1.0, key, numbers),
+        unit_normals(setup, numbers, 1, key),
         law.log,
     )
 

@@ -27,7 +27,7 @@ from .._analysis.underflow import warn_of_underflow
 from .._checks.errors import warn
 from .._checks.records import Rebuilt, comparable, fields_of
 from .._checks.showing import brief
-from .._checks.validation import Floats
+from .._checks.validation import Floats, one_of
 from .._engine.checkpoint import Checkpoint
 from .._engine.plan import Plan, make_plan
 from .._engine.request import Ensemble, Recording, Start, Stepping
@@ -123,7 +123,8 @@ class Model(Described, Rebuilt):
         rng: RNGLike = None,
         workers: int | None = None,
         first_path: int = 0,
-        increments: ArrayLike | None = None,
+        increments: ArrayLike | str | None = None,
+        antithetic: bool = False,
         history: History = None,
         measures: Mapping[str, Measure] | None = None,
         sweep: Mapping[str, Any] | None = None,
@@ -168,9 +169,13 @@ class Model(Described, Rebuilt):
             The most threads to use; by default one per core.
         first_path : int
             The number of the first path, for running an ensemble in parts.
-        increments : array_like, shape (paths, steps, noises), optional
+        increments : array_like, shape (paths, steps, noises), or "three-point", optional
             Brownian increments, of variance ``dt``, to use instead of ``rng``. Without ``dt``
-            they set the step.
+            they set the step. ``"three-point"`` draws each as 0 or as plus or minus
+            ``sqrt(3*dt)``. That is quicker and as good for means, but paths are not Brownian.
+        antithetic : bool
+            Give paths 2k and 2k + 1 opposite noise, which often makes a mean far more precise.
+            ``paths`` must be even. Standard errors and intervals then come from the pairs.
         history : float, callable, array_like or mapping, optional
             For a model with a delay, I over the delay before the start: a constant, a function of
             time, or equally spaced values, oldest first, shaped (times,) or (paths, times). It need
@@ -219,6 +224,7 @@ class Model(Described, Rebuilt):
                 sweep=sweep,
                 draws=draws,
                 shared_noise=shared_noise,
+                antithetic=antithetic,
             ),
             Recording.read(t_end, times=times, measures=measures, outputs=outputs, clock=clock),
         )
@@ -242,7 +248,8 @@ class Model(Described, Rebuilt):
         rng: RNGLike = None,
         workers: int | None = None,
         first_path: int = 0,
-        increments: ArrayLike | None = None,
+        increments: ArrayLike | str | None = None,
+        antithetic: bool = False,
         history: History = None,
         measures: Mapping[str, Measure] | None = None,
         sweep: Mapping[str, Any] | None = None,
@@ -285,6 +292,7 @@ class Model(Described, Rebuilt):
                 sweep=sweep,
                 draws=draws,
                 shared_noise=shared_noise,
+                antithetic=antithetic,
             ),
             Recording.read(t_end, times=times, measures=measures, outputs=outputs, clock=clock),
         )
@@ -364,6 +372,8 @@ class Model(Described, Rebuilt):
         scheme: str = "positive",
         rng: RNGLike = None,
         workers: int | None = None,
+        increments: str | None = None,
+        antithetic: bool = False,
         history: History = None,
         measures: Mapping[str, Measure] | None = None,
         draws: Mapping[str, Any] | None = None,
@@ -374,14 +384,18 @@ class Model(Described, Rebuilt):
         The parameters are those of :meth:`simulate`, but by default only ten times are compared.
         Print the result to see the bias beside the Monte Carlo error of ``paths`` paths. Binomial
         paths cannot share their noise between two steps. So more of them are run, and a fine step
-        is compared with a longer one.
+        is compared with a longer one. Three-point increments cannot be shared either.
         """
+        if increments is not None:
+            one_of("increments", increments, ["three-point"])
         clock = Clock.read(t_start)
         return check_step(
             self._wiring,
             self._read_start(initial, history, clock),
-            Stepping.read(self._description, scheme=scheme, dt=dt),
-            Ensemble.read(self._description, paths=paths, rng=rng, draws=draws),
+            Stepping.read(self._description, scheme=scheme, dt=dt, increments=increments),
+            Ensemble.read(
+                self._description, paths=paths, rng=rng, draws=draws, antithetic=antithetic
+            ),
             Recording.read(t_end, times=times, measures=measures, outputs=outputs, clock=clock),
             workers=worker_count(workers),
             progress=progress,

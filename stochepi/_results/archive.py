@@ -27,8 +27,8 @@ from .._system.process import Process
 from .._system.schedule import Schedule
 from .._version import __version__
 
-# Version 2 adds a run's start, outputs and scenarios, outbreaks, processes, pulses and fits.
-# It reads version 1 as it is.
+# Version 2 adds a run's start, outputs and scenarios, outbreaks, processes, pulses, fits
+# and antithetic pairs. It reads version 1 as it is.
 FORMAT_VERSION = 2
 
 

@@ -1,7 +1,5 @@
 """The law of a quantity across paths, from statistics that merge exactly or in a fixed order.
 
-Moments are rows of (count, pivot, mean − pivot, spread, minimum, maximum), where the spread is the
-root of the sum of squared deviations: that sum itself underflows for a dying infection.
 Quantiles come from counts between edges, which are order statistics of a first sample of paths.
 """
 
@@ -11,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks.records import fields_of
 from .._checks.validation import (
     LARGEST,
     Floats,
@@ -22,37 +21,9 @@ from .._checks.validation import (
     shown,
 )
 from .bias import MayBeBiased, with_note
+from .pairs import paired_stderr
 
 _MOST_BINS = 512
-
-
-def no_moments(shape: tuple[int, ...]) -> Floats:
-    moments = np.zeros((*shape, 6))
-    moments[..., 4], moments[..., 5] = np.inf, -np.inf
-    return moments
-
-
-def merge_moments(total: Floats, more: Floats) -> None:
-    """Add to a total in place.
-
-    See Chan, Golub and LeVeque, "Algorithms for computing the sample variance".
-    """
-    if not total[..., 0].any():
-        total[...] = more
-        return
-    count, pivot, offset, spread, least, most = np.moveaxis(total, -1, 0)
-    added = more[..., 0]
-    np.copyto(pivot, more[..., 1], where=count == 0)
-    share = added / np.maximum(count + added, 1)
-    with np.errstate(all="ignore"):
-        gap = (more[..., 1] - pivot) + (more[..., 2] - offset)
-        size = np.maximum(np.maximum(spread, more[..., 3]), np.abs(gap) + 1e-300)
-        within = (spread / size) ** 2 + (more[..., 3] / size) ** 2
-        spread[...] = size * np.sqrt(within + (gap / size) ** 2 * (share * count))
-        offset += gap * share
-    count += added
-    np.minimum(least, more[..., 4], out=least)
-    np.maximum(most, more[..., 5], out=most)
 
 
 def bin_count(sampled: int) -> int:
@@ -120,6 +91,7 @@ class Distribution(MayBeBiased):
     _moments: Floats
     _edges: Floats | None
     _counts: NDArray[np.int64] | None
+    _pair_moments: Floats | None = None
 
     def _column(self, index: int, least_count: int = 1) -> Any:
         return np.where(self._moments[..., 0] >= least_count, self._moments[..., index], np.nan)[()]
@@ -141,7 +113,9 @@ class Distribution(MayBeBiased):
 
     @property
     def stderr(self) -> Any:
-        """The standard error of the mean."""
+        """The standard error of the mean. Of antithetic paths, it comes from their pairs."""
+        if self._pair_moments is not None:
+            return paired_stderr(self._moments, self._pair_moments)
         return self._column(3, 2) / np.sqrt(np.maximum(self.count * (self.count - 1.0), 1))
 
     @property
@@ -253,7 +227,6 @@ class Distribution(MayBeBiased):
 
 def select(distribution: Distribution, index: tuple[Any, ...]) -> Distribution:
     """Index a distribution's scenarios, times and groups, as one would its mean."""
-    edges, counts = distribution._edges, distribution._counts  # noqa: SLF001
-    if edges is None or counts is None:
-        return Distribution(distribution._moments[index], None, None)  # noqa: SLF001
-    return Distribution(distribution._moments[index], edges[index], counts[index])  # noqa: SLF001
+    parts = fields_of(distribution).values()
+    chosen: list[Any] = [part if part is None else part[index] for part in parts]
+    return Distribution(*chosen)

@@ -19,6 +19,7 @@ from .._system.measures import FirstPassage, Measure
 from .._system.readout import Outputs
 from .archive import write_archive
 from .bias import MayBeBiased, bias_note, marked, with_note
+from .pairs import effective_paths
 from .tables import Variables, as_dataset, as_frame
 
 
@@ -59,6 +60,8 @@ class Origin(NamedTuple):
     dated: bool
     outputs: Outputs
     summed: tuple[str, ...]
+    antithetic: bool
+    three_point: bool
 
 
 class Saveable:
@@ -129,6 +132,8 @@ class Result(Saveable):
     _dated: bool = False
     _outputs: Outputs = ()
     _summed: tuple[str, ...] = ()  # the outputs that have no axis of groups, though the model has
+    _antithetic: bool = False
+    _three_point: bool = False
 
     @property
     def t_start(self) -> Any:
@@ -150,7 +155,7 @@ class Result(Saveable):
         by : float, date or array_like, optional
             By default ``t_end``. A summary knows only that and its kept times.
         level : float
-            Of the interval.
+            Of the interval. That of antithetic paths allows for their pairs.
         """
         names = [name for name, m in self._definitions.items() if isinstance(m, FirstPassage)]
         if not names:
@@ -160,6 +165,10 @@ class Result(Saveable):
         z = NormalDist().inv_cdf((1 + real("level", level, high=1 - 1e-15)) / 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             value = arrived / paths
+            if self._antithetic:
+                pairs = self._pairs_arrived(passage, deadlines.ravel())
+                paths = effective_paths(arrived, paths, *pairs)
+                arrived = value * paths
             spread = z * np.sqrt(arrived * (1 - value) + z * z / 4)
             low, high = (
                 (arrived + z * z / 2 + side) / (paths + z * z) for side in (-spread, spread)
@@ -178,6 +187,7 @@ class Result(Saveable):
             "paths": self.paths,
             "seed": str(self.seed),  # netCDF has no integers this long
         }
+        attributes |= {name: str(value) for name, value in self._noise_options.items()}
         if self._bias:
             attributes["warning"] = self._bias
         variables = self._states() | self._totals() | self._others()
@@ -211,6 +221,10 @@ class Result(Saveable):
         """Count arrivals as (scenario, deadline), and paths that did not fail as (scenario, 1)."""
         raise NotImplementedError
 
+    def _pairs_arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
+        """Count the same of antithetic pairs, by the later of their two paths."""
+        raise NotImplementedError
+
     def _states(self) -> Variables:
         raise NotImplementedError
 
@@ -229,6 +243,12 @@ class Result(Saveable):
     def _bias(self) -> str:
         """Say what the result's own numbers leave out."""
         return ""
+
+    @property
+    def _noise_options(self) -> dict[str, Any]:
+        """The arguments that a repeat of the run needs beside its seed."""
+        options: dict[str, Any] = {"antithetic": True} if self._antithetic else {}
+        return options | ({"increments": "three-point"} if self._three_point else {})
 
     @property
     def _groups(self) -> Groups:
@@ -283,6 +303,7 @@ class Result(Saveable):
             f"<{type(self).__name__} of {type(self.model).__name__}: {', '.join(self)}; "
             f"{axes}{self.paths} paths, {len(self.t)} times from {first} to {last}, "
             f"scheme={self.scheme!r}, {step}seed={self.seed}"
+            + "".join(f", {name}={value!r}" for name, value in self._noise_options.items())
             + "".join(f", {count} {fate}" for fate, count in counts.items() if count)
             + (f" ({self._bias})>" if self._bias else ">")
         )

@@ -139,11 +139,20 @@ class Run(Result, Mapping[str, Floats]):
         return by_path.reshape(*self._fates.shape, *by_path.shape[1:])
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
-        valid = ~self.failed_paths.reshape(-1, self.paths)
-        times = np.sort(np.where(valid, self.measures[passage].reshape(valid.shape), np.inf))
+        return self._counted(self._passage_times(passage), deadlines)
+
+    def _pairs_arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
+        times = self._passage_times(passage)
+        return self._counted(np.maximum(times[:, ::2], times[:, 1::2]), deadlines)
+
+    def _passage_times(self, passage: str) -> Floats:
+        """Give them shaped (scenario, path), with NaN where a path failed."""
+        return np.where(self.failed_paths, np.nan, self.measures[passage]).reshape(-1, self.paths)
+
+    def _counted(self, times: Floats, deadlines: Floats) -> tuple[Any, Any]:
         forgiving = deadlines + self._round_off
-        arrived = np.array([np.searchsorted(row, forgiving, side="right") for row in times])
-        return arrived, valid.sum(axis=1, keepdims=True)
+        arrived = [np.searchsorted(row, forgiving, side="right") for row in np.sort(times)]
+        return np.array(arrived), (~np.isnan(times)).sum(axis=1, keepdims=True)
 
     def _coordinates(self) -> dict[str, Any]:
         return super()._coordinates() | {"path": self.first_path + np.arange(self.paths)}

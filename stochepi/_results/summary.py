@@ -99,6 +99,9 @@ class Summary(Result, Statistics):
     _edges: Floats | None
     _counts: NDArray[np.int64] | None
     _arrivals: dict[str, NDArray[np.int64]]
+    # Only of antithetic paths. A pair arrives when both its paths have.
+    _pair_moments: Floats | None = None
+    _pair_arrivals: dict[str, NDArray[np.int64]] | None = None
 
     def __getitem__(self, compartment: str) -> Distribution:
         return self._compartment(compartment, total=not has_groups(self, compartment))
@@ -149,21 +152,33 @@ class Summary(Result, Statistics):
 
     def _cells(self, cells: NDArray[Any]) -> Distribution:
         def part(array: Any) -> Any:
-            shape = (*self._sweep_shape, *cells.shape, -1)
-            return None if array is None else array[:, cells].reshape(shape)
+            if array is None:
+                return None
+            return array[:, cells].reshape(*self._sweep_shape, *cells.shape, *array.shape[2:])
 
-        found = Distribution(part(self._moments), part(self._edges), part(self._counts))
+        parts = self._moments, self._edges, self._counts, self._pair_moments
+        found = Distribution(*map(part, parts))
         return marked(found, self._bias)
 
     def _arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
+        return self._arrivals[passage][:, self._places_of(deadlines)], self._valid()
+
+    def _pairs_arrived(self, passage: str, deadlines: Floats) -> tuple[Any, Any]:
+        assert self._pair_arrivals is not None
+        assert self._pair_moments is not None
+        arrived = self._pair_arrivals[passage][:, self._places_of(deadlines)]
+        return arrived, self._pair_moments[:, :1, 0, 0]
+
+    def _places_of(self, deadlines: Floats) -> NDArray[np.intp]:
         known = np.append(self.t, self.t_end)
+        nearest: NDArray[np.intp]
         nearest = np.minimum(np.searchsorted(known, deadlines - self._round_off), len(self.t))
         if (unknown := np.abs(known[nearest] - deadlines) > self._round_off).any():
             raise ValueError(
                 f"by must be t_end or a kept time of this summary; got {deadlines[unknown][0]:g}. "
                 "Add it to times="
             )
-        return self._arrivals[passage][:, nearest], self._valid()
+        return nearest
 
     def _coordinates(self) -> dict[str, Any]:
         levels = () if self._edges is None else _TABULATED_QUANTILES
@@ -198,6 +213,8 @@ def make_summary(
     edges: Floats | None,
     counts: NDArray[np.int64] | None,
     arrivals: dict[str, NDArray[np.int64]],
+    pair_moments: Floats | None,
+    pair_arrivals: dict[str, NDArray[np.int64]] | None,
     failed: int,
     underflowed: int,
 ) -> Summary:
@@ -209,4 +226,6 @@ def make_summary(
         _edges=edges,
         _counts=counts,
         _arrivals=arrivals,
+        _pair_moments=pair_moments,
+        _pair_arrivals=pair_arrivals,
     )

@@ -1,12 +1,27 @@
 """A user's own model, as programs for the register machine."""
 
+from libc.stdint cimport uint64_t
+
 from .equations cimport Block, Equations
 from .machine cimport Program
+from .maths cimport bits_of
 from .mixing cimport Mixing
-from .rows cimport ROW, Memory, Parts, add_scaled, keep_lowest
+from .rows cimport LANES, ROW, Memory, Parts, add_scaled, keep_lowest
 
 cdef enum:
     ROWS_PER_DRAW = 16
+
+
+cdef inline bint any_signed(const double* x, Py_ssize_t rows, Py_ssize_t width) noexcept nogil:
+    """A quick look at a full block, which says no only if nothing is negative."""
+    cdef uint64_t signs = 0
+    cdef Py_ssize_t row, i
+    if width < LANES:
+        return True
+    for row in range(rows):
+        for i in range(LANES):
+            signs |= bits_of(x[row * ROW + i])
+    return signs >> 63
 
 
 cdef class Kernel(Equations):
@@ -77,7 +92,7 @@ cdef class Kernel(Equations):
         self, Block* block, const double* x, double* out, double h, bint milstein
     ) noexcept nogil:
         self.step.run(block, x, out, self.compartments, h)
-        if not self.is_whole:
+        if not self.is_whole and any_signed(out, self.groups * self.compartments, block.width):
             keep_lowest(block.lowest, out, self.groups * self.compartments, block.width)
 
     cdef Py_ssize_t flow_step(

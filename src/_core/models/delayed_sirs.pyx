@@ -1,6 +1,6 @@
 """SIRS with delayed incidence, and one noise proportional to every compartment."""
 
-from .rows cimport LANES, any_nonzero, fill_row
+from .rows cimport any_nonzero, fill_row
 from .saturation cimport fill_damping
 from .terms cimport (
     Drained, FlowStep, NoiseStep, Shock, drain, geometric_factor, infect, leaving, proportional
@@ -17,6 +17,7 @@ cdef struct Rates:
 cdef enum:
     STATE_DEPENDENT_RATES = 2
     NOISE_INFECTS = 0
+    NOISE_IS_GEOMETRIC = 1
 
 
 cdef struct State:
@@ -65,6 +66,7 @@ include "lanes.pxi"
 cdef class Kernel(LaneEquations):
     cdef void derive(self, Block* block) noexcept nogil:
         cdef Rates p
+        LaneEquations.derive(self, block)
         self.couples = any_nonzero(row_of(block, &p, &p.saturation), block.width)
         fill_row(row_of(block, &p, &p.damping), 1.0, block.width)
 

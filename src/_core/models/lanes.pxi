@@ -7,6 +7,9 @@
 #       how many of the last fields of Rates are refreshed from the state
 #   NOISE_INFECTS
 #       whether noise moves people from the first compartment to the second
+#   NOISE_IS_GEOMETRIC
+#       whether noise only multiplies each compartment, by a factor that depends on one increment:
+#       that with the compartment's number, or else the last
 #   State flow(Rates p, State x, Shocks by, FlowStep* step)
 #       the state after one Euler step of the drift, and in a textbook step the shocks
 #   Shocks diffusion(Rates p, State x, Noise dB, double h, bint milstein)
@@ -18,8 +21,8 @@ from libc.stdint cimport uint64_t
 
 from .equations cimport Block, Equations
 from .maths cimport bits_of
-from .rows cimport ROW, OwnRows, keep_lowest
-from .terms cimport FlowStep, NoiseStep
+from .rows cimport LANES, ROW, Memory, OwnRows, keep_lowest
+from .terms cimport FlowStep, NoiseStep, mean_of
 
 cdef extern from *:
     """
@@ -114,6 +117,20 @@ cdef inline Py_ssize_t flow_lanes(
     return step.overdrawn
 
 
+cdef inline bint mean_lanes(
+    const double* rates, const double* state, const double* start, OwnRows out, double h
+) noexcept nogil:
+    """For a full block with shared rates. False if a compartment is overdrawn."""
+    cdef FlowStep step = FlowStep(h, False, False, 0)
+    cdef State x
+    cdef Py_ssize_t i, k
+    for i in range(LANES):
+        x = flow(rates_of(rates, i, True), state_of(state + i), NO_SHOCKS, &step)
+        for k in range(fields(x) - 1):
+            out[k * ROW + i] = mean_of((<double*>&x)[k], start[k * ROW + i])
+    return not step.overdrawn
+
+
 cdef inline bint noise_lanes(
     const double* rates,
     const double* state,
@@ -135,6 +152,41 @@ cdef inline bint noise_lanes(
         gather(&dB, fields(dB), noise + i, noise_stride)
         scatter(shake(p, x, dB, &step), out + i)
     return not step.too_strong >> 63
+
+
+cdef struct Factors:
+    # What geometric noise multiplies the compartments by, for each three-point increment.
+    State down, still, up
+
+
+cdef void tabulate(Factors* factors, const double* rates, double h, double size) noexcept nogil:
+    cdef NoiseStep step = NoiseStep(h, False, False, 0)
+    cdef State ones
+    cdef Noise dB
+    cdef double one = 1.0, increment
+    cdef int point
+    gather(&ones, fields(ones), &one, 0)
+    for point in range(3):
+        increment = (point - 1) * size
+        gather(&dB, fields(dB), &increment, 0)
+        (<State*>factors)[point] = shake(rates_of(rates, 0, True), ones, dB, &step)
+
+
+cdef inline void three_point_lanes(
+    const Factors* factors, const double* state, const double* noise, Py_ssize_t noise_stride,
+    OwnRows out,
+) noexcept nogil:
+    """For a full block. It gives the bits of `noise_lanes`, with no exponential."""
+    cdef double down, still, up, factor
+    cdef const double* dB
+    cdef Py_ssize_t k, i
+    for k in range(fields(factors.up) - 1):
+        dB = noise + min(k, <Py_ssize_t>(sizeof(Noise) // sizeof(double)) - 1) * noise_stride
+        down, still = (<double*>&factors.down)[k], (<double*>&factors.still)[k]
+        up = (<double*>&factors.up)[k]
+        for i in range(LANES):
+            factor = up if dB[i] > 0.0 else still
+            out[k * ROW + i] = state[k * ROW + i] * (down if dB[i] < 0.0 else factor)
 
 
 cdef inline void count_flow_lanes(
@@ -218,11 +270,18 @@ cdef inline bint noise_groups(
     return True
 
 
+cdef inline bint is_uniform(Block* block) noexcept nogil:
+    """The usual case, which is worth loops of its own."""
+    return block.shared_rates and block.width == LANES
+
+
 cdef class LaneEquations(Equations):
     """Runs the loops over each group. Flags are passed on as constants, which gives each of their
     values a loop of its own. So is a width of 1, which leaves no loop to set up."""
 
     cdef Py_ssize_t rough_steps  # to go before a gentle step is tried again
+    cdef Memory factors  # by group
+    cdef double factors_step, factors_size  # that they are for
 
     def __init__(self, Py_ssize_t groups=1):
         self.groups = groups
@@ -231,18 +290,22 @@ cdef class LaneEquations(Equations):
         self.noises = groups * (sizeof(Noise) // sizeof(double))
         self.rate_names = RATE_NAMES
         self.cost = groups * (self.compartments + self.rates)
+        self.factors = Memory(groups, sizeof(Factors) // sizeof(double))
+
+    cdef void derive(self, Block* block) noexcept nogil:
+        self.factors_step = 0.0
 
     cdef void textbook_step(
         self, Block* block, const double* x, double* out, double h, bint milstein
     ) noexcept nogil:
         if block.width == 1:
             textbook_groups(self, block, x, out, h, milstein, True, 1)
-        elif milstein and block.shared_rates:
-            textbook_groups(self, block, x, out, h, True, True, block.width)
+        elif milstein and is_uniform(block):
+            textbook_groups(self, block, x, out, h, True, True, LANES)
         elif milstein:
             textbook_groups(self, block, x, out, h, True, False, block.width)
-        elif block.shared_rates:
-            textbook_groups(self, block, x, out, h, False, True, block.width)
+        elif is_uniform(block):
+            textbook_groups(self, block, x, out, h, False, True, LANES)
         else:
             textbook_groups(self, block, x, out, h, False, False, block.width)
 
@@ -253,26 +316,58 @@ cdef class LaneEquations(Equations):
             return flow_groups(self, block, x, out, h, True, False, block.width)
         if block.width == 1:
             return flow_groups(self, block, x, out, h, False, True, 1)
-        if block.shared_rates:
-            return flow_groups(self, block, x, out, h, False, True, block.width)
+        if is_uniform(block):
+            return flow_groups(self, block, x, out, h, False, True, LANES)
         return flow_groups(self, block, x, out, h, False, False, block.width)
+
+    cdef bint mean_step(
+        self, Block* block, const double* x, const double* start, double* out, double h
+    ) noexcept nogil:
+        cdef Py_ssize_t group, size = self.compartments * ROW
+        if not is_uniform(block):
+            return False
+        for group in range(self.groups):
+            if not mean_lanes(
+                block.rates + group * self.rates * ROW, x + group * size, start + group * size,
+                out + group * size, h,
+            ):
+                return False
+        return True
+
+    cdef void three_point_step(
+        self, Block* block, const double* x, double* out, double h
+    ) noexcept nogil:
+        cdef Factors* factors = <Factors*>self.factors.data
+        cdef Py_ssize_t group, size = self.compartments * ROW
+        if h != self.factors_step or block.three_point != self.factors_size:
+            self.factors_step, self.factors_size = h, block.three_point
+            for group in range(self.groups):
+                tabulate(factors + group, block.rates + group * self.rates * ROW, h, block.three_point)
+        for group in range(self.groups):
+            three_point_lanes(
+                factors + group, x + group * size, block.noise + group * ROW, self.groups * ROW,
+                out + group * size,
+            )
 
     cdef void noise_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
         cdef bint done
+        if NOISE_IS_GEOMETRIC and block.three_point and is_uniform(block):
+            self.three_point_step(block, x, out, h)
+            return
         if self.rough_steps:
             self.rough_steps -= 1
         else:
             if block.width == 1:
                 done = noise_groups(self, block, x, out, h, True, True, 1)
-            elif block.shared_rates:
-                done = noise_groups(self, block, x, out, h, True, True, block.width)
+            elif is_uniform(block):
+                done = noise_groups(self, block, x, out, h, True, True, LANES)
             else:
                 done = noise_groups(self, block, x, out, h, True, False, block.width)
             if done:
                 return
             self.rough_steps = 16
-        if block.shared_rates:
-            noise_groups(self, block, x, out, h, False, True, block.width)
+        if is_uniform(block):
+            noise_groups(self, block, x, out, h, False, True, LANES)
         else:
             noise_groups(self, block, x, out, h, False, False, block.width)
 

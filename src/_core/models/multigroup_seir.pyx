@@ -16,6 +16,7 @@ cdef struct Rates:
 cdef enum:
     STATE_DEPENDENT_RATES = 1
     NOISE_INFECTS = 0
+    NOISE_IS_GEOMETRIC = 1
 
 
 cdef struct State:

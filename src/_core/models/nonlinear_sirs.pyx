@@ -15,6 +15,7 @@ cdef struct Rates:
 cdef enum:
     STATE_DEPENDENT_RATES = 1
     NOISE_INFECTS = 1
+    NOISE_IS_GEOMETRIC = 0
 
 
 cdef struct State:

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 
 from .maths cimport at_least
-from .rows cimport Memory, any_nonzero, fill_row
+from .rows cimport any_nonzero, fill_row
 from .terms cimport (
     Drained, FlowStep, NoiseStep, Pair, Shock, drain, exchange, geometric_factor, infect, leaving
 )
@@ -18,6 +18,7 @@ cdef struct Rates:
 cdef enum:
     STATE_DEPENDENT_RATES = 0
     NOISE_INFECTS = 1
+    NOISE_IS_GEOMETRIC = 0
 
 
 cdef struct State:

@@ -13,6 +13,7 @@ cdef struct Rates:
 cdef enum:
     STATE_DEPENDENT_RATES = 0
     NOISE_INFECTS = 0
+    NOISE_IS_GEOMETRIC = 1
 
 
 cdef struct State:
