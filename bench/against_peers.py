@@ -11,6 +11,7 @@ import numpy as np
 
 import library_peers
 import numba_peer
+from inlined_random import SEED
 from stochepi._core import brownian, probes
 from timing import Row, check_agreement, interleaved, ratio
 from workloads import CUSTOM_SISV, PAPERS, SISV, TWO_GROUPS, Workload, age_groups
@@ -45,7 +46,7 @@ def models() -> Iterator[Row]:
     yield f"The floor: SISV's normals alone ({_per_step(SISV, t['floor'])})", "Our Milstein", share
 
     def numbas() -> None:
-        numba_peer.normals(np.random.Generator(np.random.SFC64(1)), 3 * SISV.paths * SISV.steps)
+        numba_peer.normals(SEED, 3 * SISV.paths * SISV.steps)
 
     numbas()
     t = interleaved(7, ours=normals, numba=numbas)

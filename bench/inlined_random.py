@@ -17,6 +17,10 @@ SEED = (
 )
 
 
+def seeded(seed: int) -> tuple:
+    return tuple(np.random.SeedSequence(seed).generate_state(4, np.uint64))
+
+
 def _layers(tail: float = 3.6541528853610088, area: float = 0.00492867323399) -> np.ndarray:
     edges = [area / np.exp(-tail * tail / 2), tail]
     while len(edges) < 256:

@@ -5,13 +5,10 @@ Each returns the final I of every path. SISV has the numbers of Zhao and Jiang's
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from inlined_random import SEED, normal, uniform
-
-compiled = numba.njit(fastmath=True, nogil=True, error_model="numpy")
-inlined = numba.njit(fastmath=True, error_model="numpy", forceinline=True)
+from numba_peer import compiled, inlined
 
 
 @inlined

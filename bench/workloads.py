@@ -32,11 +32,11 @@ class Workload:
         )
         return run["I"][:, -1]
 
-    def numba(self, threads: int = 1) -> np.ndarray:
+    def numba(self, threads: int = 1, *, antithetic: bool = False) -> np.ndarray:
         import numba_peer
 
         return numba_peer.simulate(
-            self.model, self.initial, self.dt, self.steps, self.paths, threads
+            self.model, self.initial, self.dt, self.steps, self.paths, threads, antithetic
         )
 
     def numpy(self) -> np.ndarray:

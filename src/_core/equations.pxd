@@ -56,6 +56,7 @@ cdef class Equations:
     cdef bint mean_step(
         self, Block* block, const double* x, const double* start, double* out, double h
     ) noexcept nogil
+    cdef bint heun_step(self, Block* block, const double* x, double* out, double h) noexcept nogil
     cdef void empty_step(
         self, Block* block, const double* x, double* out, double* cases, double h
     ) noexcept nogil

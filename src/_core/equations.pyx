@@ -33,6 +33,10 @@ cdef class Equations:
         apart."""
         return False
 
+    cdef bint heun_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
+        """A `flow_step` and then a `mean_step`, in one pass. False asks for them apart."""
+        return False
+
     cdef void empty_step(
         self, Block* block, const double* x, double* out, double* cases, double h
     ) noexcept nogil:

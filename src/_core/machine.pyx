@@ -43,6 +43,7 @@ cpdef enum Op:
     NONZERO        # a, or 1e-300 in place of 0
     FINITE         # a, or 0 in place of inf and NaN
     GROW           # a·exp(b), kept finite
+    GEOMETRIC      # d·exp(c + a·b) for an increment a and slow b and c; fault e if that is not finite
     ODDS           # the factor on b/a in an `exchange` from a to b, with kick c and variance d
     SHRINK         # and its `shrinkage`, for the odds factor c
     BOUNDED        # a `bounded_step` from a, with the normal b and variance c
@@ -196,13 +197,57 @@ cdef inline void grow(OwnRows out, const double* x, const double* by, Py_ssize_t
             out[i] = at_most(x[i] * exp(by[i]), largest_state())
 
 
+cdef inline bint grow_gently(OwnRows out, Operands x) noexcept nogil:
+    """`GEOMETRIC` for a full block with shared rates. False if the noise is too strong for it."""
+    cdef uint64_t beyond = 0
+    cdef double exponent
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        exponent = x.c[0] + x.a[i] * x.b[0]
+        beyond |= beyond_near_zero(exponent)
+        out[i] = at_most(x.d[i] * exp_near_zero(exponent), largest_state())
+    return not beyond >> 63
+
+
+cdef inline bint grow_by_three_points(OwnRows out, Operands x, double size) noexcept nogil:
+    """The same, where every increment is 0 or ±size. False if an exponent is not finite."""
+    cdef double kick = size * x.b[0], factor
+    cdef double down = any_exp(x.c[0] - kick), still = any_exp(x.c[0]), up = any_exp(x.c[0] + kick)
+    cdef Py_ssize_t i
+    for i in range(LANES):
+        factor = up if x.a[i] > 0.0 else still
+        out[i] = at_most(x.d[i] * (down if x.a[i] < 0.0 else factor), largest_state())
+    return fabs(x.c[0]) + fabs(kick) < INFINITY
+
+
+cdef inline double any_exp(double x) noexcept nogil:
+    return exp(x) if beyond_near_zero(x) >> 63 else exp_near_zero(x)
+
+
+cdef void geometric(
+    OwnRows out, Operands x, Block* block, int32_t fault, Py_ssize_t group, bint shared
+) noexcept nogil:
+    cdef double[LANES] exponents
+    if shared and block.three_point and grow_by_three_points(out, x, block.three_point):
+        return
+    # One lane tells whether the noise is likely to be gentle enough.
+    if shared and fabs(x.a[0] * x.b[0]) < 0.04 and grow_gently(out, x):
+        return
+    arithmetic(MUL_ADD, exponents, x, block.width, 0)
+    if any_flaw(exponents, True, block.width):
+        report_flaw(block, fault, exponents, True, group)
+    function(GROW, out, x.d, exponents, NULL, NULL, block.width)
+
+
 cdef void function(
     int32_t op, OwnRows out, const double* a, const double* b, const double* c, const double* d,
     Py_ssize_t width,
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double one, other
-    if op == MIN:
+    if op == GROW:
+        grow(out, a, b, width)
+    elif op == MIN:
         for i in range(width):
             out[i] = functions.minimum(a[i], b[i])
     elif op == MAX:
@@ -292,12 +337,12 @@ cdef inline bint any_flaw(const double* x, bint any_sign, Py_ssize_t width) noex
 
 
 cdef void report_flaw(
-    Block* block, const Instruction* check, const double* x, Py_ssize_t group
+    Block* block, int32_t fault, const double* x, bint any_sign, Py_ssize_t group
 ) noexcept nogil:
     cdef Py_ssize_t lane = 0
-    while not flaw(x[lane], check.op == CHECK_FINITE) >> 63:
+    while not flaw(x[lane], any_sign) >> 63:
         lane += 1
-    report(block, check.b, x[lane], block.clock[lane] if block.clock else block.time, lane, group)
+    report(block, fault, x[lane], block.clock[lane] if block.clock else block.time, lane, group)
 
 
 cdef inline double* row(double** spaces, int32_t operand) noexcept nogil:
@@ -326,8 +371,9 @@ cdef inline Py_ssize_t execute(
                 on_rows(now.op, row(spaces, now.out), x, width)
         elif now.op == WATCH:
             alarms += any_flaw(a, False, width)
-        elif now.op == GROW:
-            grow(row(spaces, now.out), a, row(spaces, now.b), width)
+        elif now.op == GEOMETRIC:
+            x = Operands(a, row(spaces, now.b), row(spaces, now.c), row(spaces, now.d), a)
+            geometric(row(spaces, now.out), x, block, now.e, group, shared)
         elif now.op < LEAVING:
             function(
                 now.op, row(spaces, now.out), a, row(spaces, now.b), row(spaces, now.c),
@@ -344,7 +390,7 @@ cdef inline Py_ssize_t execute(
             if block.tallies:
                 add_scaled(spaces[<int>TALLIES] + now.b * ROW, 1.0, a, width)
         elif any_flaw(a, False, width) if now.op == CHECK_RATE else any_flaw(a, True, width):
-            report_flaw(block, now, a, group)
+            report_flaw(block, now.b, a, now.op == CHECK_FINITE, group)
     return alarms
 
 

@@ -54,7 +54,7 @@ cdef class Stepper(Walker):
     cdef const double[::1] sizes
     cdef const Py_ssize_t[::1] infected
     cdef int64_t steps, longest_lag, idle_steps
-    cdef bint positive, milstein, binomial, timed
+    cdef bint positive, milstein, binomial, timed, has_steady_rates
     cdef double noise_step
 
     # The stretch under way.
@@ -109,6 +109,7 @@ cdef class Stepper(Walker):
         self.sizes = sizes
         self.noise_step = noise_step
         self.timed = timed
+        self.has_steady_rates = not timetables and self.around is None
         self.steps = course.ends[sizes.shape[0] - 1]
         self.cost += equations.cost + sum([part.cost for part in delays + timetables])
         cdef DelayLine line
@@ -124,6 +125,18 @@ cdef class Stepper(Walker):
             self.scaled_noise = self.allocate(equations.noises)
         if bridge is not None:
             self.noise_pieces = self.allocate(2 * equations.noises)
+
+    @property
+    def noises(self):
+        return self.equations.noises
+
+    def restart(self, Brownian brownian not None):
+        """Go back to the start of the course, with other noise."""
+        if brownian.noises != self.equations.noises:
+            raise ValueError("the noise does not fit the equations")
+        self.brownian = brownian
+        self.block.first = self.block.fault.number = self.overdrawn = 0
+        self.in_block = False
 
     cdef double share_done(self) noexcept:
         return self.block.step / <double>self.steps
@@ -441,6 +454,10 @@ cdef class Stepper(Walker):
         cdef double h = (end - start) * (0.5 * self.h)
         self.set_time(start, start // 2, True)
         self.drive(start // 2)
+        if self.has_steady_rates and not (cases or self.equations.couples):
+            if self.equations.heun_step(&self.block, self.x, self.spare, h):
+                self.block.time = self.time_at(end)
+                return 0
         cdef Py_ssize_t overdrawn = self.flow(self.x, self.stage, h, cases)
         self.set_time(end, (end - 1) // 2, True)
         self.drive((end - 1) // 2)

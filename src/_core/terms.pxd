@@ -49,7 +49,7 @@ cdef struct FlowStep:
     double h
     bint textbook
     bint capped
-    uint64_t overdrawn
+    uint64_t overdrawn  # a count if capped, and otherwise only its top bit
 
 
 cdef struct Drained:
@@ -68,8 +68,10 @@ cdef inline Drained drain(FlowStep* step, double held, double hazard, Shock shoc
     cdef double duration = step.h
     if step.textbook:
         return Drained(held * ((1.0 - share - shock.drag) + shock.kick), held, duration)
-    step.overdrawn += bits_of(1.0 - share) >> 63
-    if step.capped:
+    if not step.capped:
+        step.overdrawn |= bits_of(1.0 - share)
+    else:
+        step.overdrawn += bits_of(1.0 - share) >> 63
         duration = 1.0 / hazard if share > 1.0 else duration
         share = at_most(share, 1.0)
     return Drained(held - held * share, held, duration)

@@ -13,8 +13,18 @@ class UndefinedError(ValueError):
     """The quantity does not exist, or is not unique. The message says why."""
 
 
+class _Issued:
+    count = 0
+
+
+def warnings_issued() -> int:
+    """Count the warnings so far, filtered or not, to tell whether some work drew any."""
+    return _Issued.count
+
+
 def warn(message: str) -> None:
     """Warn at the line of the user's code that called the library."""
+    _Issued.count += 1
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "stochepi":

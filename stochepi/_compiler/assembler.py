@@ -93,9 +93,26 @@ class _Assembler:
         # What only one sum uses may be done by that sum's instruction.
         self.fused: dict[Expr, tuple[Op, tuple[Expr, ...]]] = {}
         self.skipped: set[Expr] = set()
+        self.faults: dict[Expr, int] = {}
+        self._fuse_geometric_noise([node for node in nodes if node.op == "grow"])
         for node in reversed(nodes):
             if node not in self.skipped and (parts := self._as_product_and_rest(node)):
                 self._fuse(node, *parts)
+
+    def _fuse_geometric_noise(self, growths: list[Expr]) -> None:
+        """Let a growth do its own exponent and the check of it, if that is c + increment·b."""
+        growths_by = collections.Counter(node.args[1] for node in growths)
+        for node in growths:
+            held, exponent = node.args
+            parts = exponent.op == "add" and self._as_product_and_rest(exponent)
+            if not parts or self.uses[exponent] != growths_by[exponent]:
+                continue
+            product, offset = parts
+            intensity, increment = sorted(product.args, key=lambda factor: factor.fast)
+            if increment.op == "increment" and not (intensity.fast or offset.fast):
+                self.skipped |= {exponent, product}
+                self.fused[node] = Op.GEOMETRIC, (increment, intensity, offset, held)
+                self.faults[node] = min((c.fault for c in self.checks[exponent]), default=0)
 
     def _is_private(self, node: Expr) -> bool:
         return node.fast and self.uses[node] == 1 and node not in self.checks
@@ -141,7 +158,10 @@ class _Assembler:
                 code.append([Op.FILL, self.places[node], self._scalar(node)])
             else:
                 op, args = self.fused.get(node) or (Op[node.op.upper()], args)
-                code.append([op, self.places[node], *self._operands(op, args)])
+                operands = self._operands(op, args)
+                if op == Op.GEOMETRIC:
+                    operands[_OPERANDS - 1] = self.faults[node]
+                code.append([op, self.places[node], *operands])
         for check in self.checks.get(node, ()):
             code.append([check.op, 0, self.places[node], check.fault])
         self.uses.subtract(args)

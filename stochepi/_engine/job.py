@@ -38,15 +38,16 @@ class Job:
         self.plan, self.done = plan, 0
         # Workers get numbers and never a distribution, since some of SciPy's do not pickle, and
         # others lose their parameters on the way without a word.
-        self._shipped = dataclasses.replace(plan.setup, distributions={})
+        self._shipped = plan.setup._replace(distributions={})
         self.scenarios, self.cells = plan.setup.sweep.size, cell_count(plan.setup)
         self.sampled = min(plan.paths, _SAMPLE_PATHS) if quantiles else 0
         self.bins = bin_count(self.sampled) if quantiles else 0
+        moments = 36 if plan.setup.antithetic else 12
         remedy = "keep fewer times with times="
         if quantiles:
             remedy += ", or pass quantiles=False"
         require_memory(
-            8 * self.scenarios * self.cells * (12 + self.sampled + 3 * self.bins),
+            8 * self.scenarios * self.cells * (moments + self.sampled + 3 * self.bins),
             f"the statistics of {self.scenarios * self.cells} quantities",
             remedy,
         )

@@ -1,8 +1,7 @@
 """A plan: everything about a run, fixed so that it can be done in any number of parts."""
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +27,7 @@ from .variation import Draws
 from .wiring import Wiring
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     # On the user's clock, with functions of time sampled. The description is before any sweep.
     description: Description
     sweep: Sweep
@@ -70,12 +68,12 @@ class Plan:
         return Paths(np.zeros(stop - start, np.int64), numbers, inputs)
 
     def with_setup(self, **changes: Any) -> "Plan":
-        return dataclasses.replace(self, setup=dataclasses.replace(self.setup, **changes))
+        return self._replace(setup=self.setup._replace(**changes))
 
     def keeping(self, steps: NDArray[Any]) -> "Plan":
         kept = np.array(steps, np.int64)
         t = self.setup.clock.origin + self.setup.grid.times_at(kept)
-        return dataclasses.replace(self.with_setup(kept=kept), t=t)
+        return self.with_setup(kept=kept)._replace(t=t)
 
     def origin(self, model: Described) -> Origin:
         """Gather what every result says of its run."""

@@ -57,8 +57,7 @@ class Paths:
         return Paths(self.scenarios[index], self.numbers[index], self.inputs.take(index))
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(NamedTuple):
     """What all of a run's paths share. It pickles, and holds no Python function.
 
     Its times, and those of its schedules, count from the clock's start.
@@ -84,9 +83,8 @@ class Setup:
     # skipping some at the start.
     merged_steps: int = 1
     skipped_steps: int = 0
-    carried_rows: tuple[
-        NDArray[np.intp], ...
-    ] = ()  # by variant, those that it takes of the inputs'
+    # By variant, the rows that it takes of the inputs' carried states.
+    carried_rows: tuple[NDArray[np.intp], ...] = ()
 
     @property
     def description(self) -> Description:

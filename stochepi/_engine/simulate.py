@@ -81,16 +81,21 @@ def require_output_memory(plan: Plan, copies: int = 1) -> None:
     )
 
 
+def empty_output(plan: Plan) -> Output:
+    setup, total = plan.setup, plan.total
+    return Output(
+        np.empty((len(setup.readout.series), plan.description.groups.size, len(plan.t), total)),
+        np.empty((setup.measure_count, total)),
+        np.zeros(total, np.uint8),
+    )
+
+
 def keep_paths(
     plan: Plan, workers: int, tick: Tick = lambda paths: None, gauges: Gauges | None = None
 ) -> tuple[Output, int]:
     """Return the output, and how many times an outflow was capped."""
     setup, total = plan.setup, plan.total
-    output = Output(
-        np.empty((len(setup.readout.series), plan.description.groups.size, len(plan.t), total)),
-        np.empty((setup.measure_count, total)),
-        np.zeros(total, np.uint8),
-    )
+    output = empty_output(plan)
 
     def run(task: slice, tick: Tick) -> int:
         paths = plan.between(task.start, task.stop)

@@ -166,7 +166,7 @@ def _onward(
         plan = planned(own, ensemble, whole.t)
         plan = plan.with_setup(carried_rows=_carried_rows(own, plan))
         states = np.column_stack([picked.found[k] for k in part])
-        plan = dataclasses.replace(plan, inputs=plan.inputs._replace(carried=states))
+        plan = plan._replace(inputs=plan.inputs._replace(carried=states))
         output, _ = keep_paths(plan, request.workers, lambda done: tick(done / whole.total))
         values[..., part] = output.values[:, :, 1:].reshape(*shape, scenarios, -1)
         fates[:, part], first_path = output.fates.reshape(scenarios, -1), first_path + len(part)

@@ -141,7 +141,7 @@ class Problem:
     @functools.cached_property
     def _started(self) -> tuple[Setup, Inputs]:
         """The plan's parts with the start worked out, which a loop of small filters would feel."""
-        setup = dataclasses.replace(self.plan.setup, rule=StartRule())
+        setup = self.plan.setup._replace(rule=StartRule())
         return setup, self.plan.inputs._replace(initial=self.plan.starts)
 
     def filters(

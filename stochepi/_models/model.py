@@ -24,12 +24,13 @@ from .._analysis.step_check import StepCheck, check_step
 from .._analysis.theorem import Theorem
 from .._analysis.theory import Theory, theorems_of
 from .._analysis.underflow import warn_of_underflow
-from .._checks.errors import warn
+from .._checks.errors import warn, warnings_issued
 from .._checks.records import Rebuilt, comparable, fields_of
 from .._checks.showing import brief
 from .._checks.validation import Floats, one_of
 from .._engine.checkpoint import Checkpoint
 from .._engine.plan import Plan, make_plan
+from .._engine.repeats import LastCall, plain_request
 from .._engine.request import Ensemble, Recording, Start, Stepping
 from .._engine.seeds import RNGLike
 from .._engine.simulate import simulate
@@ -211,7 +212,19 @@ class Model(Described, Rebuilt):
             If the step is too coarse, a textbook path goes negative or non-finite, or an infection
             that could return underflows to zero.
         """
-        clock = Clock.read(t_start)
+        request = plain_request(
+            initial,
+            times,
+            *(t_end, t_start, dt, paths, outputs, scheme, workers, first_path, increments),
+            *(antithetic, history, measures, sweep, draws, shared_noise, progress),
+        )
+        if repeat := self._last_call.borrow(request):
+            run, underflowed = repeat.run(self, rng)
+            self._last_call.give_back(request, repeat)
+            warn_of_underflow(self._theory, repeat.plan, underflowed)
+            return run
+
+        clock, warned = Clock.read(t_start), warnings_issued()
         plan = make_plan(
             self._wiring,
             self._read_start(initial, history, clock),
@@ -232,6 +245,9 @@ class Model(Described, Rebuilt):
         model = self._described_by(plan.description)
         run, underflowed = simulate(plan, model, worker_count(workers), progress)
         warn_of_underflow(self._theory, plan, underflowed)
+        # Another model means that a Python function was sampled, which may differ next time.
+        if request and model is self and not progress and warnings_issued() == warned:
+            self._last_call.remember(request, plan)
         return run
 
     def summarize(
@@ -672,6 +688,10 @@ class Model(Described, Rebuilt):
     @functools.cached_property
     def _wiring(self) -> Wiring:
         return Wiring(self._description)
+
+    @functools.cached_property
+    def _last_call(self) -> LastCall:
+        return LastCall()
 
     def _read_state(self, name: str, value: Any, optional: Sequence[str] = ()) -> Floats:
         given, rule = self._read_initial(name, value, optional)

@@ -68,8 +68,13 @@ class Readout:
         return TIME in in_order(nodes) or not scheduled.isdisjoint(labels(nodes, "parameter"))
 
 
+@functools.lru_cache(maxsize=1024)
+def _sum_of(stages: tuple[str, ...]) -> Expr:
+    return total(map(state, stages))
+
+
 def readout_of(description: Description, outputs: Outputs) -> Readout:
-    series = {name: total(map(state, stages)) for name, stages in description.shown.items()}
+    series = {name: _sum_of(stages) for name, stages in description.shown.items()}
     if not outputs:
         return Readout(series, (), (), is_state=not description.stages)
     reader = _OutputReader(description)

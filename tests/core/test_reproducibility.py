@@ -59,6 +59,10 @@ DIGESTS = """
                 start = start_of(model)
                 run = model.simulate(start, 300 * dt, dt=dt, paths=75, scheme=scheme, rng=1)
                 print(name, scheme, hashlib.sha256(stacked(run).tobytes()).hexdigest())
+        for version in (model, model.to_custom()):
+            options = {"antithetic": True, "increments": "three-point", "paths": 76, "rng": 1}
+            run = version.simulate(start_of(model), 3, dt=0.01, **options)
+            print(name, "less work", hashlib.sha256(stacked(run).tobytes()).hexdigest())
 """
 
 

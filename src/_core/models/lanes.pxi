@@ -114,11 +114,12 @@ cdef inline Py_ssize_t flow_lanes(
         p = rates_of(rates, i, shared)
         x = state_of(state + i)
         scatter(flow(p, x, NO_SHOCKS, &step), out + i)
-    return step.overdrawn
+    return step.overdrawn if capped else step.overdrawn >> 63
 
 
 cdef inline bint mean_lanes(
-    const double* rates, const double* state, const double* start, OwnRows out, double h
+    const double* rates, const double* state, const double* start, OwnRows out, double h,
+    bint twice,
 ) noexcept nogil:
     """For a full block with shared rates. False if a compartment is overdrawn."""
     cdef FlowStep step = FlowStep(h, False, False, 0)
@@ -126,9 +127,11 @@ cdef inline bint mean_lanes(
     cdef Py_ssize_t i, k
     for i in range(LANES):
         x = flow(rates_of(rates, i, True), state_of(state + i), NO_SHOCKS, &step)
+        if twice:
+            x = flow(rates_of(rates, i, True), x, NO_SHOCKS, &step)
         for k in range(fields(x) - 1):
             out[k * ROW + i] = mean_of((<double*>&x)[k], start[k * ROW + i])
-    return not step.overdrawn
+    return not step.overdrawn >> 63
 
 
 cdef inline bint noise_lanes(
@@ -329,10 +332,13 @@ cdef class LaneEquations(Equations):
         for group in range(self.groups):
             if not mean_lanes(
                 block.rates + group * self.rates * ROW, x + group * size, start + group * size,
-                out + group * size, h,
+                out + group * size, h, False,
             ):
                 return False
         return True
+
+    cdef bint heun_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
+        return self.groups == 1 and is_uniform(block) and mean_lanes(block.rates, x, x, out, h, True)
 
     cdef void three_point_step(
         self, Block* block, const double* x, double* out, double h
