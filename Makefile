@@ -1,3 +1,4 @@
+SHELL := bash
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -5,6 +6,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 CORE := $(wildcard src/_core/*.* src/_core/*/*.*)
 
 .PHONY: demo gallery docs test test-slow audit calibrate lint bench wheel-test sanitize clean
+.PHONY: test-oldest test-clang cross
 
 demo: $(VENV)/has-plot
 	$(BIN)/python examples/demo.py
@@ -45,6 +47,15 @@ wheel-test: $(VENV)/has-lint
 sanitize: $(VENV)/has-test
 	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/sanitize --numprocesses 2
 
+test-oldest:
+	PYTHON=$(PYTHON) bash .ci/oldest --numprocesses auto --maxprocesses 4
+
+test-clang: $(VENV)/built
+	BUILD_PYTHON=$(abspath $(BIN))/python bash .ci/clang
+
+cross: $(VENV)/has-cross
+	$(BIN)/python .ci/cross.py
+
 clean:
 	rm -rf $(VENV) build dist stochepi.egg-info
 	find stochepi -name '*.so' -delete
@@ -53,7 +64,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: setup.py pyproject.toml $(CORE) | $(BIN)/python
-	$(BIN)/python -m pip install --editable .
+	@echo "stochepi: installing the build tools"
+	@set -o pipefail; $(BIN)/python -m pip install --verbose --editable . 2>&1 \
+	    | tee $(VENV)/build.log | grep --line-buffered -o 'stochepi: .*' \
+	    || { tail -n 60 $(VENV)/build.log; exit 1; }
 	touch $@
 
 # Installing the extra by name finds the package already built, and adds only what it lacks.

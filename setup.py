@@ -1,10 +1,13 @@
 """Builds src/_core as stochepi._core: translated to C once, compiled once per instruction set.
 
 STOCHEPI_CHECKED=1 builds with Cython's bounds checks and AddressSanitizer.
+STOCHEPI_BUILD=avx2 builds that instruction set alone, in about half the time.
 """
 
+import itertools
 import os
 import shutil
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -15,6 +18,7 @@ from setuptools.command.build_ext import build_ext
 PACKAGE = "stochepi._core"
 SOURCES = Path("src/_core")
 CHECKED = os.environ.get("STOCHEPI_CHECKED") == "1"
+ONLY = os.environ.get("STOCHEPI_BUILD")
 STAGE = Path("build/checked-sources" if CHECKED else "build/sources")
 MEMORYVIEW_SUPPORT = f"{PACKAGE}._memoryviews"
 
@@ -24,15 +28,25 @@ SCALAR_MODULES = {
     *("tails", "walker"),
 }
 
+# These only connect Python to the kernels, and optimising them would only lengthen the build.
+GLUE_MODULES = {"_memoryviews", "cpu", "equations"}
+
 PLATFORM = sysconfig.get_platform()
 MSVC = PLATFORM.startswith("win")
 INSTRUCTION_SETS: dict[str, list[str]] = {"baseline": []}
-if PLATFORM.endswith("x86_64") and not MSVC:
+if PLATFORM == "win-amd64":
+    INSTRUCTION_SETS["avx2"] = ["/arch:AVX2"]
+# MinGW's GCC does not align the stack for wide vectors.
+elif PLATFORM.endswith("x86_64") and not PLATFORM.startswith("mingw"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2"]
     INSTRUCTION_SETS["avx512"] = [
         *("-mavx512f", "-mavx512dq", "-mavx512bw", "-mavx512vl"),
         "-mprefer-vector-width=512",
     ]
+if ONLY:
+    if ONLY not in INSTRUCTION_SETS:
+        sys.exit(f"STOCHEPI_BUILD must be one of {', '.join(INSTRUCTION_SETS)}; got {ONLY!r}")
+    INSTRUCTION_SETS = {ONLY: INSTRUCTION_SETS[ONLY]}
 
 # No fused multiply-add and no reassociation: every build must round alike.
 COMPILE_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
@@ -44,6 +58,12 @@ if MSVC:
 elif CHECKED:
     COMPILE_FLAGS += ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
     LINK_FLAGS += ["-fsanitize=address"]
+
+
+def report(progress: str) -> None:
+    """`pip install --verbose` shows these lines, and the Makefile picks them out."""
+    sys.stdout.write(f"stochepi: {progress}\n")
+    sys.stdout.flush()
 
 
 def translate() -> list[Extension]:
@@ -59,6 +79,7 @@ def translate() -> list[Extension]:
         if source.suffix == ".pyx":
             modules.append(Extension(f"{PACKAGE}.{source.stem}", [copy]))
     modules[0].sources = [str(package / "_memoryviews.c")]
+    report("translating the core to C")
     return cythonize(
         modules,
         include_path=[str(STAGE)],
@@ -80,7 +101,7 @@ def builds_of(module: Extension) -> list[Extension]:
     stem = module.name.rpartition(".")[2]
     (c_file,) = module.sources
     if stem in SCALAR_MODULES:
-        return [compiled(module.name, c_file, [])]
+        return [compiled(module.name, c_file, ["-O1"] if stem in GLUE_MODULES and not MSVC else [])]
     builds = []
     for name, flags in INSTRUCTION_SETS.items():
         # A source file each, or the builds would share one object file.
@@ -106,6 +127,11 @@ class BuildCore(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or os.cpu_count()
+        self.finished = itertools.count(1)
+
+    def build_extension(self, extension: Extension) -> None:
+        super().build_extension(extension)
+        report(f"compiled {next(self.finished)} of {len(self.extensions)} modules")
 
     def copy_extensions_to_source(self) -> None:
         for name in INSTRUCTION_SETS:

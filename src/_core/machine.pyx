@@ -56,6 +56,9 @@ cpdef enum Op:
     CHECK_RATE     # fault number b if a is negative or not finite
     CHECK_FINITE   # the same, for any sign
 
+cdef enum:
+    SPACE_COUNT = 16
+
 # An operand is a row's offset in bytes, a multiple of SPACES, plus the space that the row is in.
 cpdef enum Space:
     STATE
@@ -69,7 +72,7 @@ cpdef enum Space:
     COUPLED
     CLOCK
     PROCESSES
-    SPACES = 16
+    SPACES = SPACE_COUNT
 
 
 # Which of an instruction's operands depend on no state. Where the lanes share their rates, these are
@@ -451,7 +454,7 @@ cdef class Program:
         cdef Py_ssize_t alarms = 0, group
         # Under the exact scheme each lane has its own time, and so its own rates.
         cdef bint shared = block.shared_rates and block.clock == NULL
-        cdef double* spaces[SPACES]
+        cdef double* spaces[SPACE_COUNT]
         spaces[<int>TEMPORARY] = self.temporary.data
         spaces[<int>SHARED_NOISE] = <double*>block.noise
         spaces[<int>CLOCK] = block.clock

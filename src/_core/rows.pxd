@@ -3,6 +3,10 @@
 cdef extern from *:
     """
     typedef double *__restrict stochepi_rows;
+    /* Visual C++ before 2022 would fuse multiplications and additions in the AVX2 build. */
+    #if defined(_MSC_VER) && !defined(__clang__)
+    #pragma fp_contract(off)
+    #endif
     """
     # Rows that no other argument reaches. Without this promise a lane loop does not vectorise.
     ctypedef double* OwnRows "stochepi_rows"

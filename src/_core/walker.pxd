@@ -6,22 +6,26 @@ from .recorder cimport Recorder
 from .rows cimport Parts
 from .surroundings cimport Surroundings
 
-cdef extern from "<time.h>" nogil:
-    struct timespec:
-        long tv_sec
-        long tv_nsec
-    int timespec_get(timespec* now, int base)
-    const int TIME_UTC
+cdef extern from *:
+    """
+    /* Newer calls than these are missing from the oldest macOS that Python runs on. */
+    #ifdef _WIN32
+    #include <time.h>
+    static CYTHON_INLINE double stochepi_seconds(void) { return (double)clock() / CLOCKS_PER_SEC; }
+    #else
+    #include <sys/time.h>
+    static CYTHON_INLINE double stochepi_seconds(void) {
+        struct timeval now;
+        gettimeofday(&now, NULL);
+        return (double)now.tv_sec + 1e-6 * (double)now.tv_usec;
+    }
+    #endif
+    """
+    double clock "stochepi_seconds"() noexcept nogil
 
 cdef enum:
     # Work is counted in lanes of rows. The clock is read about every 50 µs of it.
     WORK_PER_CLOCK_READING = 1 << 18
-
-
-cdef inline double clock() noexcept nogil:
-    cdef timespec now
-    timespec_get(&now, TIME_UTC)
-    return now.tv_sec + 1e-9 * now.tv_nsec
 
 
 # The part of a course that a block takes: to the kept times from number `first` to `last`. Unless

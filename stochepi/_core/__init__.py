@@ -15,6 +15,11 @@ def _choose_instruction_set() -> str:
             "installed instead, start Python from another folder."
         ) from None
     usable: list[str] = [name for name in cpu.supported() if Path(__path__[0], name).is_dir()]
+    if not usable:
+        raise ImportError(
+            "this copy of stochepi was built with STOCHEPI_BUILD for an instruction set that this "
+            "processor lacks. Install it again without that variable."
+        )
     wanted = os.environ.get("STOCHEPI_SIMD") or usable[-1]
     if wanted not in usable:
         raise ImportError(

@@ -53,7 +53,7 @@ cdef class Kernel(Equations):
         self.rate_names = rate_names
         self.rates = len(rate_names)
         self.uses_time = uses_time
-        self.couples = self.prepares = len(mixings)
+        self.couples = self.prepares = len(mixings) > 0
         self.operands = programs["operands"]
         self.step = programs["step"]
         self.careful_step = programs.get("careful_step")
