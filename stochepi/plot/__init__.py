@@ -3,6 +3,8 @@
 Each function draws on ``ax``, or on a new figure, and returns the axes. None changes a global
 setting. With groups, ``group`` is a group's number or label, and by default they are added up.
 After a sweep, ``scenario`` is a label, or one for each of its axes. Failed paths are left out.
+With ``panels=True`` a plot of series returns an array of axes: one for each compartment, or for
+each group when one compartment is named.
 """
 
 from .._checks.records import publish

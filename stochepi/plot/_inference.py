@@ -11,9 +11,12 @@ from .._inference.posterior import Posterior
 from .._inference.result import Inferred
 from .._inference.runs import report_name
 from .._system.measures import as_tuple
-from ._canvas import COLOURS, Key, axes_for, colours, literal, matplotlib
-from ._selection import series_of
-from ._series import along, draw_bands, finish
+from ._canvas import axes_for, literal, matplotlib
+from ._colours import BLUE, ramp
+from ._key import Key
+from ._panels import along, draw_series
+from ._selection import Series
+from ._series import bands_painter
 
 
 def _require(result: Any, kind: type, source: str) -> None:
@@ -25,9 +28,10 @@ def fitted(
     result: Inferred,
     series: str | Sequence[str] | None = None,
     *,
-    levels: Sequence[float] = (0.5, 0.95),
+    levels: Sequence[float] | None = None,
     paths: int = 400,
     group: Any = None,
+    panels: bool = False,
     ax: Any = None,
 ) -> Any:
     """The data, over bands of the reports that the fitted hidden paths would give.
@@ -39,21 +43,26 @@ def fitted(
         By default the data's columns. A compartment or a process shows that hidden state instead.
     paths : int
         How many hidden paths the bands rest on.
+    levels, group, panels
+        As in :func:`fan`.
     """
     _require(result, Inferred, "filter, maximize or sample")
     run = result.hidden_paths(integer("paths", paths, 1), rng=result.seed, progress=False)
     hidden = list(run)[: -len(data := result.likelihood.data.columns)]
     columns = {report_name(column, hidden): values for column, values in data.items()}
-    chosen, name = series_of(run, list(columns) if series is None else series, group, None)
-    ax, key = axes_for(ax), Key()
-    draw_bands(ax, key, run, chosen, levels)
-    for one, colour in zip(chosen, colours(len(chosen)), strict=True):
-        if one.compartment in columns:
-            ink = "0.1" if len(chosen) == 1 else colour
-            ax.plot(along(run), columns[one.compartment], "o", color=ink, ms=2.5, zorder=3)
-    if any(one.compartment in columns for one in chosen):
-        key.line("reported", color="0.1", ls="", marker="o", ms=2.5)
-    return finish(ax, key, name, run)
+    paint_bands = bands_painter(run, levels)
+    wanted = list(columns) if series is None else series
+
+    def paint(ax: Any, key: Key, chosen: list[Series], colours: list[Any]) -> None:
+        paint_bands(ax, key, chosen, colours)
+        for one, colour in zip(chosen, colours, strict=True):
+            if one.compartment in columns:
+                ink = "0.1" if len(chosen) == 1 else colour
+                ax.plot(along(run), columns[one.compartment], "o", color=ink, ms=2.5, zorder=3)
+        if any(name in columns for name in as_tuple(wanted)):
+            key.line("reported", color="0.1", ls="", marker="o", ms=2.5)
+
+    return draw_series(paint, run, wanted, group=group, scenario=None, panels=panels, ax=ax)
 
 
 def profile(fit: Fit, name: str, *, level: float = 0.95, ax: Any = None) -> Any:
@@ -62,13 +71,11 @@ def profile(fit: Fit, name: str, *, level: float = 0.95, ax: Any = None) -> Any:
     low, high = fit.interval(name, level := real("level", level))
     values, heights, errors = profile_of(fit, name).T
     ax, key, seen = axes_for(ax), Key(), heights > heights.max() - 12
-    ax.axvspan(low, high, color=COLOURS[0], alpha=0.15, lw=0)
-    ax.errorbar(
-        values[seen], heights[seen], 2 * errors[seen], fmt="o-", color=COLOURS[0], ms=3, lw=1
-    )
+    ax.axvspan(low, high, color=BLUE, alpha=0.15, lw=0)
+    ax.errorbar(values[seen], heights[seen], 2 * errors[seen], fmt="o-", color=BLUE, ms=3, lw=1)
     ax.axvline(fit.estimate[name], color="0.1", ls="--", lw=1.1)
     key.line("estimate", color="0.1", ls="--", lw=1.1)
-    key.area(f"{100 * level:g}% interval", facecolor=COLOURS[0], alpha=0.15)
+    key.area(f"{100 * level:g}% interval", facecolor=BLUE, alpha=0.15)
     return key.draw(ax, name, "Log-likelihood")
 
 
@@ -87,7 +94,7 @@ def traces(posterior: Posterior, names: str | Sequence[str] | None = None) -> An
     )
     for ax, name in zip(axes[:, 0], chosen, strict=True):
         draws = posterior.draws[name]
-        for chain, colour in zip(draws, colours(len(draws)), strict=True):
+        for chain, colour in zip(draws, ramp(len(draws)), strict=True):
             ax.plot(chain, color=colour, lw=0.5, alpha=0.8)
         ax.set_ylabel(literal(name))
         ax.margins(x=0)
@@ -107,12 +114,10 @@ def pairs(posterior: Posterior, names: str | Sequence[str] | None = None) -> Any
         if column > row:
             ax.set_axis_off()
         elif column == row:
-            ax.hist(values[row], bins=30, color=COLOURS[0])
+            ax.hist(values[row], bins=30, color=BLUE)
             ax.set_yticks([])
         else:
-            ax.plot(
-                values[column], values[row], ".", color=COLOURS[0], ms=2, alpha=0.2, rasterized=True
-            )
+            ax.plot(values[column], values[row], ".", color=BLUE, ms=2, alpha=0.2, rasterized=True)
             ax.tick_params(labelleft=column == 0)
     for k, name in enumerate(chosen):
         axes[-1, k].set_xlabel(literal(name))

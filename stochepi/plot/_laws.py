@@ -14,7 +14,9 @@ from .._results.result import clock_of
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
-from ._canvas import COLOURS, Key, axes_showing, colours
+from ._canvas import axes_showing
+from ._colours import GREY, colour_of, shades
+from ._key import MOST_LISTED, Key
 from ._selection import (
     Series,
     describes_its_paths,
@@ -100,11 +102,12 @@ def histogram(
     require_room("bins", range(bins) if isinstance(bins, int | np.integer) else bins)
     counts, edges = np.histogram(sample, bins, _span(sample))
     ax, key = axes_showing(read_result(result), ax), Key()
-    ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color=COLOURS[0], alpha=0.55)
+    colour = colour_of(read_result(result), compartment)
+    ax.stairs(counts / np.diff(edges) / len(sample), edges, fill=True, color=colour, alpha=0.55)
     if law:
         x = np.linspace(edges[0], edges[-1], 400)
         ax.plot(x, law.pdf(x), color="0.1", lw=1.4)
-        key.area("simulated", facecolor=COLOURS[0], alpha=0.55)
+        key.area("simulated", facecolor=colour, alpha=0.55)
         key.line(label, color="0.1", lw=1.4)
     return key.draw(ax, f"{name} ({when})", "Density")
 
@@ -133,7 +136,8 @@ def qq(
     else:
         expected = _read_law(law).ppf(levels)
     ax = axes_showing(read_result(result), ax)
-    ax.plot(expected, np.quantile(sample, levels, method="hazen"), "o", ms=2.5, color=COLOURS[0])
+    colour = colour_of(read_result(result), compartment)
+    ax.plot(expected, np.quantile(sample, levels, method="hazen"), "o", ms=2.5, color=colour)
     ax.plot(expected[[0, -1]], expected[[0, -1]], color="0.1", ls="--", lw=1)
     return Key().draw(
         ax, "Normal quantile" if law is None else "Quantile of the law", f"{name} ({when})"
@@ -158,8 +162,11 @@ def densities(
     if not samples:
         raise ValueError("times must have at least one time; got none")
     ax, key = axes_showing(read_result(result), ax), Key()
-    for k, ((sample, when), colour) in enumerate(zip(samples, colours(len(samples)), strict=True)):
-        style = {"color": colour, "ls": _DASHES[k % len(_DASHES)], "lw": 1.5}
+    colours = shades(colour_of(read_result(result), compartment), len(samples))
+    if is_crowded := len(samples) > MOST_LISTED:
+        key.scale(colours, [when for _, when in samples])
+    for k, ((sample, when), colour) in enumerate(zip(samples, colours, strict=True)):
+        style = {"color": colour, "ls": "-" if is_crowded else _DASHES[k % len(_DASHES)], "lw": 1.5}
         low, high = _span(sample)
         if low <= sample.min() == sample.max() or np.ptp(sample) < 1e-6 * (high - low):
             ax.axvline(sample[0], **style)
@@ -169,7 +176,8 @@ def densities(
             estimate = gaussian_kde(sample[sample <= high + size] / size)
             x = np.linspace(max(low / size - 0.05, 0), high / size + 0.05, 300)
             ax.plot(x * size, (estimate(x) + estimate(-x)) / size, **style)
-        key.line(when, **style)
+        if not is_crowded:
+            key.line(when, **style)
     ax.set_ylim(bottom=0)
     return key.draw(ax, name, "Density")
 
@@ -205,7 +213,7 @@ def phase(
     cloud = cloud[:, np.random.default_rng(0).permutation(cloud.shape[1])[:_MOST_POINTS]]
     ax, key = axes_showing(result, ax), Key()
     alpha = min(1.0, 25 / cloud.shape[1] ** 0.5)
-    ax.plot(*cloud, ".", ms=2, mew=0, color=COLOURS[0], alpha=alpha, rasterized=True)
+    ax.plot(*cloud, ".", ms=2, mew=0, color=GREY, alpha=alpha, rasterized=True)
     if (outline := _ellipse(cloud)) is not None:
         ax.plot(*outline, color="0.1", ls="--", lw=1)
         key.line("95% of states", color="0.1", ls="--", lw=1)
@@ -213,7 +221,7 @@ def phase(
         with contextlib.suppress(UndefinedError):
             endemic = result.model.endemic_equilibrium()
             point = endemic or result.model.disease_free_equilibrium()
-            style = {"marker": "X", "ms": 8, "ls": "", "color": COLOURS[1], "mec": "white"}
+            style = {"marker": "X", "ms": 8, "ls": "", "color": "k", "mec": "white"}
             ax.plot(part_of(point, first, result), part_of(point, second, result), **style)
             key.line(f"{'endemic' if endemic else 'disease-free'} equilibrium", **style)
     return key.draw(ax, x_name, y_name)

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._analysis.invasion_map import InvasionMap
 from .._checks.validation import Floats, shown
-from ._canvas import Key, axes_for, matplotlib
+from ._canvas import axes_for, matplotlib
+from ._key import Key
 
 
 def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
@@ -71,7 +72,43 @@ def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
             if not proved.all():
                 ax.contour(x, y, proved[order].T * 1.0, [0.5], colors="0.3", linewidths=0.5)
             key.area(label, facecolor="white", edgecolor="k", lw=0.5, hatch=hatch + hatch[0])
+    _label_region(ax, x, y, value < 0, "dies out")
+    _label_region(ax, x, y, value > 0, "invades")
     return key.draw(ax, *rates.axes, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+
+def _label_region(ax: Any, x: Floats, y: Floats, region: Any, text: str) -> None:
+    """Name a region, which is a mask shaped (y, x), at the point furthest from its edges."""
+    from scipy.ndimage import distance_transform_edt
+
+    if not region.any():
+        return
+    # Measured on the page, since the values may be uneven or on a log scale.
+    pixels = np.linspace(0, 1, 101)
+    nearest = []
+    for axis, values in ((ax.yaxis, y), (ax.xaxis, x)):
+        places = axis.get_transform().transform(values.astype(float))
+        places = (places - places[0]) / np.ptp(places)
+        nearest.append(np.abs(pixels[:, None] - places).argmin(axis=1))
+    # A label is about twice as wide as it is high.
+    depth = distance_transform_edt(np.pad(region[np.ix_(*nearest)], 1), (1, 0.5))[1:-1, 1:-1]
+    if not depth.any():
+        return
+    deepest = np.argwhere(depth == depth.max())
+    row, column = deepest[len(deepest) // 2]
+    point = np.array([pixels[column], pixels[row]])
+    # A region too thin for its label gets a pointer.
+    fits = depth.max() >= 5
+    ax.annotate(
+        text,
+        point,
+        point if fits else point + np.where(point < 0.5, 0.16, -0.16),
+        xycoords="axes fraction",
+        ha="center",
+        va="center",
+        bbox={"boxstyle": "round", "facecolor": "white", "edgecolor": "none", "alpha": 0.9},
+        arrowprops=None if fits else {"arrowstyle": "->"},
+    )
 
 
 def _scale(values: Floats) -> str:

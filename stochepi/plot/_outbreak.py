@@ -7,7 +7,9 @@ import numpy as np
 
 from .._analysis.outbreak.result import Outbreak
 from .._checks.validation import integer, shown
-from ._canvas import COLOURS, Key, axes_for
+from ._canvas import axes_for
+from ._colours import GREY, RED
+from ._key import Key
 
 
 def sizes(outbreak: Outbreak, *, bins: int = 60, ax: Any = None) -> Any:
@@ -26,7 +28,7 @@ def sizes(outbreak: Outbreak, *, bins: int = 60, ax: Any = None) -> Any:
     edges = np.arange(0, largest + width + 1, width) - 0.5
     ax, key, below = axes_for(ax), Key(), np.zeros(len(edges) - 1)
     kinds = (("died out early", ~outbreak.took_off), ("took off", outbreak.took_off))
-    for (label, chosen), colour in zip(kinds, COLOURS, strict=False):
+    for (label, chosen), colour in zip(kinds, (GREY, RED), strict=True):
         if chosen.any():
             shares = 100 * np.histogram(outbreak.size[chosen], edges)[0] / paths
             ax.stairs(below + shares, edges, baseline=below, fill=True, color=colour)

@@ -22,14 +22,17 @@ from .._system.rewriting import without_noise
 
 # A summary stands in for its paths with at most this many of its quantiles.
 _QUANTILES = 1000
+# Of a sweep over several parameters, whose scenarios have no order for a colour bar to show.
 _MOST_SCENARIOS = 12
+# By default the infected get at least this share of the height of a plot.
+LEAST_SHARE = 0.25
 
 
 class Series(NamedTuple):
     compartment: str
     group: int | None  # None for the total
     scenario: tuple[int, ...]
-    label: str
+    label: str  # its group and scenario, where several are drawn
 
 
 def read_result(result: Any, *, paths: bool = False) -> Any:
@@ -44,7 +47,8 @@ def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
     """List the chosen scenario, or else all, each with its label."""
     axes = {name: labels.tolist() for name, labels in result.axes.items()}
     if scenario is None:
-        if (count := np.prod([len(labels) for labels in axes.values()])) > _MOST_SCENARIOS:
+        count = np.prod([len(labels) for labels in axes.values()])
+        if len(axes) > 1 and count > _MOST_SCENARIOS:
             raise ValueError(f"scenario must choose among the {count} scenarios of {list(axes)}")
         chosen = list(itertools.product(*(range(len(labels)) for labels in axes.values())))
     else:
@@ -64,8 +68,13 @@ def scenarios_of(result: Result, scenario: Any) -> dict[tuple[int, ...], str]:
     }
 
 
+def group_label(result: Result, number: int) -> str:
+    label = description_of(result.model).groups.names[number]
+    return label if isinstance(label, str) else f"group {number}"
+
+
 def series_of(
-    result: Result, compartments: Any, group: Any, scenario: Any
+    result: Result, compartments: Any, group: Any, scenario: Any, *, name_group: bool = True
 ) -> tuple[list[Series], str]:
     """List the combinations asked for, labelled by what differs, and name what they share."""
     model = description_of(result.model)
@@ -76,7 +85,7 @@ def series_of(
         if compartments is None
         else as_tuple(compartments)
     )
-    names = [one_of("compartment", name, known) for name in wanted]
+    names = list(dict.fromkeys(one_of("compartment", name, known) for name in wanted))
     groups: dict[int | None, str] = {None: "all groups" if model.groups.size > 1 else ""}
     if group is not None and model.groups.count:
         if compartments is None:
@@ -84,24 +93,35 @@ def series_of(
         elif totals := [name for name in names if not has_groups(result, name)]:
             raise ValueError(f"group must be None for {totals[0]}, which is a total")
     if group is not None:
-        labels = model.groups.names
-        groups = {
-            k: labels[k] if isinstance(labels[k], str) else f"group {k}"
-            for k in model.groups.numbers_of(as_tuple(group)).tolist()
-        }
-    choices: list[dict[Any, str]] = [
-        {name: name for name in names},
-        groups,
-        scenarios_of(result, scenario),
-    ]
-    if not all(choices):
+        numbers = model.groups.numbers_of(as_tuple(group)).tolist()
+        groups = {k: group_label(result, k) if name_group else "" for k in numbers}
+    scenarios = scenarios_of(result, scenario)
+    if not (names and groups and scenarios):
         raise ValueError("there is nothing to draw: compartments and group must not be empty")
-    series = [
-        Series(*keys, ", ".join(c[k] for c, k in zip(choices, keys, strict=True) if len(c) > 1))  # type: ignore[call-arg]
-        for keys in itertools.product(*choices)
-    ]
-    common = [next(iter(choice.values())) if len(choice) == 1 else "" for choice in choices]
-    return series, ", ".join(filter(None, [common[0] or "Population", *common[1:]]))
+    series = []
+    for name, k, at in itertools.product(names, groups, scenarios):
+        differing = [groups[k]] if len(groups) > 1 else []
+        differing += [scenarios[at]] if len(scenarios) > 1 else []
+        series.append(Series(name, k, at, ", ".join(differing)))
+    shared = [names[0] if len(names) == 1 else "Population"]
+    for labels in (list(groups.values()), list(scenarios.values())):
+        if len(labels) == 1 and labels[0]:
+            shared.append(labels[0])
+    return series, ", ".join(shared)
+
+
+def dwarfing(result: Any, series: list[Series]) -> list[str]:
+    """Name the series that would flatten the infected if they shared an axis with them."""
+    heights: dict[str, float] = {}
+    for one in series:
+        if isinstance(result, Run):
+            upper = np.quantile(values_of(result, one, 100), 0.975, axis=0)
+        else:
+            upper = law_of(result, one).quantile(0.975)
+        heights[one.compartment] = max(heights.get(one.compartment, 0.0), upper.max())
+    infected = description_of(result.model).shown_infected
+    peak = max((heights.get(name, 0.0) for name in infected), default=0.0)
+    return [name for name, height in heights.items() if 0 < peak < LEAST_SHARE * height]
 
 
 def one_series(result: Result, compartment: Any, group: Any, scenario: Any) -> tuple[Series, str]:

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._analysis.invasion import InvasionRate, with_error
-from .._checks.dates import as_dates
 from .._checks.errors import UndefinedError
 from .._checks.validation import LARGEST, Floats, flag, integer, real, real_array
-from .._results.result import Result, clock_of, measure_named
+from .._results.result import clock_of, measure_named
 from .._results.run import Run
 from .._results.summary import Summary
 from .._system.description import description_of
-from ._canvas import Key, axes_showing, colours, darker, matplotlib
+from ._canvas import axes_showing, matplotlib
+from ._colours import GREY, colour_of, darker, ramp
+from ._key import MOST_LISTED, Key
+from ._panels import Painter, along, draw_series, label_axes
 from ._selection import (
     Series,
     describes_its_paths,
@@ -55,23 +57,6 @@ def _how_many(drawn: int, run: Run) -> str:
     return "1 path" if drawn == 1 else f"{drawn:,} paths"
 
 
-def along(result: Result, times: Floats | None = None) -> Any:
-    """Give the kept times, or some others, as the axis shows them."""
-    clock, times = clock_of(result), result.t if times is None else times
-    return as_dates(clock.start + times).astype("datetime64[ms]") if clock.dated else times
-
-
-def finish(ax: Any, key: Key, y: str, result: Result) -> Any:
-    ax.margins(x=0)
-    if not clock_of(result).dated:
-        return key.draw(ax, "Time", y)
-    dates = matplotlib("dates")
-    ax.xaxis_date()
-    ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    return key.draw(ax, "Date", y)
-
-
 def paths(
     run: Run,
     compartments: Compartments = None,
@@ -80,6 +65,7 @@ def paths(
     deterministic: bool = True,
     group: Any = None,
     scenario: Any = None,
+    panels: bool = False,
     ax: Any = None,
 ) -> Any:
     """Sample paths, over the solution without noise.
@@ -88,79 +74,88 @@ def paths(
     ----------
     run : Run
     compartments : str or sequence of str, optional
-        Their names, or those of outputs. By default all.
+        Their names, or those of outputs. By default all, but for any so large that they would
+        flatten the infected.
     count : int
         The most paths to draw.
     deterministic : bool
         Whether to add the solution without noise. It is left out after a sweep or draws.
     group : int, str or a sequence of them, optional
         Several are drawn side by side.
+    panels : bool
+        Return an array of axes: one for each compartment, or for each group when one compartment
+        is named. ``ax`` may then hold that many.
     """
     run, count = _over_time(run, paths=True), integer("count", count, 1)
-    series, name = series_of(run, compartments, group, scenario)
     quiet = None
     if flag("deterministic", deterministic) and describes_its_paths(run):
         quiet = run_without_noise(run)
-    ax, key = axes_showing(run, ax), Key()
-    for one, colour in zip(series, colours(len(series)), strict=True):
-        _draw_paths(ax, along(run), values := values_of(run, one, count), colour)
-        key.colour(colour, one.label)
+
+    def paint(ax: Any, key: Key, series: list[Series], colours: list[Any]) -> None:
+        for one, colour in zip(series, colours, strict=True):
+            _draw_paths(ax, along(run), values := values_of(run, one, count), colour)
+            if quiet:
+                solution = values_of(quiet, one)[0]
+                ax.plot(along(run), solution, color=darker(colour), ls="--", lw=1.1, zorder=3)
+        key.line(_how_many(len(values), run), lw=0.9, color=key.ink(colours))
         if quiet:
-            ax.plot(
-                along(run),
-                values_of(quiet, one)[0],
-                color=darker(colour),
-                ls="--",
-                lw=1.1,
-                zorder=3,
-            )
-    key.line(_how_many(len(values), run), lw=0.9, color=colour if len(series) == 1 else "0.5")
-    if quiet:
-        key.line("without noise", color="0.1", ls="--", lw=1.1)
-    return finish(ax, key, name, run)
+            key.line("without noise", color="0.1", ls="--", lw=1.1)
+
+    return draw_series(
+        paint, run, compartments, group=group, scenario=scenario, panels=panels, ax=ax
+    )
 
 
 def fan(
     result: Run | Summary,
     compartments: Compartments = None,
     *,
-    levels: Sequence[float] = (0.5, 0.95),
+    levels: Sequence[float] | None = None,
     group: Any = None,
     scenario: Any = None,
+    panels: bool = False,
     ax: Any = None,
 ) -> Any:
     """The median, and bands that hold these shares of the paths at each time.
 
-    Several compartments, groups or scenarios are drawn side by side.
+    Several compartments, groups or scenarios are drawn side by side. The other parameters are those
+    of :func:`paths`.
+
+    Parameters
+    ----------
+    levels : sequence of float, optional
+        By default 50% and 95%. More than six groups or scenarios on one Axes would hide one
+        another, so by default they have only their medians.
     """
     result = _over_time(result, paths=False)
-    real_array("levels", levels, high=1.0)
-    series, name = series_of(result, compartments, group, scenario)
-    ax, key = axes_showing(result, ax), Key()
-    draw_bands(ax, key, result, series, levels)
-    return finish(ax, key, name, result)
+    paint = bands_painter(result, levels)
+    return draw_series(
+        paint, result, compartments, group=group, scenario=scenario, panels=panels, ax=ax
+    )
 
 
-def draw_bands(
-    ax: Any, key: Key, result: Run | Summary, series: list[Series], levels: Sequence[float]
-) -> None:
-    shares = np.unique(real_array("levels", levels, high=1.0))
-    wanted = np.concatenate([[0.5], 0.5 - shares / 2, 0.5 + shares / 2])
-    alpha = 0.4 / max(len(shares), 2)
-    for one, colour in zip(series, colours(len(series)), strict=True):
-        if isinstance(result, Run):
-            median, *edges = np.quantile(values_of(result, one), wanted, axis=0)
-        else:
-            median, *edges = law_of(result, one).quantile(wanted)
-        for low, high in zip(edges[: len(shares)], edges[len(shares) :], strict=True):
-            ax.fill_between(along(result), low, high, color=colour, alpha=alpha, lw=0)
-        ax.plot(along(result), median, color=colour, lw=1.4)
-        key.colour(colour, one.label)
-    ink = colour if len(series) == 1 else "0.2"
-    key.line("median", color=ink, lw=1.4)
-    for k, share in enumerate(shares):
-        opacity = 1 - (1 - alpha) ** (len(shares) - k)
-        key.area(f"{100 * share:g}% of paths", facecolor=ink, alpha=opacity)
+def bands_painter(result: Run | Summary, levels: Sequence[float] | None) -> Painter:
+    asked = np.unique(real_array("levels", (0.5, 0.95) if levels is None else levels, high=1.0))
+
+    def paint(ax: Any, key: Key, series: list[Series], colours: list[Any]) -> None:
+        is_crowded = len({(one.group, one.scenario) for one in series}) > MOST_LISTED
+        shares = asked[:0] if levels is None and is_crowded else asked
+        wanted = np.concatenate([[0.5], 0.5 - shares / 2, 0.5 + shares / 2])
+        alpha = 0.4 / max(len(shares), 2)
+        for one, colour in zip(series, colours, strict=True):
+            if isinstance(result, Run):
+                median, *edges = np.quantile(values_of(result, one), wanted, axis=0)
+            else:
+                median, *edges = law_of(result, one).quantile(wanted)
+            for low, high in zip(edges[: len(shares)], edges[len(shares) :], strict=True):
+                ax.fill_between(along(result), low, high, color=colour, alpha=alpha, lw=0)
+            ax.plot(along(result), median, color=colour, lw=1.4)
+        key.line("median", color=key.ink(colours), lw=1.4)
+        for k, share in enumerate(shares):
+            opacity = 1 - (1 - alpha) ** (len(shares) - k)
+            key.area(f"{100 * share:g}% of paths", facecolor=key.ink(colours), alpha=opacity)
+
+    return paint
 
 
 def growth(
@@ -171,6 +166,7 @@ def growth(
     count: int = 20,
     group: Any = None,
     scenario: Any = None,
+    panels: bool = False,
     ax: Any = None,
 ) -> Any:
     """Paths on a log scale, with a line that has the invasion rate as its slope.
@@ -189,20 +185,29 @@ def growth(
         rate = run.model.invasion_rate(rng=0) if rate is None else rate
     except UndefinedError as error:
         raise ValueError(f"give the slope to draw with rate=, since {error}") from None
-    rate = rate if isinstance(rate, InvasionRate) else InvasionRate(real("rate", rate, -LARGEST))
-    chosen = description_of(run.model).shown_infected if compartments is None else compartments
-    series, name = series_of(run, chosen, group, scenario)
-    with np.errstate(divide="ignore"):
-        logs = [np.log(values_of(run, one, count)) for one in series]
-    if not np.isfinite(logs[0]).any():
+    slope = rate if isinstance(rate, InvasionRate) else InvasionRate(real("rate", rate, -LARGEST))
+    infected = description_of(run.model).shown_infected
+    chosen = infected if compartments is None else compartments
+    if not any(
+        values_of(run, one, count).any() for one in series_of(run, chosen, group, scenario)[0]
+    ):
         raise ValueError("there is nothing to draw on a log scale: every value is 0")
-    ax, key = axes_showing(run, ax), Key()
-    ax.set_yscale("log")
-    for one, colour, own in zip(series, colours(len(series)), logs, strict=True):
-        _draw_paths(ax, along(run), np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
-        key.colour(colour, one.label)
-    key.line(_how_many(len(own), run), lw=0.9, color=colour if len(series) == 1 else "0.5")
 
+    def paint(ax: Any, key: Key, series: list[Series], colours: list[Any]) -> None:
+        with np.errstate(divide="ignore"):
+            logs = [np.log(values_of(run, one, count)) for one in series]
+        # One group's panel may be all zeros, which a log scale cannot show.
+        if any(np.isfinite(own).any() for own in logs):
+            ax.set_yscale("log")
+        for colour, own in zip(colours, logs, strict=True):
+            _draw_paths(ax, along(run), np.exp(np.where(np.isfinite(own), own, np.nan)), colour)
+        key.line(_how_many(len(own), run), lw=0.9, color=key.ink(colours))
+        _draw_slope(ax, key, run, logs, slope)
+
+    return draw_series(paint, run, chosen, group=group, scenario=scenario, panels=panels, ax=ax)
+
+
+def _draw_slope(ax: Any, key: Key, run: Run, logs: list[Floats], rate: InvasionRate) -> None:
     # A rare infection is the end of a decline, and the start of a rise.
     middle, drawn = np.median(logs[0], axis=0), np.concatenate(logs)
     if len(known := np.flatnonzero(np.isfinite(middle))) and np.isfinite(rate.value):
@@ -214,7 +219,6 @@ def growth(
     value = f"{rate.value:.3g}" if rate.exact else with_error(rate.value, rate.stderr)
     label = f"invasion rate {value}".replace("+/-", "±").replace(" -", " −")
     key.line(label, color="0.1", ls="--", lw=1.3)
-    return finish(ax, key, name, run)
 
 
 def time_average(
@@ -225,6 +229,7 @@ def time_average(
     count: int = 20,
     group: Any = None,
     scenario: Any = None,
+    panels: bool = False,
     ax: Any = None,
 ) -> Any:
     """Each path's running mean over time, by the trapezoid rule on the kept times.
@@ -235,19 +240,25 @@ def time_average(
         An equilibrium to mark, such as ``model.endemic_equilibrium()``.
     """
     run, count = _over_time(run, paths=True), integer("count", count, 1)
-    series, name = series_of(run, compartments, group, scenario)
-    ax, key, elapsed = axes_showing(run, ax), Key(), run.t - run.t[0]
-    for one, colour in zip(series, colours(len(series)), strict=True):
-        values = values_of(run, one, count)
-        areas = np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * np.diff(run.t), axis=1)
-        np.divide(areas, elapsed[1:], out=values[:, 1:], where=elapsed[1:] > 0)
-        _draw_paths(ax, along(run), values, colour)
-        key.colour(colour, one.label)
+    elapsed = run.t - run.t[0]
+
+    def paint(ax: Any, key: Key, series: list[Series], colours: list[Any]) -> None:
+        for one, colour in zip(series, colours, strict=True):
+            values = values_of(run, one, count)
+            areas = np.cumsum((values[:, 1:] + values[:, :-1]) / 2 * np.diff(run.t), axis=1)
+            np.divide(areas, elapsed[1:], out=values[:, 1:], where=elapsed[1:] > 0)
+            _draw_paths(ax, along(run), values, colour)
+            if limits:
+                ax.axhline(part_of(limits, one, run), color=darker(colour), ls=":", lw=1.1)
         if limits:
-            ax.axhline(part_of(limits, one, run), color=darker(colour), ls=":", lw=1.1)
-    if limits:
-        key.line("equilibrium", color="0.1", ls=":", lw=1.1)
-    return finish(ax, key, f"Time average of {name}".replace(" of Population", ""), run)
+            key.line("equilibrium", color="0.1", ls=":", lw=1.1)
+
+    def title(name: str) -> str:
+        return f"Time average of {name}".replace(" of Population", "")
+
+    return draw_series(
+        paint, run, compartments, group=group, scenario=scenario, panels=panels, ax=ax, title=title
+    )
 
 
 def first_passage(
@@ -266,17 +277,20 @@ def first_passage(
         numbers = np.linspace(clock_of(result).origin, result.t_end, 1001)
     chance, times = result.probability(passage, numbers, level=level), along(result, numbers)
     scenarios = scenarios_of(result, scenario)
-    ax, key = axes_showing(result, ax), Key()
-    for (at, label), colour in zip(scenarios.items(), colours(len(scenarios)), strict=True):
-        ax.fill_between(times, chance.low[at], chance.high[at], color=colour, alpha=0.25, lw=0)
-        ax.plot(times, chance.value[at], color=colour, lw=1.4)
-        key.colour(colour, label)
-    ink = colour if len(scenarios) == 1 else "0.2"
-    key.area(f"{100 * level:g}% interval", facecolor=ink, alpha=0.25)
-    ax.set(ylim=(-0.02, 1.02), yticks=np.linspace(0, 1, 6))
     measure: Any = measure_named(result, passage)
     what = measure.of if isinstance(measure.of, str) else " + ".join(measure.of)
+    ax, key = axes_showing(result, ax), Key()
+    colours = [colour_of(result, what) if what in result else GREY]
+    if len(scenarios) > 1:
+        colours = ramp(len(scenarios))
+        key.scale(colours, list(scenarios.values()), ", ".join(result.axes))
+    for at, colour in zip(scenarios, colours, strict=True):
+        ax.fill_between(times, chance.low[at], chance.high[at], color=colour, alpha=0.25, lw=0)
+        ax.plot(times, chance.value[at], color=colour, lw=1.4)
+    key.area(f"{100 * level:g}% interval", facecolor=key.ink(colours), alpha=0.25)
+    ax.set(ylim=(-0.02, 1.02), yticks=np.linspace(0, 1, 6))
     event = (
         f"fallen to {measure.below:g}" if measure.above is None else f"reached {measure.above:g}"
     )
-    return finish(ax, key, f"Probability that {what} has {event}", result)
+    label_axes(ax, result, f"Probability that {what} has {event}")
+    return key.draw_on(ax)

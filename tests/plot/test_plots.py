@@ -152,8 +152,10 @@ def test_85_groups_and_labels_that_look_like_markup(ax):
     model = se.MultiGroupSEIR.from_contacts(np.ones((85, 85)), 100, labels=labels, **rates)
     run = model.simulate({"S": 99, "E": 0, "I": 1}, 5, paths=20, times=[0, 2, 5], rng=1)
     plot.fan(run, "I", group=range(85), ax=ax)
-    assert (len(ax.lines), len(legend(ax))) == (85, 13)
-    assert legend(ax)[0] == r"_\$0^{\$"
+    assert (len(ax.lines), len(ax.collections), legend(ax)) == (85, 0, ["median"])
+    bar = ax.figure.axes[1]
+    assert bar.get_ylim() == (-0.5, 84.5)
+    assert bar.get_yticklabels()[0].get_text() == r"_\$0^{\$"
     run.plot("I", count=1, ax=ax)
     np.testing.assert_allclose(ax.lines[85].get_ydata(), run["I"][0].sum(axis=-1))
 
