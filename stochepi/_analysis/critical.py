@@ -4,12 +4,13 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks.errors import UndefinedError
+from .._checks.layout import as_html
 from .._checks.validation import as_floats, positive, shown
 from .._engine.seeds import RNGLike, resolve_seed
 from .._system.description import Description
@@ -57,7 +58,7 @@ class Threshold:
     exact: bool
     is_factor: bool
     dies_out: str
-    model: Any
+    model: Any = field(repr=False)
     searched: tuple[float, float]
     others: tuple[float, ...] = ()
 
@@ -79,6 +80,14 @@ class Threshold:
         return f"a rare infection dies out when {subject} is {self.dies_out} {value}" + (
             f"; the rate changes sign again at {again}" if again else ""
         )
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("Finding", str(self)),
+            ("Invasion rate", "exact" if self.exact else "estimated"),
+            ("Searched", "from {:.3g} to {:.3g}".format(*self.searched)),
+        ]
+        return as_html(f"Threshold of {self.parameter}", rows)
 
 
 class _Family:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.errors import warn
+from .._checks.layout import as_html
 from .._checks.validation import one_of, positive
 from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.workers import worker_count
@@ -52,6 +53,12 @@ class InvasionRate:
             return f"{self.value:.6g} (exact)"
         method = "by quadrature" if self.seed is None else "simulated"
         return f"{with_error(self.value, self.stderr)} ({method})"
+
+    def _repr_html_(self) -> str:
+        rows = [("Value", str(self))]
+        if self.seed is not None:
+            rows.append(("Seed", str(self.seed)))
+        return as_html("Invasion rate", rows)
 
 
 def with_error(value: float, stderr: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.errors import UndefinedError
+from .._checks.layout import as_html, listed, number
 from .._checks.validation import Floats
 from .._engine.progress import Progress
 from .._engine.seeds import RNGLike, resolve_seed
@@ -71,6 +72,21 @@ class InvasionMap(Saveable):
     def __repr__(self) -> str:
         axes = " x ".join(f"{len(labels)} {name}" for name, labels in self.axes.items())
         return f"<InvasionMap of {type(self.model).__name__}: {axes}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(f"Sweep of {name}", listed(labels)) for name, labels in self.axes.items()]
+        if (known := self.value[~np.isnan(self.value)]).size:
+            rows.append(("Invasion rate", f"from {number(known.min())} to {number(known.max())}"))
+        for label, where in (
+            ("Negative", self.value < 0),
+            ("Positive", self.value > 0),
+            ("Undefined", np.isnan(self.value)),
+            ("Extinction proved", self.proved_extinct),
+            ("Persistence proved", self.proved_persistent),
+        ):
+            if where.any():
+                rows.append((label, f"in {where.sum():,} of {where.size:,} scenarios"))
+        return as_html(f"InvasionMap of {type(self.model).__name__}", rows)
 
 
 def invasion_map(

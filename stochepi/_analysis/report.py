@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._checks.errors import UndefinedError
+from .._checks.layout import as_html, as_text, percent
 from .._checks.records import fields_of
 from .._engine.seeds import RNGLike
 from .._system.description import Described
 from .._system.states import by_compartment
 from .invasion import InvasionRate, invasion_rate
-from .layout import as_html, as_text, percent
 from .outbreak.prospects import Reach, reach_in
 from .outbreak.roles import Roles
 from .theorem import Theorem

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks.errors import warn
+from .._checks.layout import Table, arrays_as_html, as_html, number
 from .._checks.records import fields_of
+from .._checks.showing import brief_record
 from .._checks.validation import Floats, as_floats, real, real_array
 from .._engine.grid import event_grid
 from .._engine.plan import Plan
@@ -46,8 +48,10 @@ class Estimate(MayBeBiased):
     effective_size: Any
 
     def __repr__(self) -> str:
-        numbers = ", ".join(f"{name}={value!r}" for name, value in fields_of(self).items())
-        return with_note(f"Estimate({numbers})", self._bias)
+        return with_note(brief_record(self), self._bias)
+
+    def _repr_html_(self) -> str:
+        return arrays_as_html("Stationary mean", fields_of(self), self._bias)
 
 
 def estimate_mean(series: Floats) -> Estimate:
@@ -139,6 +143,21 @@ class Stationary:
         means = (f"{name} {np.sum(value):.5g}" for name, value in self.mean.items())
         shown = with_note(", ".join(means), bias_of(self.run))
         return f"<Stationary sample of {type(self.run.model).__name__}: means {shown}>"
+
+    def _repr_html_(self) -> str:
+        lines = []
+        for name, values in self.samples.items():
+            total = estimate_mean(values.sum(axis=-1)) if values.ndim > 2 else self._estimates[name]
+            lines.append([name, *map(number, fields_of(total).values())])
+        header = ["all groups", "mean", "stderr", "effective size"]
+        if all(values.ndim == 2 for values in self.samples.values()):
+            header[0] = ""
+        note = bias_of(self.run)
+        return as_html(
+            f"Stationary sample of {type(self.run.model).__name__}",
+            [("Note", note)] if note else [],
+            Table(header, len(lines), lines.__getitem__),
+        )
 
 
 def require_stationary(description: Description) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks.layout import Table, as_html
 from .._checks.validation import Floats
 from .._core.recorder import Fate
 from .._engine.batch import Tick
@@ -65,22 +66,34 @@ class StepCheck:
         """Whether no path failed, and no bias is clearly above half the Monte Carlo error."""
         return self.suggested_dt >= self.dt
 
-    def __repr__(self) -> str:
+    def _title(self) -> str:
         answer = "small enough" if self.ok else f"too coarse; try dt={self.suggested_dt:g}"
-        width = max(map(len, self.mean)) + 2
-        lines = [
-            f"For means of {self.paths} paths, dt={self.dt:g} is {answer}.",
-            f"{'':{width}}{'mean':>12}{'Monte Carlo error':>20}{'largest step bias':>24}",
-        ]
+        return f"For means of {self.paths} paths, dt={self.dt:g} is {answer}."
+
+    def _lines(self) -> list[tuple[str, str, str, str]]:
+        """Give a header, and then each series where its bias is largest."""
+        lines = [("", "mean", "Monte Carlo error", "largest step bias")]
         for name, bias in self.bias.items():
             at = np.unravel_index(np.argmax(np.nan_to_num(np.abs(bias))), bias.shape)
             biased = f"{bias[at]:.2g} +/- {self.bias_stderr[name][at]:.1g}"
             lines.append(
-                f"{name:{width}}{self.mean[name][at]:12.5g}{self.stderr[name][at]:20.2g}{biased:>24}"
+                (name, f"{self.mean[name][at]:.5g}", f"{self.stderr[name][at]:.2g}", biased)
             )
+        return lines
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.mean)) + 2
+        lines = [self._title()]
+        for name, mean, error, bias in self._lines():
+            lines.append(f"{name:{width}}{mean:>12}{error:>20}{bias:>24}")
         return "\n".join(
             [*lines, f"The means are {bias_note(self.failed)}."] if self.failed else lines
         )
+
+    def _repr_html_(self) -> str:
+        header, *lines = self._lines()
+        notes = [("The means are", bias_note(self.failed))] if self.failed else []
+        return as_html(self._title(), notes, Table(header, len(lines), lines.__getitem__))
 
 
 def check_step(

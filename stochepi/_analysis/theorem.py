@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.layout import as_html
+
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, "==": operator.eq}
 
 
@@ -35,6 +37,9 @@ class Condition:
             return f"{self.text}: cannot be checked"
         sides = f"{self.lhs:.4g} against {self.rhs:.4g}"
         return f"{self.text}: {'yes' if self.holds else 'no'} ({sides})"
+
+    def _repr_html_(self) -> str:
+        return as_html(str(self), [])
 
 
 @dataclass(frozen=True)
@@ -76,9 +81,23 @@ class Theorem:
             return False
         return True if all(condition.holds for condition in self.conditions) else None
 
-    def __str__(self) -> str:
+    def _title(self) -> str:
         status = {True: "holds", False: "does not hold", None: "cannot be checked"}[self.holds]
-        lines = [f"{self.source}: {status}", *(f"  {c}" for c in self.conditions)]
+        return f"{self.source}: {status}"
+
+    def __repr__(self) -> str:
+        return f"<Theorem of {self._title()}>"
+
+    def _repr_html_(self) -> str:
+        rows = [("Needs", str(condition)) for condition in self.conditions]
+        if self.holds:
+            rows.append(("So", self.conclusion))
+            if self.bound is not None:
+                rows.append(("Bound", f"{self.bound:.6g}"))
+        return as_html(self._title(), rows)
+
+    def __str__(self) -> str:
+        lines = [self._title(), *(f"  {c}" for c in self.conditions)]
         if self.holds:
             lines.append(f"  So: {self.conclusion}")
             if self.bound is not None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._analysis.layout import Rows
+from .._checks.layout import Rows
 from .._checks.records import Rebuilt
 from .._checks.validation import Floats, real_array
 from .._core.reporting import log_density

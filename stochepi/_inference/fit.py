@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.layout import Rows
 from .._checks.errors import warn
+from .._checks.layout import Rows
 from .._checks.validation import Floats, one_of, real
 from .._engine.progress import Progress
 from .._engine.seeds import RNGLike, resolve_seed

@@ -7,9 +7,9 @@ from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
-from .._analysis.layout import Rows, as_html, as_text
 from .._checks.dates import as_dates
 from .._checks.errors import warn
+from .._checks.layout import Rows, as_html, as_text
 from .._checks.records import Rebuilt, fields_of, set_checked
 from .._checks.showing import brief
 from .._checks.validation import integer, shown

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._analysis.layout import Rows
 from .._checks.extras import require
+from .._checks.layout import Rows
 from .._checks.validation import Floats, real_array
 from .._system.settings import Setting
 from .batches import Points

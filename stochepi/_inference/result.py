@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._analysis.layout import Rows, as_html, as_text
+from .._checks.layout import Rows, as_html, as_text
 from .._checks.validation import Floats
 from .._engine.seeds import RNGLike
 from .._results.result import Saveable

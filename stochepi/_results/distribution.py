@@ -9,7 +9,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._checks.layout import arrays_as_html
 from .._checks.records import fields_of
+from .._checks.showing import brief_record
 from .._checks.validation import (
     LARGEST,
     Floats,
@@ -78,6 +80,13 @@ class Histogram:
     counts: NDArray[np.int64]
     edges: Floats
     density: Floats
+
+    def __repr__(self) -> str:
+        return brief_record(self)
+
+    def _repr_html_(self) -> str:
+        bins = {"from": self.edges[..., :-1], "to": self.edges[..., 1:]}
+        return arrays_as_html("Histogram", bins | {"counts": self.counts, "density": self.density})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -223,6 +232,10 @@ class Distribution(MayBeBiased):
         if self._moments.ndim == 1:
             what = f"of {self.count} paths: mean {self.mean:.6g} +/- {self.stderr:.2g}"
         return f"<Distribution {with_note(what, self._bias)}>"
+
+    def _repr_html_(self) -> str:
+        columns = {name: getattr(self, name) for name in ("count", "mean", "stderr", "min", "max")}
+        return arrays_as_html("Distribution across paths", columns, self._bias)
 
 
 def select(distribution: Distribution, index: tuple[Any, ...]) -> Distribution:

@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks.dates import as_dates
+from .._checks.layout import arrays_as_html
+from .._checks.records import fields_of
+from .._checks.showing import brief_record
 from .._checks.validation import Floats, one_of, real, shown, suggestion
 from .._system.clock import Clock
 from .._system.description import Described, description_of
@@ -37,8 +40,10 @@ class Probability(MayBeBiased):
     high: Any
 
     def __repr__(self) -> str:
-        shown = f"Probability(value={self.value!r}, low={self.low!r}, high={self.high!r})"
-        return with_note(shown, self._bias)
+        return with_note(brief_record(self), self._bias)
+
+    def _repr_html_(self) -> str:
+        return arrays_as_html("Probability, with its interval", fields_of(self), self._bias)
 
 
 class Origin(NamedTuple):

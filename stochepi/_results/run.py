@@ -12,6 +12,7 @@ from .._core.recorder import Fate
 from .._system.description import description_of
 from .._system.settings import Setting
 from .._system.sweep import recorded_sweep
+from .overview import overview
 from .reproduction import along_paths
 from .result import Origin, Result, clock_of, has_groups, origin_fields
 from .tables import Variables
@@ -126,6 +127,15 @@ class Run(Result, Mapping[str, Floats]):
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}; {self._note}>" if self._note else super().__repr__()
+
+    def _repr_html_(self) -> str:
+        final = {}
+        for name, values in self.items():
+            last = values[..., -1, :].sum(axis=-1) if has_groups(self, name) else values[..., -1]
+            valid = np.ma.masked_array(last, self.failed_paths)
+            statistics = valid.mean(axis=-1), valid.min(axis=-1), valid.max(axis=-1)
+            final[name] = [np.ma.filled(statistic, np.nan) for statistic in statistics]
+        return overview(self, final, self._note)
 
     def plot(self, compartments: Any = None, **options: Any) -> Any:
         """Draw some paths over the solution without noise; see :func:`stochepi.plot.paths`."""

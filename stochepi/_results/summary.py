@@ -11,6 +11,7 @@ from .._checks.validation import Floats, one_of
 from .._system.measures import shape_of, size_of
 from .bias import marked
 from .distribution import Distribution, Histogram
+from .overview import overview
 from .result import Origin, Result, bias_of, has_groups, origin_fields
 from .tables import Variables
 
@@ -75,6 +76,12 @@ class _Totals(Statistics):
     def __len__(self) -> int:
         return len(self._summary)
 
+    def __repr__(self) -> str:
+        return f"<Totals over the groups of {repr(self._summary)[1:]}"
+
+    def _repr_html_(self) -> str:
+        return self._summary._repr_html_()
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Summary(Result, Statistics):
@@ -130,6 +137,13 @@ class Summary(Result, Statistics):
             self._sweep_shape + (1,) * len(shape_of(self._definitions[measure]))
         )
         return (valid - arrived)[()]
+
+    def _repr_html_(self) -> str:
+        final = {
+            name: [statistic[..., -1] for statistic in (law.mean, law.min, law.max)]
+            for name, law in self.total.items()
+        }
+        return overview(self, final)
 
     def plot(self, compartments: Any = None, **options: Any) -> Any:
         """Draw a fan chart; see :func:`stochepi.plot.fan`."""

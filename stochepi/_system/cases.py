@@ -1,6 +1,5 @@
 """Reported counts or measurements over time."""
 
-import html
 from collections.abc import ItemsView, Iterator, KeysView, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks.dates import day_numbers
 from .._checks.extras import require
+from .._checks.layout import Table, as_html
 from .._checks.records import Rebuilt, comparable, set_checked
 from .._checks.validation import (
     LARGEST,
@@ -23,7 +23,6 @@ from .._checks.validation import (
 )
 
 _NAMES_SHOWN = 4
-_ROWS_SHOWN = 5  # at each end
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,17 +142,10 @@ class Cases(Rebuilt):
     def _repr_html_(self) -> str:
         arrays = [self._times, *self.columns.values()]
 
-        def row(k: int) -> str:
-            return _html_row("td", [_written(array[k]) for array in arrays])
+        def row(k: int) -> list[str]:
+            return [_written(array[k]) for array in arrays]
 
-        if len(self) <= 2 * _ROWS_SHOWN:
-            rows = [row(k) for k in range(len(self))]
-        else:
-            rows = [row(k) for k in range(-_ROWS_SHOWN, _ROWS_SHOWN)]
-            rows = [*rows[_ROWS_SHOWN:], _html_row("td", ["…"] * len(arrays)), *rows[:_ROWS_SHOWN]]
-        caption = f"<caption>{html.escape(self._summary())}</caption>"
-        header = _html_row("th", [self._time_title, *self])
-        return f"<table>{caption}{header}{''.join(rows)}</table>"
+        return as_html(self._summary(), [], Table([self._time_title, *self], len(self), row))
 
 
 def _increasing(name: str, times: NDArray[Any]) -> NDArray[Any]:
@@ -187,7 +179,3 @@ def _column(name: Any, given: Any, reports: int) -> Floats:
 
 def _written(value: Any) -> str:
     return str(value) if isinstance(value, np.datetime64) else f"{value:.10g}"
-
-
-def _html_row(tag: str, cells: list[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.layout import Table, as_html, listed, number
 from .._checks.records import set_checked
 from .._checks.validation import Floats, read_labels, real_array, square_matrix
 from .alignment.own_labels import relabelled, with_own_labels
@@ -44,6 +45,17 @@ class Labelled:
     def __repr__(self) -> str:
         names = f": {self.labels[0]}, ..., {self.labels[-1]}" if self.labels else ", unlabelled"
         return f"<{type(self).__name__} of {len(self)} groups{names}>"
+
+    def _repr_html_(self) -> str:
+        labels = self.labels or [str(k) for k in range(len(self))]
+
+        def row(k: int) -> list[str]:
+            values = self.values[k]
+            return [labels[k], listed(values) if values.ndim else number(values)]
+
+        what = "size" if self.values.ndim == 1 else "contacts with each group"
+        title = f"{type(self).__name__} of {len(self)} groups"
+        return as_html(title, [], Table(["group", what], len(self), row))
 
 
 class Contacts(Labelled):

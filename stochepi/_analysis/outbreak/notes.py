@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks.errors import warn
+from ..._checks.layout import percent
 from ..._checks.validation import Floats
-from ..layout import percent
 from .prospects import Prospects
 from .result import Outbreak
 from .roles import Roles

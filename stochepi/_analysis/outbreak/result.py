@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks.dates import as_dates, written
+from ..._checks.layout import Rows, as_html, as_text, percent
 from ..._checks.validation import Floats
 from ..._results.result import Saveable
 from ..._results.tables import as_frame
 from ..._system.clock import Clock
 from ..._system.description import description_of
-from ..layout import Rows, as_html, as_text, percent
 
 _MOST_GROUPS_LISTED = 6
 

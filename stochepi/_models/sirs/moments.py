@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks.layout import arrays_as_html
 from ..._checks.validation import real_array, shown
 from .closed_forms import SIRSTheory
 from .noise import covariance, effective_rates
@@ -30,6 +31,9 @@ class Identity:
     lhs: float
     rhs: float
     stderr: float
+
+    def _repr_html_(self) -> str:
+        return arrays_as_html(self.text, {"lhs": self.lhs, "rhs": self.rhs, "stderr": self.stderr})
 
 
 def moment_identities(theory: SIRSTheory, sample: Any) -> tuple[Identity, ...]:
