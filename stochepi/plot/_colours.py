@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks.extras import require
-from .._results.result import Result
+from .._results.result import Result, outputs_of
 
 # From Okabe and Ito's colour-blind-safe set, without the yellow that is faint on white.
 BLUE, ORANGE, RED, GREEN, PINK = "#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7"
@@ -19,10 +19,11 @@ def colour_of(result: Result, name: str) -> Any:
     """Give a series its colour, which does not depend on what else is drawn."""
     if name in _USUAL:
         return _USUAL[name]
-    # Compartments come first in a result, so its outputs cannot change their colours.
-    place = [other for other in result if other not in _USUAL].index(name)
+    # Compartments choose first, so outputs cannot change their colours. Random rates choose last.
+    rates = [other for other, text in outputs_of(result) if not text]
+    others = sorted((other for other in result if other not in _USUAL), key=rates.__contains__)
     free = [*_SPARE, *(colour for usual, colour in _USUAL.items() if usual not in result)]
-    lap, position = divmod(place, len(free))
+    lap, position = divmod(others.index(name), len(free))
     return _mixed(free[position], 1.0, 1 - 0.6**lap) if lap else free[position]
 
 

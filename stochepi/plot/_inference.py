@@ -71,9 +71,9 @@ def profile(fit: Fit, name: str, *, level: float = 0.95, ax: Any = None) -> Any:
     low, high = fit.interval(name, level := real("level", level))
     values, heights, errors = profile_of(fit, name).T
     ax, key, seen = axes_for(ax), Key(), heights > heights.max() - 12
-    ax.axvspan(low, high, color=BLUE, alpha=0.15, lw=0)
+    ax.axvspan(low, high, ymax=0.88, color=BLUE, alpha=0.15, lw=0)
     ax.errorbar(values[seen], heights[seen], 2 * errors[seen], fmt="o-", color=BLUE, ms=3, lw=1)
-    ax.axvline(fit.estimate[name], color="0.1", ls="--", lw=1.1)
+    ax.axvline(fit.estimate[name], ymax=0.88, color="0.1", ls="--", lw=1.1)
     key.line("estimate", color="0.1", ls="--", lw=1.1)
     key.area(f"{100 * level:g}% interval", facecolor=BLUE, alpha=0.15)
     return key.draw(ax, name, "Log-likelihood")

@@ -82,7 +82,7 @@ class Key:
             self._widest_legend(ax, 1.3 * ax.bbox.width, **placement)
         elif ax.get_yscale() == "log":
             # Room above would add many powers of ten, and a rise or a fall leaves a corner free.
-            self._legend(ax, loc="best", frameon=True, edgecolor="none")
+            self._legend(ax, loc="best")
         else:
             legend = self._widest_legend(ax, 0.98 * ax.bbox.width, loc="upper center")
             share = legend.get_window_extent().height / ax.bbox.height + 0.03

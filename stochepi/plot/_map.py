@@ -72,26 +72,24 @@ def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
             if not proved.all():
                 ax.contour(x, y, proved[order].T * 1.0, [0.5], colors="0.3", linewidths=0.5)
             key.area(label, facecolor="white", edgecolor="k", lw=0.5, hatch=hatch + hatch[0])
-    _label_region(ax, x, y, value < 0, "dies out")
-    _label_region(ax, x, y, value > 0, "invades")
+    _label_region(ax, x, y, -value, "dies out")
+    _label_region(ax, x, y, value, "invades")
     return key.draw(ax, *rates.axes, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def _label_region(ax: Any, x: Floats, y: Floats, region: Any, text: str) -> None:
-    """Name a region, which is a mask shaped (y, x), at the point furthest from its edges."""
+def _label_region(ax: Any, x: Floats, y: Floats, field: Floats, text: str) -> None:
+    """Name the region where a field, shaped (y, x), is positive, furthest from its edges."""
+    from scipy.interpolate import RegularGridInterpolator
     from scipy.ndimage import distance_transform_edt
 
-    if not region.any():
-        return
-    # Measured on the page, since the values may be uneven or on a log scale.
-    pixels = np.linspace(0, 1, 101)
-    nearest = []
-    for axis, values in ((ax.yaxis, y), (ax.xaxis, x)):
-        places = axis.get_transform().transform(values.astype(float))
-        places = (places - places[0]) / np.ptp(places)
-        nearest.append(np.abs(pixels[:, None] - places).argmin(axis=1))
+    # Evenly spaced on the page, since the values may be uneven or on a log scale.
+    pixels, even = np.linspace(0, 1, 101), []
+    for values in (y, x):
+        spaced = np.geomspace if _scale(values) == "log" else np.linspace
+        even.append(spaced(values[0], values[-1], len(pixels)))
+    region = RegularGridInterpolator((y, x), field)(tuple(np.meshgrid(*even, indexing="ij"))) > 0
     # A label is about twice as wide as it is high.
-    depth = distance_transform_edt(np.pad(region[np.ix_(*nearest)], 1), (1, 0.5))[1:-1, 1:-1]
+    depth = distance_transform_edt(np.pad(region, 1), (1, 0.5))[1:-1, 1:-1]
     if not depth.any():
         return
     deepest = np.argwhere(depth == depth.max())
@@ -106,6 +104,7 @@ def _label_region(ax: Any, x: Floats, y: Floats, region: Any, text: str) -> None
         xycoords="axes fraction",
         ha="center",
         va="center",
+        annotation_clip=False,
         bbox={"boxstyle": "round", "facecolor": "white", "edgecolor": "none", "alpha": 0.9},
         arrowprops=None if fits else {"arrowstyle": "->"},
     )

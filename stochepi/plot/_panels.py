@@ -76,7 +76,7 @@ def draw_series(
         _drop_repeated_labels(axes)
         key.draw_over(axes)
     else:
-        key.draw_on(axes[-1])
+        key.draw_on(axes[0])
     return axes
 
 
