@@ -19,7 +19,7 @@ for compartment, values in run.items():
 
 page = Figure(figsize=(10, 3.6), layout="constrained")
 left, right = page.subplots(1, 2)
-se.plot.fan(run, ax=left)
+se.plot.fan(run, "I", ax=left)
 sweep = {"transmission": np.linspace(0.02, 0.6, 80), "noise": np.linspace(0, 0.5, 80)}
 example.model.invasion_map(sweep).plot(ax=right)
 name = sys.argv[1] if len(sys.argv) > 1 else "demo.png"

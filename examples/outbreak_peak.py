@@ -1,4 +1,7 @@
-"""The size and day of an outbreak's peak in an age-structured population, with 95% intervals."""
+"""The size and day of an outbreak's peak in an age-structured population, with 95% intervals.
+
+Give it two files, or none for a made-up country.
+"""
 
 import argparse
 
@@ -7,15 +10,23 @@ import numpy as np
 import stochepi as se
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("contacts", help="daily contacts of one person in each row's group")
-parser.add_argument("population", help="the size of each group")
+parser.add_argument("contacts", nargs="?", help="daily contacts of one person in each row's group")
+parser.add_argument("population", nargs="?", help="the size of each group")
 arguments = parser.parse_args()
 
-contacts = se.read_contacts(arguments.contacts)
+if arguments.population:
+    contacts, sizes = se.read_contacts(arguments.contacts), se.read_population(arguments.population)
+elif arguments.contacts:
+    parser.error("give both files: contacts and population")
+else:
+    print("This country and its contacts are made up. Give two files for a real one.")
+    ages = ("0-19", "20-64", "65+")
+    contacts = se.Contacts([[8.0, 4.5, 0.5], [1.5, 8.0, 1.0], [0.5, 3.0, 2.0]], ages)
+    sizes = se.Population([1e6, 3e6, 1e6], ages)
 
 model = se.MultiGroupSEIR.from_contacts(
     contacts,
-    se.read_population(arguments.population),
+    sizes,
     r0=2.5,
     death=1 / (80 * 365),
     progression=1 / 3,

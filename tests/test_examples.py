@@ -44,6 +44,17 @@ def test_closing_schools_lowers_the_peak(tmp_path):
     assert float(re.search(r"The peak is (\S+)% lower", printed)[1]) > 50
 
 
+@pytest.mark.parametrize(
+    ("name", "finding"),
+    [("school_closure.py", r"The peak is \d\S+% lower"), ("outbreak_peak.py", r"Peak day: +\d")],
+)
+def test_a_script_makes_up_the_files_that_it_is_not_given(tmp_path, monkeypatch, name, finding):
+    monkeypatch.chdir(tmp_path)
+    printed = script(name)
+    assert "made up" in printed
+    assert re.search(finding, printed)
+
+
 @pytest.mark.slow
 def test_an_outbreak_is_fitted_from_a_file(tmp_path):
     # The counts scatter, as real ones do. Smooth ones would not determine `size`, and warn.

@@ -7,8 +7,8 @@ from figures import figure
 for number in (1, 2):
     example = se.examples.load(f"fu_{number}")
     title = f"β = {example.model.transmission:g}, $R_0$ = {example.model.r0:.3f}"
-    with figure(f"fu_{number}", titles=(title,)) as ax:
-        example.simulate(rng=1).plot(ax=ax)
+    with figure(f"fu_{number}", 1, 3, (title,)) as axes:
+        example.simulate(rng=1).plot(panels=True, ax=axes)
 
 times = [160, 180, 200]
 run = se.examples.load("fu_2").simulate(t_end=200, paths=10_000, times=times, rng=2)

@@ -29,9 +29,9 @@ with figure("yang_mao_groups_3_to_6", 2, 2, ("one path", "the limit law") * 2) a
         law = dying.disease_free_law(k)
         edges = np.linspace(*law.ppf([1e-4, 0.999]), 41)
         se.plot.histogram(settled, "S", bins=edges, group=k, ax=left)
-        right.hist(
-            law.rvs(10_000, random_state=k), edges, density=True, color="#009E73", alpha=0.55
-        )
+        right.hist(law.rvs(10_000, random_state=k), edges, density=True, color="0.4", alpha=0.55)
+        x = np.linspace(edges[0], edges[-1], 300)
+        right.plot(x, law.pdf(x), color="0.1", lw=1.4)
         right.set(xlabel=f"$\\nu_{k + 1}$, 10,000 draws", ylabel="Density", ylim=left.get_ylim())
 
 run = endemic.simulate(small.initial, small.t_end, dt=0.01, times=np.arange(0, 1000.1, 0.25), rng=3)

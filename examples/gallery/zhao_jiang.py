@@ -6,9 +6,7 @@ from figures import figure
 dying, endemic = se.examples.load("zhao_jiang_6"), se.examples.load("zhao_jiang_7")
 
 with figure("zhao_jiang_1", 1, 3) as axes:
-    run = dying.simulate(rng=1)
-    for name, ax in zip("SIV", axes, strict=True):
-        run.plot(name, ax=ax)
+    dying.simulate(rng=1).plot(panels=True, ax=axes)
 
 run = endemic.simulate(paths=10_000, rng=2)
 with figure("zhao_jiang_2", 3, 3) as axes:
