@@ -6,7 +6,8 @@ import numpy as np
 
 from .._analysis.invasion_map import InvasionMap
 from .._checks.validation import Floats, shown
-from ._canvas import Key, axes_for, matplotlib
+from ._canvas import axes_for, matplotlib
+from ._key import Key
 
 
 def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
@@ -71,7 +72,42 @@ def extinction_map(rates: InvasionMap, *, ax: Any = None) -> Any:
             if not proved.all():
                 ax.contour(x, y, proved[order].T * 1.0, [0.5], colors="0.3", linewidths=0.5)
             key.area(label, facecolor="white", edgecolor="k", lw=0.5, hatch=hatch + hatch[0])
+    _label_region(ax, x, y, -value, "dies out")
+    _label_region(ax, x, y, value, "invades")
     return key.draw(ax, *rates.axes, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+
+def _label_region(ax: Any, x: Floats, y: Floats, field: Floats, text: str) -> None:
+    """Name the region where a field, shaped (y, x), is positive, furthest from its edges."""
+    from scipy.interpolate import RegularGridInterpolator
+    from scipy.ndimage import distance_transform_edt
+
+    # Evenly spaced on the page, since the values may be uneven or on a log scale.
+    pixels, even = np.linspace(0, 1, 101), []
+    for values in (y, x):
+        spaced = np.geomspace if _scale(values) == "log" else np.linspace
+        even.append(spaced(values[0], values[-1], len(pixels)))
+    region = RegularGridInterpolator((y, x), field)(tuple(np.meshgrid(*even, indexing="ij"))) > 0
+    # A label is about twice as wide as it is high.
+    depth = distance_transform_edt(np.pad(region, 1), (1, 0.5))[1:-1, 1:-1]
+    if not depth.any():
+        return
+    deepest = np.argwhere(depth == depth.max())
+    row, column = deepest[len(deepest) // 2]
+    point = np.array([pixels[column], pixels[row]])
+    # A region too thin for its label gets a pointer.
+    fits = depth.max() >= 5
+    ax.annotate(
+        text,
+        point,
+        point if fits else point + np.where(point < 0.5, 0.16, -0.16),
+        xycoords="axes fraction",
+        ha="center",
+        va="center",
+        annotation_clip=False,
+        bbox={"boxstyle": "round", "facecolor": "white", "edgecolor": "none", "alpha": 0.9},
+        arrowprops=None if fits else {"arrowstyle": "->"},
+    )
 
 
 def _scale(values: Floats) -> str:
