@@ -1,6 +1,5 @@
 """The library against other ways of doing the same work. Each yields rows of the table."""
 
-import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -65,8 +64,8 @@ def threads() -> Iterator[Row]:
             half.ours()
 
     t = interleaved(41, one=SISV.ours, two=two, apart=apart)
-    gain = f"{ratio(t['one'], t['apart']):.2f}× faster"
-    yield "Two unrelated half runs at once", "One thread", gain
+    cost = f"{ratio(t['two'], t['apart']):.2f}× the time"
+    yield "SISV on two threads", "Two unrelated half runs at once", cost
     yield "SISV on two threads", "One thread", f"{ratio(t['one'], t['two']):.2f}× faster"
     t = interleaved(7, two=two, numba=partial(SISV.numba, 2))
     yield "SISV on two threads", "Numba on two", f"{ratio(t['numba'], t['two']):.1f}× faster"
@@ -76,28 +75,6 @@ def groups(contacts: Path | None) -> Iterator[Row]:
     for count in (18, 85):
         kind = "Japanese" if contacts else "made-up"
         yield _faster(f"{count} {kind} age groups", age_groups(count, contacts), 5)
-
-
-def _steps_for_bias(scheme: str, trial_dt: float, order: int) -> int:
-    """To t = 4, with the largest bias in a mean at 1e-4, from shared Brownian paths."""
-    options = {"dt": trial_dt, "paths": 400_000, "times": [4], "scheme": scheme, "rng": 1}
-    bias = max(
-        np.abs(b).max() for b in SISV.model.check_step(SISV.initial, 4, **options).bias.values()
-    )
-    return math.ceil(4 / trial_dt * (bias / 1e-4) ** (1 / order))
-
-
-def equal_bias() -> Iterator[Row]:
-    few, many = _steps_for_bias("positive", 0.125, 2), _steps_for_bias("milstein", 0.01, 1)
-    ours = replace(SISV, scheme="positive", dt=4 / few, steps=few, paths=65_536)
-    peer = replace(ours, scheme="milstein", dt=4 / many, steps=many)
-    check_agreement("equal bias", ours.ours(), peer.numba())
-    t = interleaved(5, numba=peer.numba, ours=ours.ours)
-    yield (
-        f"SISV to a bias of 1e-4: {few} steps of the default scheme",
-        f"Numba's {many:,} of Milstein",
-        f"{ratio(t['numba'], t['ours']):.0f}× faster",
-    )
 
 
 def one_path() -> Iterator[Row]:
@@ -115,7 +92,7 @@ def custom_model() -> Iterator[Row]:
     yield "SISV as a CustomModel", "Numba", f"{ratio(t['numba'], t['ours']):.1f}× faster"
     for scheme in ("milstein", "positive"):
         own, built_in = (partial(work.ours, scheme=scheme) for work in (custom, SISV))
-        t = interleaved(11, own=own, built_in=built_in)
+        t = interleaved(21, own=own, built_in=built_in)
         cost = f"{ratio(t['own'], t['built_in']):.2f}× the time"
         yield f"SISV as a CustomModel, {scheme}", "The built-in kernel", cost
 

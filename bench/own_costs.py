@@ -1,6 +1,5 @@
 """The library against itself. Each yields rows of the table."""
 
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -44,12 +43,6 @@ def costs() -> Iterator[Row]:
         "Stepping, and filling a new array",
         _cost(11, every_step, step_and_fill),
     )
-
-    seeds = itertools.count()
-    t = interleaved(
-        5001, call=lambda: SISV.model.simulate(SISV.initial, 0.1, dt=0.01, rng=next(seeds))
-    )
-    yield "A call with 1 path and 10 steps", "", f"{np.median(t['call']) * 1e6:.0f} µs"
 
     model = se.examples.load("multigroup_large_noise").model
     t = interleaved(5, rate=partial(model.invasion_rate, tol=0.002, rng=1))

@@ -13,20 +13,26 @@ import fitting
 import own_costs
 import random_rates
 import stochepi as se
+import to_the_answer
 import whole_people
+from against_release import against_release
 from timing import processor
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", help="run only the sections with these names")
 parser.add_argument("--contacts", type=Path, help="a folder with the Japanese contact matrices")
 parser.add_argument("--cases", type=Path, help="a file with the weekly measles cases of Consett")
+parser.add_argument("--release", default="55151b4", help="the commit to compare this one with")
+parser.add_argument("--figure", type=Path, default=Path("build/error_against_time.png"))
 arguments = parser.parse_args()
 
 SECTIONS = {
+    "answer": to_the_answer.to_the_answer,
+    "figure": lambda: to_the_answer.draw(arguments.figure),
+    "release": lambda: against_release(arguments.release),
     "models": against_peers.models,
     "threads": against_peers.threads,
     "groups": lambda: against_peers.groups(arguments.contacts),
-    "accuracy": against_peers.equal_bias,
     "one-path": against_peers.one_path,
     "custom": against_peers.custom_model,
     "libraries": against_peers.libraries,

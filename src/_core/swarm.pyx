@@ -192,10 +192,10 @@ cdef class Swarm:
         copy_row(out, values, block.width)
         for i in range(block.width):
             low, high, total = min(low, values[i]), max(high, values[i]), total + values[i]
-        if total == total and is_allowed(law, k, low) and is_allowed(law, k, high):
+        if total == total and is_allowed(law, k > 0, low) and is_allowed(law, k > 0, high):
             return
         for i in range(block.width):
-            if not is_allowed(law, k, values[i]):
+            if not is_allowed(law, k > 0, values[i]):
                 out[i], self.weights.data[block.first + i] = 1.0, -INFINITY
                 if not self.forgives:
                     report(block, BAD_ARGUMENT, values[i], self.leg, i, 2 * column + k)
