@@ -86,5 +86,6 @@ def against_release(commit: str) -> Iterator[Row]:
             yield work, "The release's, with normal ones", f"{gain:.2f}× faster"
         for call in ("seed", "start", "model"):
             before, now = in_turn(call, call)
-            work = f"1 path of 10 steps, with a new {call} each call ({np.median(now) / 200e-6:.0f} µs)"
+            microseconds = np.median(now) / 200 * 1e6
+            work = f"1 path of 10 steps, with a new {call} each call ({microseconds:.0f} µs)"
             yield work, "The release's", f"{ratio(now, before):.2f}× the time"
