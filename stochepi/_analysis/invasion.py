@@ -73,6 +73,11 @@ def invasion_rate(
     method = one_of("method", method, ("auto", "simulate"))
     tol = None if tol is None else positive("tol", tol)
     seed, workers = resolve_seed(rng), worker_count(workers)
+    if theory.description.is_network:
+        is_steady = method == "auto" and not theory.description.changing
+        if is_steady and (exact := theory.exact_rate()) is not None:
+            return InvasionRate(float(exact))
+        theory = theory.of(theory.description.with_zeros("a simulated invasion rate"))
     driven = None
     if theory.description.is_driven:
         driven = long_run_of(theory.description, getattr(theory, "start", None))

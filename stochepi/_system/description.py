@@ -21,6 +21,7 @@ from .groups import Groups
 from .hand_kernel import HandKernel
 from .holding import SHARED_SETTINGS, as_flows, check_sharing, corners, likely_range, sharing
 from .law import Law
+from .matrices import filled_in, stays_sparse
 from .parameter import Parameter, Shape, Values, read_values, setting_of
 from .process import Process, factor_of, law_of, with_factor, with_law
 from .schedule import Schedule, curve_of
@@ -167,6 +168,16 @@ class Description(Rebuilt):
     def matrices(self) -> tuple[str, ...]:
         """The names of the parameters that couple groups."""
         return self._of_kind("matrix")
+
+    @property
+    def is_network(self) -> bool:
+        """Whether only large sparse matrices link the groups."""
+        return bool(self.matrices) and all(stays_sparse(self.numbers[k]) for k in self.matrices)
+
+    def with_zeros(self, purpose: str) -> "Description":
+        """Turn the matrices into arrays, for what has no sparse method. Huge ones are refused."""
+        arrays = {name: filled_in(name, self.numbers[name], purpose) for name in self.matrices}
+        return self.with_schedules_as(**arrays)
 
     @property
     def kernels(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from .._checks.memory import require_memory
 from .._checks.validation import Floats, is_sparse
 from .._language.calculus import derivatives
 from .._language.graph import ZERO, Expr, fold
+from .matrices import stays_sparse
 from .system import System
 
 _FUNCTIONS: dict[str, Any] = {
@@ -67,6 +68,11 @@ class Dynamics:
     time_weights: Floats | None = None  # for the average; equal by default
     at_limit: bool = False  # for slopes where a compartment is exactly empty
 
+    @property
+    def is_network(self) -> bool:
+        """Whether only large sparse matrices link the groups, so that slopes must be sparse too."""
+        return bool(self.matrices) and all(map(stays_sparse, self.matrices.values()))
+
     def evaluate(self, expressions: Iterable[Expr], x: Any = (), tangent: Any = ()) -> list[Any]:
         """Evaluate with NumPy. ``x`` and ``tangent`` have a first axis of compartments."""
         leaves: dict[str, Mapping[Any, Any]] = {
@@ -115,8 +121,21 @@ class Dynamics:
             "use fewer groups",
         )
         directions = np.eye(size).reshape(*points.shape[1:], size)
+        return self.slopes_along(expressions, points, directions, held)
+
+    def slopes_along(
+        self,
+        expressions: Iterable[Expr],
+        points: Floats,
+        directions: Floats,
+        held: tuple[Expr, ...] = (),
+    ) -> Floats:
+        """Return slopes shaped (point, expression, group, direction).
+
+        The directions are shaped (compartment, group, direction).
+        """
         found = self.slopes(expressions, points.swapaxes(0, 1)[..., None], directions, held)
-        return self._stacked(found, len(points), size)
+        return self._stacked(found, len(points), directions.shape[-1])
 
     def generic(self, sizes: Any = (1e-4, 1.0, 30.0, 1e4, 1e9)) -> Floats:
         """Return points at which nothing is zero by coincidence."""

@@ -15,7 +15,9 @@ from .._checks.validation import Floats, as_floats
 from .._language.calculus import derivatives
 from .._language.graph import ONE, ZERO, Expr, in_order, labels, state
 from .dynamics import Dynamics
-from .networks import sparse_radius, spectral_radius
+from .generation_radius import generation_radius
+from .matrices import sparse_diagonal
+from .networks import spectral_radius
 from .system import System, Term
 
 _MOST_DENSE_TYPES = 400
@@ -191,12 +193,12 @@ class _Assembly:
 def reproduction_numbers(dynamics: Dynamics, x: Floats) -> Floats:
     """Give the spectral radius of the next-generation matrix, in each of some states."""
     rates = generations(dynamics, x, as_it_is=True)
-    # With a slight leak, cases that never end give a huge number and not a singular matrix.
-    leaving = np.maximum(rates.leaving, 1e-100)
     if is_large(dynamics.system):
-        numbers = np.array([_sparse_radius(rates, leaving[0])])
+        passage = sparse_diagonal(rates.leaving[0]) - rates.moves - rates.arrivals
+        numbers = np.array([generation_radius(rates.new_cases, passage, dynamics.system.groups)])
     else:
-        numbers = _dense_radii(rates, leaving)
+        # With a slight leak, cases that never end give a huge number and not a singular matrix.
+        numbers = _dense_radii(rates, np.maximum(rates.leaving, 1e-100))
     return np.where(numbers > 1e50, np.inf, numbers)
 
 
@@ -220,13 +222,3 @@ def _dense_radii(rates: Generations, leaving: Floats) -> Floats:
     if len(entered) > _MOST_SOLVED_TOGETHER:
         return np.array([spectral_radius(matrix) for matrix in matrices])
     return np.array(np.linalg.eigvals(matrices).real.max(axis=1))
-
-
-def _sparse_radius(rates: Generations, leaving: Floats) -> float:
-    from scipy.sparse import csc_array, diags
-    from scipy.sparse.linalg import LinearOperator, splu
-
-    passage = splu(csc_array(diags(leaving) - rates.moves - rates.arrivals))
-    shape = rates.new_cases.shape
-    generation = LinearOperator(shape, lambda v: rates.new_cases @ passage.solve(v), dtype=float)
-    return sparse_radius(generation)

@@ -1,33 +1,41 @@
 """Non-negative matrices whose entry [k, j] leads from j to k."""
 
-from typing import Any
+import itertools
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks.validation import Floats
+from .._checks.validation import Floats, is_sparse
+from .matrices import MOST_FILLED_GROUPS, Matrix, among, for_analysis, rows_of, with_entries
+from .perron import component_labels, sparse_leading_eigenvalue, within_components
+from .solver import UnconvergedError
 
 _TIGHT = 4e-15
 
 
-def strong_components(matrix: Any) -> list[NDArray[np.intp]]:
+def strong_components(matrix: Matrix) -> list[NDArray[np.intp]]:
     """Return the largest sets of nodes that all lead to each other."""
-    if np.all(matrix):
+    if not is_sparse(matrix) and np.all(matrix):
         return [np.arange(len(matrix))]
-    from scipy.sparse import csgraph, csr_matrix
+    labels = component_labels(matrix)
+    components = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return sorted(components, key=lambda c: c[0])
 
-    count, labels = csgraph.connected_components(csr_matrix(matrix != 0), connection="strong")
-    return sorted((np.flatnonzero(labels == label) for label in range(count)), key=lambda c: c[0])
 
-
-def cycles(matrix: Any) -> list[NDArray[np.intp]]:
+def cycles(matrix: Matrix) -> list[NDArray[np.intp]]:
     """Return the strong components that lead back to themselves."""
-    return [c for c in strong_components(matrix) if len(c) > 1 or matrix[c[0], c[0]]]
+    diagonal = matrix.diagonal()
+    return [c for c in strong_components(matrix) if len(c) > 1 or diagonal[c[0]]]
 
 
-def downstream(matrix: Any, sources: NDArray[np.intp]) -> NDArray[np.intp]:
+def downstream(matrix: Matrix, sources: NDArray[np.intp]) -> NDArray[np.intp]:
     """Return the sources, and every node that they lead to."""
-    reached = np.zeros(len(matrix), bool)
+    if is_sparse(matrix) and len(sources):
+        from scipy.sparse import csgraph, csr_matrix
+
+        links = csr_matrix((matrix != 0).T)
+        return np.flatnonzero(csgraph.dijkstra(links, indices=sources, min_only=True) < np.inf)
+    reached = np.zeros(matrix.shape[0], bool)
     while len(sources):
         reached[sources] = True
         sources = np.flatnonzero(matrix[:, sources].any(axis=1) & ~reached)
@@ -110,21 +118,41 @@ def _first_guess(matrix: Floats) -> Floats:
     return guess
 
 
-def leading_eigenvalue(matrix: Floats) -> float:
-    return leading_mode(matrix)[0]
+def leading_eigenvalue(matrix: Matrix) -> float:
+    """The matrix must have no negative entry off its diagonal, and an array must be irreducible."""
+    return sparse_leading_eigenvalue(matrix) if is_sparse(matrix) else leading_mode(matrix)[0]
 
 
-def spectral_radius(matrix: Floats) -> float:
-    return max((leading_eigenvalue(matrix[np.ix_(c, c)]) for c in cycles(matrix)), default=0.0)
+def leading_eigenvalues(matrix: Matrix, components: list[NDArray[np.intp]]) -> list[float]:
+    """Find that of each of some strong components."""
+    if not (is_sparse(matrix) and components):
+        return [leading_eigenvalue(among(matrix, c)) for c in components]
+    # Once they are in order, cutting one out costs nothing for the size of the others.
+    ordered = among(matrix, np.concatenate(components))
+    edges = np.cumsum([0, *map(len, components)])
+    blocks = (ordered[a:b, a:b] for a, b in itertools.pairwise(edges))
+    return [leading_eigenvalue(for_analysis("a component", block)) for block in blocks]
 
 
-def sparse_radius(operator: Any) -> float:
-    """Find the spectral radius of a large sparse matrix, or of anything that multiplies as one."""
-    from scipy.sparse.linalg import eigs
+def spectral_radius(matrix: Matrix) -> float:
+    if is_sparse(matrix):
+        return sparse_leading_eigenvalue(matrix)
+    return max(leading_eigenvalues(matrix, cycles(matrix)), default=0.0)
 
-    first = operator @ np.ones(operator.shape[0])
-    if first.min() >= (1 - 1e-13) * first.max():  # the radius lies between the sums of the rows
-        return float(first.max())
-    # The largest real part, since a network may have other eigenvalues of the same size.
-    (found,) = eigs(operator, 1, which="LR", v0=first + first.mean(), ncv=40, tol=1e-10)[0]
-    return max(float(found.real), 0.0)
+
+def largest_real_part(matrix: Matrix) -> float:
+    """Give that of the eigenvalues of any matrix, to tell whether an equilibrium is stable.
+
+    For a sparse matrix with negative feedback it is only an upper bound, from taking each link at
+    its worst. That is refused unless it shows stability.
+    """
+    if not is_sparse(matrix):
+        return float(np.linalg.eigvals(matrix).real.max())
+    matrix = within_components(matrix, component_labels(matrix))
+    worst = np.where(rows_of(matrix) == matrix.indices, matrix.data, np.abs(matrix.data))
+    bound = sparse_leading_eigenvalue(with_entries(matrix, worst))
+    if bound < 0 or (worst == matrix.data).all():
+        return bound
+    if matrix.shape[0] > 4 * MOST_FILLED_GROUPS:  # a group has a row for each compartment
+        raise UnconvergedError.of("the stability of an equilibrium")
+    return largest_real_part(matrix.toarray())

@@ -12,6 +12,9 @@ from ..._system.columns import dynamics_of
 from ..._system.description import Description
 from ..._system.dynamics import Dynamics
 from ..._system.flow import FrozenDict
+from ..._system.matrices import MOST_FILLED_GROUPS, Matrix, among, largest_entry, made_finite
+from ..._system.solver import is_narrow
+from ..._system.sparse_slopes import jacobian_at
 
 _MOST_STEPS = 4000
 
@@ -61,10 +64,9 @@ def settled_from(dynamics: Dynamics, start: Floats, matters: NDArray[np.bool_]) 
         found: Floats = dynamics.values(drift, whole(x)).ravel()[free]
         return found
 
-    def slopes(_: float, x: Floats) -> Floats:
-        found = dynamics.jacobian(drift, whole(x)).reshape(start.size, -1)[np.ix_(free, free)]
-        finite: Floats = np.nan_to_num(found, posinf=0, neginf=0)
-        return finite
+    def slopes(_: float, x: Floats) -> Matrix:
+        found = among(jacobian_at(dynamics, drift, whole(x)[0]), free)
+        return made_finite(found, posinf=0, neginf=0)
 
     x, size = start.ravel()[free], max(start.max(), 1e-300)
 
@@ -75,10 +77,17 @@ def settled_from(dynamics: Dynamics, start: Floats, matters: NDArray[np.bool_]) 
 
     if is_steady(x):
         return whole(x).reshape(start.shape)
-    from scipy.integrate import LSODA
+    from scipy.integrate import BDF, LSODA
 
-    span = 1e10 / max(np.abs(slopes(0, x)).max(), 1e-290)
-    solver = LSODA(change, 0, x, span, jac=slopes, rtol=1e-7, atol=1e-40 * size)
+    # Only BDF takes sparse slopes, and it factorises them.
+    method = BDF if dynamics.is_network else LSODA
+    if dynamics.is_network and x.size > 4 * MOST_FILLED_GROUPS and not is_narrow(slopes(0, x)):
+        raise UndefinedError(
+            "the population in state= is not steady without the infection, and on this network "
+            "it is too costly to follow until it is. Give its equilibrium"
+        )
+    span = 1e10 / max(largest_entry(slopes(0, x)), 1e-290)
+    solver = method(change, 0, x, span, jac=slopes, rtol=1e-7, atol=1e-40 * size)
     for step in range(_MOST_STEPS):
         with np.errstate(all="ignore"):
             solver.step()
@@ -97,6 +106,6 @@ def settled_from(dynamics: Dynamics, start: Floats, matters: NDArray[np.bool_]) 
     )
 
 
-def _is_changing_per_head(x: Floats, change: Floats, slopes: Floats) -> bool:
+def _is_changing_per_head(x: Floats, change: Floats, slopes: Matrix) -> bool:
     """Notice a compartment that is too small to move the others, but is on its way up or down."""
-    return bool((np.abs(change) > 1e-9 * np.abs(slopes).max() * np.abs(x)).any())
+    return bool((np.abs(change) > 1e-9 * largest_entry(slopes) * np.abs(x)).any())

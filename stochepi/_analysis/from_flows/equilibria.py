@@ -14,9 +14,14 @@ from ..._core.growth import RARE_SIZE
 from ..._language.calculus import degree
 from ..._language.graph import TIME, ZERO, Expr, in_order, labels, substitute
 from ..._system.dynamics import Dynamics
-from ..._system.networks import downstream, strong_components
+from ..._system.matrices import Matrix, among, entries, largest_entry
+from ..._system.networks import downstream, largest_real_part, strong_components
+from ..._system.perron import ACCURACY
+from ..._system.solver import Solver
+from ..._system.sparse_slopes import jacobian_at
 from ..._system.system import Term
 from .entering import settled_from
+from .network_roots import find_network_roots, imbalance_at
 from .roots import Balance, Root, find_roots
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -40,8 +45,8 @@ class Equilibria:
         self.generic = dynamics.generic()
         self.infected = self.mask_of(self.system.infected)
 
-    def jacobian(self, expressions: Iterable[Expr], state: Floats) -> Floats:
-        return self.dynamics.jacobian(expressions, state[None]).reshape(-1, state.size)
+    def jacobian(self, expressions: Iterable[Expr], state: Floats) -> Matrix:
+        return jacobian_at(self.dynamics, expressions, state)
 
     def names(self, mask: Mask) -> list[str]:
         return [name for name, row in zip(self.system.compartments, mask, strict=True) if row.any()]
@@ -57,8 +62,8 @@ class Equilibria:
     def matters(self) -> Mask:
         """Where some rate depends on the compartment. The others only count what enters them."""
         points = self.generic[:: 1 if self.system.groups < 30 else len(self.generic) - 1]
-        slopes = self.dynamics.jacobian(self.balance.rates, points)
-        felt: Mask = np.reshape((np.abs(slopes) > 0).any(axis=(0, 1, 2)), self.infected.shape)
+        counts = sum((abs(self.jacobian(self.balance.rates, x)) > 0).sum(axis=0) for x in points)
+        felt: Mask = np.reshape(counts, self.infected.shape) > 0
         return self.infected | felt
 
     @functools.cached_property
@@ -178,9 +183,9 @@ class Equilibria:
     def _settled(self, start: Floats) -> Floats:
         state = settled_from(self.dynamics, start, self.matters & ~self.infected)
         self.check_rates(state, self.dynamics)
-        among = (self.matters & (state > 0)).ravel()
-        slopes = self.jacobian(self.drift, state)[np.ix_(among, among)]
-        if among.any() and np.linalg.eigvals(slopes).real.max() > 1e-9 * np.abs(slopes).max():
+        present = self.matters & (state > 0)
+        slopes = among(self.jacobian(self.drift, state), present)
+        if present.any() and largest_real_part(slopes) > 1e-9 * largest_entry(slopes):
             raise UndefinedError(
                 "the population in state= is an equilibrium, but an unstable one: without the "
                 "infection it would leave it, and may cycle"
@@ -202,19 +207,21 @@ class Equilibria:
 
     def _solve_linear(self, occupied: Mask) -> Floats:
         drift = self.restricted(self.drift, occupied | self.held)
-        state, at = self.held_sizes.copy(), occupied.ravel()
-        matrix = self.jacobian(drift, state)[np.ix_(at, at)]
+        state = self.held_sizes.copy()
+        matrix = among(self.jacobian(drift, state), occupied)
         births = self.dynamics.values(drift, state[None])[0][occupied]
-        if not (np.isfinite(matrix).all() and np.isfinite(births).all()):
+        if not (np.isfinite(entries(matrix)).all() and np.isfinite(births).all()):
             raise UndefinedError("there is no disease-free state: a rate is not finite")
         # The flows that cancel in a closed population leave round-off of their own size.
-        gross = np.abs(self.jacobian(self.restricted(self.balance.rates, occupied), state)).max()
-        growth = np.linalg.eigvals(matrix).real.max()
-        if abs(growth) <= 1e-14 * gross and not births.any():
+        gross = largest_entry(self.jacobian(self.restricted(self.balance.rates, occupied), state))
+        round_off = (10 * ACCURACY if self.dynamics.is_network else 1e-14) * gross
+        growth = largest_real_part(matrix)
+        if abs(growth) <= round_off and not births.any():
             raise self._not_unique("disease-free", self.names(occupied))
-        if growth >= -1e-14 * gross:
+        if growth >= -round_off:
             raise UndefinedError("there is no disease-free state: the population grows for ever")
-        state[occupied] = np.linalg.solve(matrix, -births) + 0.0
+        solver = Solver("the disease-free state", np.nonzero(occupied)[1], aim=1e-14)
+        state[occupied] = solver.solve(matrix, -births) + 0.0
         if (state < -1e-12 * state.max()).any():
             raise UndefinedError(
                 f"there is no disease-free state: {self.names(state < 0)[0]} would be negative"
@@ -224,8 +231,8 @@ class Equilibria:
 
     def _search_disease_free(self, occupied: Mask) -> Floats:
         starts = self.dynamics.generic(np.repeat(_SIZES, 2)) * occupied
-        roots = find_roots(self.balance, starts)
-        if sum(not root.isolated for root in roots) > 1:
+        roots = self._roots(starts)
+        if self._are_a_continuum(roots):
             raise self._not_unique("disease-free", self.names(occupied))
         stable = [root.state for root in roots if self._is_stable(root.state, occupied)]
         if len(stable) != 1:
@@ -237,9 +244,17 @@ class Equilibria:
             )
         return stable[0]
 
-    def _is_stable(self, state: Floats, among: Mask) -> bool:
-        matrix = self.jacobian(self.drift, state)[np.ix_(among.ravel(), among.ravel())]
-        return bool(np.isfinite(matrix).all() and np.linalg.eigvals(matrix).real.max() < 0)
+    def _roots(self, starts: Floats) -> list[Root]:
+        search = find_network_roots if self.dynamics.is_network else find_roots
+        return search(self.balance, starts)
+
+    def _are_a_continuum(self, roots: list[Root]) -> bool:
+        """On a network few searches reach a root that is not isolated, so one is enough."""
+        return sum(not root.isolated for root in roots) > (0 if self.dynamics.is_network else 1)
+
+    def _is_stable(self, state: Floats, occupied: Mask) -> bool:
+        matrix = among(self.jacobian(self.drift, state), occupied)
+        return bool(np.isfinite(entries(matrix)).all() and largest_real_part(matrix) < 0)
 
     @functools.cached_property
     def endemic(self) -> Endemic:
@@ -250,8 +265,8 @@ class Equilibria:
             raise self._not_unique("endemic", self.names(open_ended))
         if not self.held_can_only_drain():
             raise self._not_unique("endemic", self.names(self.held))
-        roots = list(filter(self._is_infected, find_roots(self.balance, self._starts(occupied))))
-        if sum(not root.isolated for root in roots) > 1:
+        roots = list(filter(self._is_infected, self._roots(self._starts(occupied))))
+        if self._are_a_continuum(roots):
             raise self._not_unique("endemic", self.names(occupied))
         states = sorted(
             (self._with_unreached(root.state) for root in roots),
@@ -286,8 +301,12 @@ class Equilibria:
         """Tell a real infection from a tiny one, which at R0 = 1 balances to within round-off."""
         halved = root.state * np.where(self.infected, 0.5, 1.0)
         with np.errstate(all="ignore"):
-            imbalance = self.balance.at(halved[None])[0][0, root.state.ravel() > 0]
-        return bool(root.state[self.infected].any() and np.abs(imbalance).max() > 1e-12)
+            if self.dynamics.is_network:
+                imbalance, least = imbalance_at(self.balance, halved)[0], 1e-10
+            else:
+                imbalance, least = self.balance.at(halved[None])[0][0], 1e-12
+        imbalance = imbalance[root.state.ravel() > 0]
+        return bool(root.state[self.infected].any() and np.abs(imbalance).max() > least)
 
     def _leads(self) -> tuple[Mask, list[Term]]:
         """Say which compartments lead to which, with outside first; and list the flows in use."""

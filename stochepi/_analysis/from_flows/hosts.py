@@ -13,6 +13,7 @@ from ..._compiler.schemes import outlasting_flows
 from ..._language.calculus import along, degree
 from ..._language.graph import TIME, Expr, in_order, labels, parameter, total
 from ..._system.dynamics import Dynamics
+from ..._system.matrices import is_diagonal
 from ..._system.networks import strong_components
 from ..inverse_gamma import InverseGamma
 from .diffusion_law import DiffusionLaw, stationary_law
@@ -49,7 +50,9 @@ class Hosts:
         delayed = [node for node in nodes if node.op == "delayed"]
         self.is_delayed = bool(delayed)
         linearised.check_delays(delayed)
-        self.return_time = self._time_to_return() if self.random or self.is_seasonal else 0.0
+        # Only a simulated rate needs this, and for that a network is first given its zeros.
+        varies = (self.random or self.is_seasonal) and not linearised.dynamics.is_network
+        self.return_time = self._time_to_return() if varies else 0.0
 
     def _felt_directly(self) -> list[str]:
         system = self.system
@@ -224,9 +227,9 @@ class Hosts:
             return None
         own = linearised.equilibria.mask_of([name])
         matrices = [block(m, own) for m in (linearised.drift_slopes, *linearised.slopes)]
-        if any((m != np.diag(np.diag(m))).any() for m in matrices):
+        if not all(map(is_diagonal, matrices)):
             return None
-        death, *noises = (np.abs(np.diag(m)) for m in matrices)
+        death, *noises = (np.abs(m.diagonal()) for m in matrices)
         rest = linearised.rest[own]
         for noise, intensity, size in zip(
             self.system.noises, noises, linearised.sizes, strict=True

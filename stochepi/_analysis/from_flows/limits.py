@@ -1,12 +1,13 @@
 """What flows and noise come to per case, as the infection becomes rare."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
+from ..._system.sparse_slopes import sparse_slopes
 from ..._system.system import Term
 from .equilibria import Equilibria
 
@@ -15,7 +16,8 @@ _TRACE, _FAINTER_TRACE = 1e-100, 1e-200
 
 
 class PerCase(NamedTuple):
-    slopes: Floats  # (term, group, infected compartment and group)
+    # (term, group, infected compartment and group); on a network, a sparse matrix for each term
+    slopes: Any
     trace: float  # the size of infection at which the slopes take their limit; normally 0
 
 
@@ -35,7 +37,19 @@ def per_case(equilibria: Equilibria, terms: list[Term], state: Floats) -> PerCas
     mixtures = np.array([equilibria.generic[1], 1.1 - equilibria.generic[1]]) ** 3 * infected
 
     def slopes_at(points: Floats) -> Floats:
-        return dynamics.jacobian(amounts, points)[..., infected.ravel()]
+        if not dynamics.is_network:
+            return dynamics.jacobian(amounts, points)[..., infected.ravel()]
+        # For the checks, one random direction stands for all the groups of a compartment.
+        compartments = np.eye(len(state))[:, None, infected[:, 0]]
+        return dynamics.slopes_along(
+            amounts, points, equilibria.generic[1][..., None] * compartments
+        )
+
+    def limit(slopes: Floats, trace: float) -> PerCase:
+        if not dynamics.is_network:
+            return PerCase(slopes, trace)
+        matrices = sparse_slopes(dynamics, amounts, healthy + trace * mixtures[0])
+        return PerCase([matrix[:, np.flatnonzero(infected)] for matrix in matrices], trace)
 
     (at_zero,), near = slopes_at(healthy[None]), slopes_at(healthy + _TRACE * mixtures)
     scale = np.abs(np.nan_to_num(near, posinf=0, neginf=0)).max(axis=(0, 3))[..., None]
@@ -47,16 +61,16 @@ def per_case(equilibria: Equilibria, terms: list[Term], state: Floats) -> PerCas
         return close
 
     if agree(near, at_zero).all():
-        return PerCase(at_zero, 0.0)
+        return limit(at_zero, 0.0)
     nearer = slopes_at(healthy + _FAINTER_TRACE * mixtures)
     with np.errstate(invalid="ignore"):
         closing = np.abs(nearer - at_zero) < (1 - 1e-9) * np.abs(near - at_zero)
     reaches_zero_value = np.logical_or(agree(nearer, at_zero), closing).all(axis=(0, 2, 3))
     if reaches_zero_value.all():
-        return PerCase(at_zero, 0.0)
+        return limit(at_zero, 0.0)
     level = np.logical_and(agree(near, nearer[0]), agree(nearer, nearer[0])).all(axis=(0, 2, 3))
     if level.all():
-        return PerCase(nearer[0], _FAINTER_TRACE)
+        return limit(nearer[0], _FAINTER_TRACE)
     worst = np.argmin(reaches_zero_value.astype(int) + 2 * (reaches_zero_value | level))
     raise _no_limit(terms[worst])
 

@@ -10,7 +10,14 @@ from ..._checks.errors import UndefinedError
 from ..._checks.validation import Floats
 from ..._language.graph import Expr
 from ..._system.dynamics import Dynamics
-from ..._system.networks import leading_eigenvalue, strong_components
+from ..._system.matrices import Matrix, among, diagonal_like, is_diagonal
+from ..._system.networks import (
+    largest_real_part,
+    leading_eigenvalue,
+    leading_eigenvalues,
+    strong_components,
+)
+from ..._system.sparse_slopes import jacobian_at
 from .equilibria import Equilibria, Mask
 from .limits import per_case
 from .next_generation import infection_matrix, rare_rates
@@ -41,27 +48,25 @@ class Linearised:
         self.trace, self.near = trace, self.rest + trace * self.infected
         self.drift_slopes, *self.slopes = self.slopes_at(self.near)
 
-    def slopes_at(self, state: Floats) -> list[Floats]:
+    def slopes_at(self, state: Floats) -> list[Matrix]:
         """Give the Jacobian of the drift, and then that of each noise."""
         return [
-            self.dynamics.jacobian(field, state[None]).reshape(-1, state.size)
+            jacobian_at(self.dynamics, field, state)
             for field in (self.equilibria.drift, *self.fields)
         ]
 
-    def drift_slopes_among(self, among: Mask, state: Floats) -> Floats:
+    def drift_slopes_among(self, among: Mask, state: Floats) -> Matrix:
         """Give the Jacobian of the drift among some compartments and groups."""
-        slopes = self.dynamics.jacobian(self.equilibria.drift, state[None])
-        return block(slopes.reshape(-1, state.size), among)
+        return block(jacobian_at(self.dynamics, self.equilibria.drift, state), among)
 
     def slopes_by_delay(
         self, dynamics: Dynamics, state: Floats, delayed: list[Expr], among: Mask
-    ) -> tuple[Floats, list[Floats]]:
+    ) -> tuple[Matrix, list[Matrix]]:
         """Split the drift's Jacobian into what acts at once, and what acts through each delay."""
 
-        def slopes_through(kept: Expr | None) -> Floats:
+        def slopes_through(kept: Expr | None) -> Matrix:
             held = tuple(node for node in delayed if node != kept)
-            found = dynamics.jacobian(self.equilibria.drift, state[None], held)
-            return block(found.reshape(state.size, -1), among)
+            return block(jacobian_at(dynamics, self.equilibria.drift, state, held), among)
 
         present = slopes_through(None)
         return present, [slopes_through(node) - present for node in delayed]
@@ -92,9 +97,9 @@ class Linearised:
         present, links = self.slopes_by_delay(
             self.equilibria.dynamics, self.rest, delayed, self.moving
         )
-        worst = np.where(np.eye(len(present), dtype=bool), present, np.abs(present))
-        worst = worst + sum(np.abs(link) for link in links)
-        if np.linalg.eigvals(worst).real.max() >= 0:
+        own = diagonal_like(present, present.diagonal())
+        worst = own + abs(present - own) + sum(abs(link) for link in links)
+        if largest_real_part(worst) >= 0:
             raise UndefinedError(
                 "the invasion rate is not known: the delay may set the population cycling even "
                 "without infection. Simulate from a tiny infection, and take the slope of its log"
@@ -111,15 +116,16 @@ class Linearised:
         for noise, slopes in zip(self.system.noises, self.slopes, strict=True):
             kick = block(slopes, self.infected)
             separate = noise.per_group and self.system.groups > 1
-            if (kick != (0 if separate else kick[0, 0]) * np.eye(len(kick))).any():
+            if not is_diagonal(kick) or (kick.diagonal() != (0 if separate else kick[0, 0])).any():
                 return None
             variance += kick[0, 0] ** 2
-        parts = strong_components(self.growth)
-        leading = max(leading_eigenvalue(self.growth[np.ix_(part, part)]) for part in parts)
+        if self.dynamics.is_network:
+            leading = leading_eigenvalue(self.growth)
+        else:
+            leading = max(leading_eigenvalues(self.growth, strong_components(self.growth)))
         return leading - variance / 2
 
 
-def block(matrix: Floats, mask: Any) -> Floats:
+def block(matrix: Matrix, mask: Any) -> Matrix:
     """Cut a Jacobian down to some compartments and groups."""
-    part: Floats = matrix[np.ix_(mask.ravel(), mask.ravel())]
-    return part
+    return among(matrix, mask)

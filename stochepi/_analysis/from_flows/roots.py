@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..._checks.validation import Floats
 from ..._system.dynamics import Dynamics
 
-_ITERATIONS = 150
+ITERATIONS = 150
 _BALANCED = 1e-13
 
 
@@ -67,7 +67,7 @@ def find_roots(balance: Balance, starts: Floats) -> list[Root]:
     step = np.where(np.arange(len(x)) % 2, 1e13, 1.0)
     roots: list[Root] = []
     with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS):
+        for _ in range(ITERATIONS):
             if not len(x):
                 break
             imbalance, jacobian = balance.at(x.reshape(-1, *shape))
@@ -82,12 +82,17 @@ def find_roots(balance: Balance, starts: Floats) -> list[Root]:
             going = sound & ~settled & (x.max(axis=1) < 1e60)
             x, size, step = x[going], size[going], step[going]
             system = np.eye(x.shape[1]) / step[:, None, None] - jacobian[going]
-            change = _solved(system, imbalance[going])
-            fall = 2 + np.maximum(np.log(size / x) - 20, 0) / 2
-            x = x * np.exp(np.clip(change, -fall, 2))
-            x[x < 1e-80 * size] = 0.0
+            x = moved(x, _solved(system, imbalance[going]), size)
             step = np.minimum(1.6 * step, 1e13)
     return roots
+
+
+def moved(x: Floats, change: Floats, size: Any) -> Floats:
+    """Take a limited step in the logarithms. What is tiny beside ``size`` may fall fast, to 0."""
+    fall = 2 + np.maximum(np.log(size / x) - 20, 0) / 2
+    x = x * np.exp(np.clip(change, -fall, 2))
+    x[x < 1e-80 * size] = 0.0
+    return x
 
 
 def _solved(matrices: Floats, right: Floats) -> NDArray[Any]:

@@ -18,6 +18,8 @@ from ..._system.curve import Curve
 from ..._system.description import Description
 from ..._system.dynamics import Dynamics
 from ..._system.flow import FrozenDict
+from ..._system.matrices import largest_entry
+from ..._system.perron import ACCURACY
 from ..._system.rewriting import has_noise, values_in_flows, without_noise
 from ..._system.schedule import Schedule, curve_of
 from ..inverse_gamma import InverseGamma
@@ -174,6 +176,8 @@ class FlowTheory(Theory):
 
     def rate_round_off(self) -> float:
         rates = rare_rates(self._equilibria, self._equilibria.disease_free).slopes
+        if self.description.is_network:
+            return 10 * ACCURACY * max(map(largest_entry, rates))
         return 1e-13 * float(np.abs(rates).max())
 
     def exact_rate(self) -> float | None:

@@ -15,10 +15,13 @@ import numpy as np
 from ..._checks.validation import Floats, is_sparse
 from ..._system.dynamics import Dynamics
 from ..._system.generations import generations
+from ..._system.matrices import Matrix, diagonal_like, rows_times
+from ..._system.solver import Solver, UnconvergedError
 
 _MOST_ITERATIONS = 200
 # At R0 = 1 Newton's method only halves the chance each time, and stops short of 0.
 _LEAST_CHANCE = 1e-10
+_CHANCE = "the chance of a large outbreak"
 
 
 class Branching:
@@ -27,7 +30,7 @@ class Branching:
     def __init__(self, dynamics: Dynamics, hosts: Floats) -> None:
         rates = generations(dynamics, hosts[..., None])
         births, moves = rates.new_cases + rates.arrivals, rates.moves
-        self.is_sparse = is_sparse(births)
+        self.is_sparse, self.groups = is_sparse(births), hosts.shape[1]
         # By parent, and then by what it leads to.
         self.births: Any = births.T.tocsr() if self.is_sparse else births[0].T
         self.moves: Any = moves.T.tocsr() if self.is_sparse else moves[0].T
@@ -50,24 +53,19 @@ class Branching:
         chances = np.ones(len(self.leaving))
         # A case that neither ends nor infects anybody must not count as a line that survives.
         leak = 1e-15 * self.fastest_rate + 1e-300
+        solver = Solver(_CHANCE, np.arange(len(chances)) % self.groups)
         for _ in range(_MOST_ITERATIONS):
-            diagonal = self.leaving + leak + self.births @ chances
-            step = self._solve(diagonal, 1 - chances, self.change(chances) - leak * chances)
+            slopes = self._slopes(self.leaving + leak + self.births @ chances, 1 - chances)
+            step = solver.solve(slopes, self.change(chances) - leak * chances)
             chances = np.clip(chances + step, 0.0, 1.0)
             if np.abs(step).max() < 1e-13:
                 break
+        if self.is_sparse and np.abs(step).max() > _LEAST_CHANCE:
+            raise UnconvergedError.of(_CHANCE)
         return np.where(chances < _LEAST_CHANCE, 0.0, chances)
 
-    def _solve(self, diagonal: Floats, weights: Floats, right: Floats) -> Floats:
-        if not self.is_sparse:
-            slopes = np.diag(diagonal) - self.moves - weights[:, None] * self.births
-            return np.linalg.solve(slopes, right).astype(float)
-        from scipy.sparse import csc_array, diags
-        from scipy.sparse.linalg import splu
-
-        slopes = diags(diagonal) - self.moves - diags(weights) @ self.births
-        step: Floats = splu(csc_array(slopes)).solve(right)
-        return step
+    def _slopes(self, diagonal: Floats, weights: Floats) -> Matrix:
+        return diagonal_like(self.moves, diagonal) - self.moves - rows_times(weights, self.births)
 
 
 def chances_through(spells: Sequence[tuple[float, Branching]]) -> Floats:

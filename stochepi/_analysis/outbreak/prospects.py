@@ -12,6 +12,7 @@ from ..._checks.validation import Floats
 from ..._system.columns import dynamics_of
 from ..._system.generations import reproduction_numbers
 from .branching import Branching, chance_from, chances_through
+from .final_size import final_size
 from .roles import Roles
 from .wave import Wave, WaveEquations, first_wave
 
@@ -20,6 +21,8 @@ _SEED = 1e-10
 # In the longest mean stay of a case. Near the threshold, a wave takes very many.
 _LONGEST_WAVE, _LONGEST_CHANGING_WAVE = 1e8, 1e3
 _SPELLS = 128
+# A first guess at how long a wave that was not followed lasts. Runs are lengthened as needed.
+_USUAL_WAVE = 100
 
 
 class Prospects(NamedTuple):
@@ -104,7 +107,14 @@ def _can_grow(roles: Roles, hosts: Floats, t_end: float) -> bool:
 def limiting_wave(
     equations: WaveEquations, process: Branching, hosts: Floats, seeds: Floats
 ) -> Wave:
-    """Follow a wave from a trace of infection that is spread as the seeds are."""
+    """Follow a wave from a trace of infection that is spread as the seeds are.
+
+    On a large network, only its end is found if that is possible.
+    """
+    by_group = final_size(equations, hosts, seeds) if equations.description.is_network else None
+    if by_group is not None:
+        times = np.array([0.0, _USUAL_WAVE * _longest_stay(process)])
+        return Wave(times, np.array([0.0, by_group.sum()]), by_group, most_infected=math.nan)
     trace = _SEED * hosts.sum()
     return first_wave(
         equations,

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._analysis.from_flows.theory import FlowTheory
 from ..._checks.errors import UndefinedError
-from ..._checks.validation import Floats, as_floats
+from ..._checks.validation import Floats
 from ..._system.description import Description
+from ..._system.matrices import columns_times, diagonal_like, for_analysis
+from ..._system.solver import Solver, UnconvergedError
 from .flows import PERIODS
 from .parameters import contact_radius
 
@@ -68,18 +70,21 @@ class EverydayTheory(FlowTheory):
         people = np.atleast_1d(values["population"])
         matrix = np.array([[values["r0"]]])
         if values["contacts"] is not None:
-            contacts = as_floats("contacts", values["contacts"]) * (people > 0)
+            contacts = columns_times(for_analysis("contacts", values["contacts"]), people > 0)
             matrix = values["r0"] / values["contact_scale"] * contacts
         imports = 0.0 if values["imports"] is None else values["imports"]
         imported = imports / (values.get("total_population") or np.where(people > 0, people, 1))
         force: Floats = matrix.sum(axis=1) / time_away + imported
+        solver = Solver("the endemic state")
         for _ in range(200):
             free = 1 / (1 + force * time_away)
             excess = force - matrix @ (force * free) - imported
-            step = np.linalg.solve(np.eye(len(force)) - matrix * free**2, excess)
+            step = solver.solve(diagonal_like(matrix, 1) - columns_times(matrix, free**2), excess)
             force = np.maximum(force - step, 0.0)
             if np.abs(step).max() <= 1e-14 * force.max():
                 break
+        if self.description.is_network and np.abs(step).max() > 1e-8 * force.max():
+            raise UnconvergedError.of("the endemic state")
         return force
 
     def endemic_ambiguity(self) -> None:

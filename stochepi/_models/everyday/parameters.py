@@ -28,14 +28,14 @@ from ..._system.flow import read_mapping
 from ..._system.groups import Groups
 from ..._system.labelled import Contacts
 from ..._system.matching import matched
-from ..._system.networks import sparse_radius, spectral_radius
+from ..._system.matrices import among, for_analysis
+from ..._system.networks import spectral_radius
 from ..._system.parameter import Parameter, Values, read_values
 from ..._system.process import Process, factor_of, with_factor
 from ..._system.schedule import Schedule, as_schedule, curve_of, labels_among
 from .flows import PERIODS, flows_of, stage_names
 
 _MOST_STAGES = 30
-_MOST_DENSE_GROUPS = 400
 # These follow from the others, and are parameters only so that the flows can name them.
 DERIVED = ("contact_scale", "total_population")
 _DERIVED = Parameter(may_be_varied=False, may_be_scheduled=False)
@@ -196,13 +196,8 @@ def usual_contacts(contacts: Any) -> Any:
 
 def contact_radius(contacts: Any, population: Floats) -> float:
     """Give the leading eigenvalue of the contacts among the groups that have anybody in them."""
-    matrix, present = usual_contacts(contacts), np.flatnonzero(population)
-    if not is_sparse(matrix):
-        return spectral_radius(matrix[np.ix_(present, present)])
-    among = matrix[present][:, present]
-    if len(present) <= _MOST_DENSE_GROUPS:
-        return spectral_radius(among.toarray())
-    return sparse_radius(among)
+    matrix = among(usual_contacts(contacts), np.flatnonzero(population))
+    return spectral_radius(for_analysis("contacts", matrix))
 
 
 def _derived(values: Values) -> Values:

@@ -10,7 +10,9 @@ from ..._analysis.rare_infection import RareInfection
 from ..._analysis.theorem import Theorem
 from ..._analysis.theory import Theory
 from ..._checks.validation import Floats
+from ..._system.matrices import columns_times
 from ..._system.networks import downstream, spectral_radius, strong_components
+from ..._system.perron import ACCURACY
 from ..common.closed_forms import ClosedForms
 from ..common.scales import largest
 from .endemic import Endemic, endemic_cofactors, solve_endemic
@@ -85,8 +87,10 @@ class GroupTheory(ClosedForms):
 
     def as_started(self, initial: Floats) -> list[Theory]:
         links, seeded = self.p.links, np.flatnonzero(initial[1:3].any(axis=(0, 2)))
-        reached = np.isin(np.arange(len(links)), downstream(links, seeded))
-        return [self if reached.all() else self.with_values(transmission=links * reached)]
+        reached = np.isin(np.arange(links.shape[0]), downstream(links, seeded))
+        if reached.all():
+            return [self]
+        return [self.with_values(transmission=columns_times(links, reached))]
 
     def exact_rate(self) -> float | None:
         return exact_rate(self.p)
@@ -98,7 +102,8 @@ class GroupTheory(ClosedForms):
         return whole_infection(self.p)
 
     def rate_round_off(self) -> float:
-        return 1e-13 * largest(self.p.death_e + self.p.progression, self.p.removal)
+        accuracy = 10 * ACCURACY if self.description.is_network else 1e-13
+        return accuracy * largest(self.p.death_e + self.p.progression, self.p.removal)
 
     def mean_decays(self) -> bool:
         return bool(not self.p.noise_s.any() and self.r0 < 1 and self.p.removal.all())

@@ -9,17 +9,25 @@ from ..._analysis.inverse_gamma import InverseGamma
 from ..._analysis.rare_infection import RareInfection, kicks_at, modes_of
 from ..._checks.errors import UndefinedError
 from ..._checks.records import fields_of
-from ..._checks.validation import Floats
+from ..._checks.validation import is_sparse
+from ..._system.matrices import (
+    MOST_DENSE_GROUPS,
+    Matrix,
+    among,
+    diagonal_like,
+    from_blocks,
+    rows_times,
+)
 from ..._system.networks import cycles, leading_eigenvalue
 from ..._system.rewriting import without_noise
 from .flows import describe
 from .rates import GroupRates
 
 
-def _parts(p: GroupRates) -> tuple[list[GroupRates], float]:
+def _blocks(p: GroupRates) -> tuple[list[NDArray[np.intp]], float]:
     """Find the sets of groups that reinfect themselves, and the slowest decay among the rest."""
     susceptible = p.disease_free_state()[0]
-    blocks = cycles((p.links > 0) & ((susceptible > 0) & (p.progression > 0))[:, None])
+    blocks = cycles(rows_times((susceptible > 0) & (p.progression > 0), p.links))
     decay = np.minimum(p.death_e + p.progression + p.noise_e**2 / 2, p.removal + p.noise_i**2 / 2)
     for block in blocks:
         decay[block] = np.inf
@@ -28,7 +36,7 @@ def _parts(p: GroupRates) -> tuple[list[GroupRates], float]:
                 f"the invasion rate is undefined: group {drifting[0]} has noise on S but no births "
                 "or deaths, so its size wanders and has no stationary law"
             )
-    return [_restricted(p, block) for block in blocks], 0.0 - float(decay.min())
+    return blocks, 0.0 - float(decay.min())
 
 
 def _restricted(p: GroupRates, groups: NDArray[np.intp]) -> GroupRates:
@@ -37,17 +45,17 @@ def _restricted(p: GroupRates, groups: NDArray[np.intp]) -> GroupRates:
     return dataclasses.replace(
         p,
         **{name: value[groups] for name, value in by_group.items() if value is not None},
-        transmission=p.links[np.ix_(groups, groups)],
+        transmission=among(p.links, groups),
         death_r=None,
     )
 
 
-def _jacobian(p: GroupRates) -> Floats:
+def _jacobian(p: GroupRates) -> Matrix:
     """Linearise the infection, with rows for all E and then all I."""
-    infection = p.disease_free_state()[0][:, None] * p.links
-    return np.block([
-        [-np.diag(p.death_e + p.progression), infection],
-        [np.diag(p.progression), -np.diag(p.removal)],
+    infection = rows_times(p.disease_free_state()[0], p.links)
+    return from_blocks([
+        [-diagonal_like(infection, p.death_e + p.progression), infection],
+        [diagonal_like(infection, p.progression), -diagonal_like(infection, p.removal)],
     ])  # fmt: skip
 
 
@@ -56,19 +64,22 @@ def _noisy(p: GroupRates) -> bool:
 
 
 def exact_rate(p: GroupRates) -> float | None:
-    parts, decay = _parts(p)
+    blocks, decay = _blocks(p)
+    if is_sparse(p.links) and sum(map(len, blocks)) > MOST_DENSE_GROUPS:
+        blocks = [np.concatenate(blocks)]  # a matrix that stays sparse need not be irreducible
+    parts = [_restricted(p, block) for block in blocks]
     if any(map(_noisy, parts)):
         return None
     return max([decay, *(leading_eigenvalue(_jacobian(part)) for part in parts)])
 
 
 def rare_infections(p: GroupRates) -> list[RareInfection | float]:
-    parts, decay = _parts(p)
-    return [decay, *map(_rare_infection, parts)]
+    blocks, decay = _blocks(p)
+    return [decay, *(_rare_infection(_restricted(p, block)) for block in blocks)]
 
 
 def whole_infection(p: GroupRates) -> RareInfection:
-    _parts(p)  # refuses a group whose size wanders
+    _blocks(p)  # refuses a group whose size wanders
     return _rare_infection(p)
 
 

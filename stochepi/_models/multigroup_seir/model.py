@@ -39,7 +39,7 @@ class MultiGroupSEIR(PublishedModel):
     ----------
     transmission : array_like or SciPy sparse matrix, shape (n, n)
         :math:`\beta`. Entry ``[k, j]`` carries infection **from group j to group k**. A step
-        costs in proportion to the non-zero entries; the analysis treats every matrix as dense.
+        costs in proportion to the non-zero entries. The analysis keeps a large matrix sparse too.
     recruitment, death_s, death_e, death_i, progression, recovery : float or array_like
         :math:`\Lambda, d^S, d^E, d^I, \varepsilon, \gamma`.
     noise_s, noise_e, noise_i : float or array_like

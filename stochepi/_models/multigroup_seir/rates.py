@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..._checks.errors import UndefinedError
 from ..._checks.records import fields_of
-from ..._checks.validation import Floats, as_floats
+from ..._checks.validation import Floats, is_sparse
+from ..._system.matrices import Matrix, for_analysis, rows_times, with_entries
 from ..._system.networks import spectral_radius
 from ..common.closed_forms import grows_for_ever, not_unique
 from .flows import closed_groups
@@ -33,9 +34,9 @@ class GroupRates:
     population: Floats | None
 
     @functools.cached_property
-    def links(self) -> Floats:
-        """The transmission matrix with its zeros, as the analysis needs it."""
-        return as_floats("transmission", self.transmission)
+    def links(self) -> Matrix:
+        """The transmission matrix: sparse for a large network, and otherwise an array."""
+        return for_analysis("transmission", self.transmission)
 
     @property
     def removal(self) -> Floats:
@@ -50,12 +51,13 @@ class GroupRates:
     def closed(self) -> NDArray[np.bool_]:
         return closed_groups(fields_of(self))
 
-    def next_generation(self, susceptible: Floats) -> Floats:
+    def next_generation(self, susceptible: Floats) -> Matrix:
         """Entry [k, j] is the infectious cases in k from one in j, or inf if j's never end."""
-        per_time = (susceptible * self.surviving)[:, None] * self.links
+        per_time = rows_times(susceptible * self.surviving, self.links)
         with np.errstate(divide="ignore", over="ignore"):
-            cases: Floats = np.divide(per_time, self.removal, out=per_time, where=per_time > 0)
-        return cases
+            if is_sparse(per_time):
+                return with_entries(per_time, per_time.data / self.removal[per_time.indices])
+            return np.divide(per_time, self.removal, out=per_time, where=per_time > 0)
 
     @functools.cached_property
     def r0(self) -> float:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.theorem import Checklist, Theorem
+from ..._checks.validation import is_sparse
+from ..._system.matrices import MOST_FILLED_GROUPS
 from ..._system.networks import strong_components
 from .endemic import Endemic, endemic_cofactors
 from .rates import GroupRates
@@ -71,6 +73,9 @@ def ergodicity(p: GroupRates, find_endemic: Callable[[], Endemic]) -> Theorem:
     if not (defined and check.require("R0 > 1", p.r0, 1)):
         return check.theorem()
     if not d_e.all() or len(strong_components(p.links)) > 1:
+        return check.theorem()
+    if is_sparse(p.links) and len(d_s) > MOST_FILLED_GROUPS:
+        check.cannot_check("min weight X*^2 > bound, whose cofactors need a dense transmission")
         return check.theorem()
 
     endemic = find_endemic()
