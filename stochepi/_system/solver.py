@@ -107,6 +107,7 @@ class Solver:
         """Solve an array as NumPy does. A sparse system must be left with a small residual."""
         if not is_sparse(matrix):
             return np.linalg.solve(matrix, right).astype(float, copy=False)
+        found: Floats
         matrix = matrix.tocsr()
         groups = np.arange(len(right)) if self._groups is None else self._groups
         with np.errstate(all="ignore"):

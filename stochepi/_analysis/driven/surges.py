@@ -78,7 +78,9 @@ def _growth_of_moment(run: LongRun, snapshot: Description, power: float) -> floa
     many = np.where(felt, FAR, 1.0) * run.hosts.linearised.near
 
     def slopes(changes: dict[str, Expr]) -> Floats:
-        return block(dynamics.jacobian(changes.values(), many[None]).reshape(felt.size, -1), felt)
+        slopes = dynamics.jacobian(changes.values(), many[None]).reshape(felt.size, -1)
+        among_felt: Floats = block(slopes, felt)
+        return among_felt
 
     drift = np.nan_to_num(slopes(system.net(system.drift)))
     spread = np.zeros(len(drift))

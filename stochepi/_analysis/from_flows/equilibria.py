@@ -21,7 +21,7 @@ from ..._system.solver import Solver
 from ..._system.sparse_slopes import jacobian_at
 from ..._system.system import Term
 from .entering import settled_from
-from .network_roots import find_network_roots, imbalance_at
+from .network_roots import find_network_roots
 from .roots import Balance, Root, find_roots
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -299,14 +299,12 @@ class Equilibria:
 
     def _is_infected(self, root: Root) -> bool:
         """Tell a real infection from a tiny one, which at R0 = 1 balances to within round-off."""
+        if self.dynamics.is_network:
+            return bool((root.state * self.infected > 1e-10 * root.state.sum(axis=0)).any())
         halved = root.state * np.where(self.infected, 0.5, 1.0)
         with np.errstate(all="ignore"):
-            if self.dynamics.is_network:
-                imbalance, least = imbalance_at(self.balance, halved)[0], 1e-10
-            else:
-                imbalance, least = self.balance.at(halved[None])[0][0], 1e-12
-        imbalance = imbalance[root.state.ravel() > 0]
-        return bool(root.state[self.infected].any() and np.abs(imbalance).max() > least)
+            imbalance = self.balance.at(halved[None])[0][0, root.state.ravel() > 0]
+        return bool(root.state[self.infected].any() and np.abs(imbalance).max() > 1e-12)
 
     def _leads(self) -> tuple[Mask, list[Term]]:
         """Say which compartments lead to which, with outside first; and list the flows in use."""

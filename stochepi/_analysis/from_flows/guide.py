@@ -13,6 +13,7 @@ from ..._system import time_scales
 from ..._system.columns import dynamics_of
 from ..._system.description import Description
 from ..._system.flow import Flow
+from ..._system.matrices import Matrix
 from ..._system.networks import strong_components
 from ..inverse_gamma import InverseGamma
 from ..rare_infection import Law, RareInfection, kicks_at, modes_of
@@ -183,7 +184,7 @@ def _least_hosts(hosts: Hosts) -> float:
     return 0.0 if np.abs(fewer - more).max() <= 1e-9 * np.abs(usual).max() else RARE_SIZE * 1e30
 
 
-def _growth_beside(linearised: Linearised, uninfected: Floats) -> Floats:
+def _growth_beside(linearised: Linearised, uninfected: Floats) -> Matrix:
     """Give the matrix by which a rare infection grows while the others are in this state."""
     infected = linearised.infected
     return linearised.drift_slopes_among(infected, np.where(infected, RARE_SIZE, uninfected))

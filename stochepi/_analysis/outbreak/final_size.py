@@ -11,6 +11,7 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._checks.validation import Floats
 from ..._language.graph import in_order, labels
@@ -116,7 +117,7 @@ def _stirred(
     return x
 
 
-def _infected_shares(law: _MassAction, reached: np.ndarray, groups: int) -> Floats:
+def _infected_shares(law: _MassAction, reached: NDArray[np.intp], groups: int) -> Floats:
     """The equation is concave, so from above Newton's method falls steadily to its largest root."""
     what = "the size of a large outbreak"
     passage, entry = among(law.passage, reached), law.entry[reached]

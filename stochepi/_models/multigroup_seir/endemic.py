@@ -88,7 +88,7 @@ def _fixed_point(transmission: Matrix, death: Floats, capacity: Floats) -> Float
     """
 
     def mapped(I: Floats) -> Floats:
-        force = transmission @ I
+        force: Floats = transmission @ I
         return np.maximum(capacity * force / (death + force), 1e-300)
 
     I, solver = capacity, Solver("the endemic state", aim=1e-14)
@@ -108,6 +108,9 @@ def _fixed_point(transmission: Matrix, death: Floats, capacity: Floats) -> Float
             break
         I[live] *= np.clip(kept, 1e-12, 2.0)
         if np.abs(kept - 1).max() < 1e-11:
+            break
+        # On a network there may always be groups at the edge of underflow that are still moving.
+        if is_sparse(system) and np.abs(kept - 1)[I[live] > 1e-250].max(initial=0) < 1e-9:
             break
         # Near R0 = 1 a step only halves I, so shrink it as far as it stays above its image.
         force = transmission @ I
