@@ -13,6 +13,7 @@ from .._checks.errors import UndefinedError
 from .._checks.validation import as_floats, positive, shown
 from .._engine.seeds import RNGLike, resolve_seed
 from .._system.description import Description
+from .._system.matrices import entries, largest_entry, stays_sparse
 from .._system.settings import Setting
 from .estimator import DEFAULT_WORK
 from .invasion import InvasionRate, invasion_rate, with_error
@@ -81,6 +82,13 @@ class Threshold:
         )
 
 
+def _present_value(description: Description, setting: Setting) -> Any:
+    value = description.tunable[setting.name]
+    if stays_sparse(value) and not setting.entry:
+        return value
+    return as_floats(setting.name, value)[setting.entry]
+
+
 class _Family:
     """The model as a function of one number."""
 
@@ -91,7 +99,7 @@ class _Family:
         settings = [Setting.parse("parameter", description, key) for key in keys]
         if not all(setting.name in description.tunable for setting in settings):
             raise ValueError(f"parameter must name numbers; got {shown(parameter)}")
-        values = [as_floats(s.name, description.tunable[s.name])[s.entry] for s in settings]
+        values = [_present_value(description, setting) for setting in settings]
         self.name = " and ".join(s.name if s.is_factor else s.key for s in settings)
         scheduled = settings[0].name in description.changing
         plain = values[0].ndim == 0 and values[0] >= 0 and not scheduled
@@ -106,9 +114,9 @@ class _Family:
             for setting, pattern in zip(settings, patterns, strict=True)
         ]
         limits = [
-            description.kinds[setting.name].high / np.abs(pattern).max()
+            description.kinds[setting.name].high / largest_entry(pattern)
             for setting, pattern in self.patterns
-            if pattern.any()
+            if entries(pattern).any()
         ]
         if not limits:
             raise ValueError(

@@ -121,7 +121,7 @@ class Solver:
                 self._is_narrow = is_narrow(matrix)
             with contextlib.suppress(np.linalg.LinAlgError):
                 factors = factors_of(matrix if self._is_narrow else backbone(matrix, groups), 1e-3)
-                found = factors.solve(right)
+                found = np.asarray(factors.solve(right))
                 for _ in range(_RESTARTS):
                     if self._fits(matrix, found, right) or not np.isfinite(found).all():
                         break

@@ -127,6 +127,10 @@ def test_a_ring_has_the_endemic_state_of_one_town(ring, name):
     assert len(str(report)) < 1500
 
 
+def test_the_critical_factor_on_a_sparse_matrix_is_one_over_r0(ring):
+    assert multigroup(*ring).critical("transmission").value == pytest.approx(0.26 / 0.5)
+
+
 def test_what_has_no_sparse_method_is_refused(ring):
     noisy = multigroup(*ring, death_e=0.01, noise_s=0.01, noise_e=0.01, noise_i=0.01)
     seasonal = everyday(*ring, lifespan=100).replace(r0=se.Schedule.seasonal(2, 0.1, period=365))
@@ -134,7 +138,7 @@ def test_what_has_no_sparse_method_is_refused(ring):
         report = model.analyze()
         assert report.verdict == "undetermined"
         assert any("simulated invasion rate is not available" in note for note in report.notes)
-    assert noisy.check_theorems()["ergodicity"].holds is None
+    assert noisy.theorems()["ergodicity"].holds is None
     with pytest.raises(ValueError, match="more than 1,000 groups"):
         noisy.cofactors()
 
