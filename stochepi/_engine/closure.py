@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._language.graph import Expr, total
+from .._language.calculus import quotient
+from .._language.graph import Expr, state, total
 from .._system import time_scales
 from .._system.columns import Columns, dynamics_of
 from .._system.description import Description
 from .._system.dynamics import Dynamics
+from .._system.system import System
 
 # Of the states that are probed, in shares and in people. None makes a flow zero by coincidence.
 _SIZES = np.array([0.0137, 0.731, 1370.0])[:, None, None]
@@ -20,9 +22,31 @@ def noise_opens_population(extremes: list[tuple[Description, Columns]], t_end: f
     system = extremes[0][0].system
     if all(term.source and term.target for term in system.diffusion):
         return False
+    columns = extremes[0][1]
+    if all(any(np.all(columns.get(name, 0)) for name in own) for own in _open_rates(system)):
+        return False
     everywhere = [time_scales.over_time(dynamics_of(*extreme), t_end) for extreme in extremes]
     populations = time_scales.populations_of(system)
     return any(_is_opened({system.compartments[k] for k in p}, everywhere) for p in populations)
+
+
+@functools.lru_cache(maxsize=64)
+def _open_rates(system: System) -> list[list[str]]:
+    """List for each population the parameters that are simply its births or deaths per head.
+
+    One that is not zero settles the question, for a small share of the cost of probing the flows.
+    """
+    rates = []
+    for population in time_scales.populations_of(system):
+        names = {system.compartments[k] for k in population}
+        births = [t.amount for t in system.drift if t.source is None and t.target in names]
+        deaths = [
+            quotient(t.amount, state(t.source))[0]
+            for t in system.drift
+            if t.source in names and t.target is None
+        ]
+        rates.append([x.label for x in births + deaths if x is not None and x.op == "parameter"])
+    return rates
 
 
 def _is_opened(names: set[str], everywhere: list[Dynamics]) -> bool:

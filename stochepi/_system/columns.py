@@ -58,8 +58,10 @@ def by_name_in_flows(description: Description, columns: Columns) -> Columns:
     renamed: Columns = {}
     for name, value in columns.items():
         names = description.names_in_flows(name)
-        entries = [value] if len(names) == 1 else value.reshape(len(names), -1)
-        renamed.update(zip(names, entries, strict=True))
+        if len(names) == 1:
+            renamed[names[0]] = value
+        else:
+            renamed.update(zip(names, value.reshape(len(names), -1), strict=True))
     return renamed
 
 

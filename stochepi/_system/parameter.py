@@ -53,6 +53,8 @@ class Parameter:
 
     def checked(self, name: str, value: Any) -> Any:
         """Return the value in its standard form, or raise an error that names it."""
+        if type(value) is float and self.groups is None:
+            return self._constant(name, value)  # the usual case, which a loop of models would feel
         if isinstance(value, Process):
             return self._checked_process(name, value)
         if not (callable(value) and self.may_be_scheduled):

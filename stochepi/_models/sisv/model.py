@@ -39,7 +39,7 @@ def _read_noise(name: str, value: Any) -> Floats:
     if noise.shape not in ((), (3,)):
         got = len(noise) if noise.ndim == 1 else f"shape {noise.shape}"
         raise ValueError(f"{name} must have 3 values (S, I, V); got {got}")
-    return np.broadcast_to(noise, 3)
+    return noise if noise.ndim else np.broadcast_to(noise, 3)
 
 
 def _fastest_rate(p: SimpleNamespace, state: Floats, t_end: float) -> float:
