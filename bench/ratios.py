@@ -10,6 +10,7 @@ from pathlib import Path
 
 import against_peers
 import fitting
+import networks
 import own_costs
 import random_rates
 import stochepi as se
@@ -44,6 +45,8 @@ SECTIONS = {
     "long-series": fitting.long_series,
     "costs": own_costs.costs,
     "scaling": own_costs.scaling,
+    "networks": networks.analysis,
+    "network-memory": networks.memory,
     "large-runs": own_costs.large_runs,
     "memory": own_costs.memory,
 }
