@@ -52,12 +52,10 @@ def factors_of(matrix: Any, pivoting: float = 0.0) -> Any:
     """Give SuperLU's factors, or raise LinAlgError. Without pivoting, signs survive round-off."""
     from scipy.sparse.linalg import splu
 
-    # Ordering by minimum degree fills in least, but takes quadratic time over a hub.
-    degree = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices, minlength=1).max())
     try:
         return splu(
             matrix.tocsc(),
-            permc_spec="COLAMD" if int(degree) ** 2 > 100 * matrix.nnz else "MMD_AT_PLUS_A",
+            permc_spec="COLAMD",  # minimum degree fills in less, but can take far longer to find
             diag_pivot_thresh=pivoting,
             relax=1,
             panel_size=2,
