@@ -52,10 +52,14 @@ def factors_of(matrix: Any, pivoting: float = 0.0) -> Any:
     """Give SuperLU's factors, or raise LinAlgError. Without pivoting, signs survive round-off."""
     from scipy.sparse.linalg import splu
 
+    # Ordering by minimum degree fills in least, but is very slow to find in these two cases.
+    pattern = matrix != 0
+    has_hub = int(np.diff(matrix.indptr).max()) ** 2 > 100 * matrix.nnz
+    is_one_way = (pattern != pattern.T).nnz > 0
     try:
         return splu(
             matrix.tocsc(),
-            permc_spec="COLAMD",  # minimum degree fills in less, but can take far longer to find
+            permc_spec="COLAMD" if has_hub or is_one_way else "MMD_AT_PLUS_A",
             diag_pivot_thresh=pivoting,
             relax=1,
             panel_size=2,
