@@ -6,6 +6,7 @@ STOCHEPI_BUILD=avx2 builds that instruction set alone, in about half the time.
 
 import itertools
 import os
+import re
 import shutil
 import sys
 import sysconfig
@@ -99,27 +100,34 @@ def translate() -> list[Extension]:
 def builds_of(module: Extension) -> list[Extension]:
     """The extensions compiled from one translated module."""
     stem = module.name.rpartition(".")[2]
-    (c_file,) = module.sources
+    translated = Path(module.sources[0])
     if stem in SCALAR_MODULES:
-        return [compiled(module.name, c_file, ["-O1"] if stem in GLUE_MODULES and not MSVC else [])]
-    builds = []
-    for name, flags in INSTRUCTION_SETS.items():
-        # A source file each, or the builds would share one object file.
-        (STAGE / name).mkdir(exist_ok=True)
-        copy = shutil.copy2(c_file, STAGE / name)
-        builds.append(compiled(f"{PACKAGE}.{name}.{stem}", copy, flags))
-    return builds
+        flags = ["-O1"] if stem in GLUE_MODULES and not MSVC else []
+        return [compiled(module.name, inlined_copy(translated, "scalar"), flags)]
+    # A source file each, or the builds would share one object file.
+    return [
+        compiled(f"{PACKAGE}.{name}.{stem}", inlined_copy(translated, name), flags)
+        for name, flags in INSTRUCTION_SETS.items()
+    ]
 
 
-def compiled(name: str, c_file: str, flags: list[str]) -> Extension:
-    # A lane loop vectorises only if everything it calls is inlined.
-    inline = "__forceinline" if MSVC else "inline __attribute__((always_inline, unused))"
+def inlined_copy(translated: Path, folder: str) -> Path:
+    """Force our own inline functions inline, since a lane loop that makes a call is not vectorised.
+
+    Defining CYTHON_INLINE would force Cython's helpers too, of which some are recursive.
+    """
+    forced = "__forceinline" if MSVC else "inline __attribute__((always_inline, unused))"
+    ours = r"static CYTHON_INLINE (?=[^(\n]*__pyx_f_8stochepi)"
+    copy = STAGE / folder / translated.name
+    copy.parent.mkdir(exist_ok=True)
+    copy.write_text(re.sub(ours, f"static {forced} ", translated.read_text("utf-8")), "utf-8")
+    shutil.copystat(translated, copy)  # so that an unchanged module is not compiled again
+    return copy
+
+
+def compiled(name: str, c_file: Path, flags: list[str]) -> Extension:
     return Extension(
-        name,
-        [str(c_file)],
-        define_macros=[("CYTHON_INLINE", inline)],
-        extra_compile_args=COMPILE_FLAGS + flags,
-        extra_link_args=LINK_FLAGS,
+        name, [str(c_file)], extra_compile_args=COMPILE_FLAGS + flags, extra_link_args=LINK_FLAGS
     )
 
 

@@ -21,7 +21,6 @@ TARGETS = {
 ZIG = [sys.executable, "-m", "ziglang"]
 FLAGS = [
     *("-O1", "-g0", "-DNDEBUG", "-fwrapv", "-ffp-contract=off"),
-    "-DCYTHON_INLINE=inline __attribute__((always_inline, unused))",
     # A long has 32 bits on Windows, and an old macOS lacks the newer parts of the C library.
     *("-Werror=shorten-64-to-32", "-Werror=incompatible-pointer-types"),
     *("-Werror=unguarded-availability", "-Werror=implicit-function-declaration"),
@@ -102,7 +101,10 @@ def build(target: str, flags: list[str], sources: list[Path]) -> None:
     print(f"{len(sources)} modules compile and link for {target} {' '.join(flags)}", flush=True)
 
 
-translated = sorted(Path("build/sources/stochepi/_core").glob("*.c"))
+translated = [
+    *Path("build/sources/scalar").glob("*.c"),
+    *Path("build/sources/baseline").glob("*.c"),
+]
 if not translated:
     sys.exit("the core has not been translated; run `make clean cross`")
 for name, flag_sets in TARGETS.items():
