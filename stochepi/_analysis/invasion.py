@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks.errors import warn
+from .._checks.errors import UndefinedError, warn
 from .._checks.layout import as_html
 from .._checks.validation import one_of, positive
 from .._engine.seeds import RNGLike, resolve_seed
 from .._engine.workers import worker_count
+from .._system.matrices import MOST_FILLED_GROUPS
 from .driven.averaging import mean_rate
 from .driven.long_run import long_run_of
 from .driven.simulated import rare_infection
@@ -76,7 +77,9 @@ def invasion_rate(
     method: Any = "auto",
     workers: Any = None,
     work: float = DEFAULT_WORK,
+    stay_sparse: bool = False,
 ) -> InvasionRate:
+    """With ``stay_sparse``, a rate that would need a large network as an array is refused."""
     method = one_of("method", method, ("auto", "simulate"))
     tol = None if tol is None else positive("tol", tol)
     seed, workers = resolve_seed(rng), worker_count(workers)
@@ -84,7 +87,12 @@ def invasion_rate(
         is_steady = method == "auto" and not theory.description.changing
         if is_steady and (exact := theory.exact_rate()) is not None:
             return InvasionRate(float(exact))
-        theory = theory.of(theory.description.with_zeros("a simulated invasion rate"))
+        if stay_sparse and theory.description.groups.size > MOST_FILLED_GROUPS:
+            raise UndefinedError(
+                "the invasion rate was left out, since simulating it would make this sparse "
+                "network an array. invasion_rate() does that, if time and memory allow"
+            )
+        theory = theory.of(theory.description.with_zeros())
     driven = None
     if theory.description.is_driven:
         driven = long_run_of(theory.description, getattr(theory, "start", None))

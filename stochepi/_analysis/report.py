@@ -152,7 +152,9 @@ def analyze(theory: Theory, model: Described, *, rng: RNGLike, tol: Any, workers
             return None
 
     def rate_of(theory: Theory) -> InvasionRate | None:
-        return defined(lambda: invasion_rate(theory, rng=rng, tol=tol, workers=workers))
+        return defined(
+            lambda: invasion_rate(theory, rng=rng, tol=tol, workers=workers, stay_sparse=True)
+        )
 
     r0 = hosts = disease_free = endemic = reach = None
     theorems: dict[str, Theorem] = {}

@@ -54,4 +54,6 @@ def _dies_out(theory: Theory, work: float) -> bool:
     lasting = lasting_part(theory)
     if lasting is None or (not lasting.description.changing and lasting.mean_decays()):
         return True
-    return from_rate(invasion_rate(lasting, rng=0, work=work)).verdict == "dies out"
+    return (
+        from_rate(invasion_rate(lasting, rng=0, work=work, stay_sparse=True)).verdict == "dies out"
+    )

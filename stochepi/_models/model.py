@@ -1,5 +1,6 @@
 """The front of every model. Each method checks its arguments, and hands them to a layer below."""
 
+import contextlib
 import dataclasses
 import datetime
 import functools
@@ -644,7 +645,12 @@ class Model(Described, Rebuilt):
     def theorems(self) -> dict[str, Theorem]:
         """The theorems of the model's paper by name, each checked against these parameters."""
         self._description.require_constant("theorems")
-        return theorems_of(self._theory)
+        theorems = theorems_of(self._theory)
+        if self._description.is_network and any(t.holds is None for t in theorems.values()):
+            # What analyze() leaves unchecked, to spare memory, is here asked for by name.
+            with contextlib.suppress(MemoryError):
+                return theorems_of(self._theory.of(self._description.with_zeros()))
+        return theorems
 
     def analyze(
         self,

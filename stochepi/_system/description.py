@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks.errors import UndefinedError
 from .._checks.records import Rebuilt, fields_of
-from .._checks.validation import is_sparse, positive, real
+from .._checks.validation import as_floats, is_sparse, positive, real
 from .._language.graph import Expr, labels
 from .._language.reading import Vocabulary
 from .curve import Curve
@@ -21,7 +21,7 @@ from .groups import Groups
 from .hand_kernel import HandKernel
 from .holding import SHARED_SETTINGS, as_flows, check_sharing, corners, likely_range, sharing
 from .law import Law
-from .matrices import filled_in, stays_sparse
+from .matrices import stays_sparse
 from .parameter import Parameter, Shape, Values, read_values, setting_of
 from .process import Process, factor_of, law_of, with_factor, with_law
 from .schedule import Schedule, curve_of
@@ -174,9 +174,9 @@ class Description(Rebuilt):
         """Whether only large sparse matrices link the groups."""
         return bool(self.matrices) and all(stays_sparse(self.numbers[k]) for k in self.matrices)
 
-    def with_zeros(self, purpose: str) -> "Description":
-        """Turn the matrices into arrays, for what has no sparse method. Huge ones are refused."""
-        arrays = {name: filled_in(name, self.numbers[name], purpose) for name in self.matrices}
+    def with_zeros(self) -> "Description":
+        """Turn the matrices into arrays, if they fit in memory, for what has no sparse method."""
+        arrays = {name: as_floats(name, self.numbers[name]) for name in self.matrices}
         return self.with_schedules_as(**arrays)
 
     @property

@@ -5,13 +5,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks.errors import UndefinedError
 from .._checks.validation import Floats, as_floats, is_sparse
 
 Matrix: TypeAlias = Any  # an array with two axes, or a csr_array
 # Up to here the analysis fills in a sparse matrix's zeros, and then needs no iteration.
 MOST_DENSE_GROUPS = 400
-# What has no sparse method still fills them in up to here, and is refused beyond.
+# A report fills them in up to here for what has no sparse method, and beyond leaves that out.
 MOST_FILLED_GROUPS = 1000
 
 
@@ -22,17 +21,6 @@ def stays_sparse(matrix: Any) -> bool:
 def for_analysis(name: str, matrix: Any) -> Matrix:
     """Fill in the zeros of a sparse matrix that is small."""
     return matrix if stays_sparse(matrix) else as_floats(name, matrix)
-
-
-def filled_in(name: str, matrix: Any, purpose: str) -> Floats:
-    """Make an array for something that has no sparse method, unless it would be huge."""
-    if is_sparse(matrix) and matrix.shape[0] > MOST_FILLED_GROUPS:
-        raise UndefinedError(
-            f"{purpose} is not available for a sparse network of more than "
-            f"{MOST_FILLED_GROUPS:,} groups, since it needs {name} with all its zeros. If time and "
-            f"memory allow, give {name} as a dense array"
-        )
-    return as_floats(name, matrix)
 
 
 def among(matrix: Matrix, nodes: NDArray[Any]) -> Matrix:

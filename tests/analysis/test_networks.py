@@ -7,6 +7,8 @@ from scipy import optimize, sparse
 import stochepi as se
 from networks_of_towns import network
 from stochepi import Flow
+from stochepi._analysis import invasion
+from stochepi._models.multigroup_seir import theorems
 from stochepi._system import generations, matrices
 from stochepi._system.dynamics import Dynamics
 
@@ -131,16 +133,31 @@ def test_the_critical_factor_on_a_sparse_matrix_is_one_over_r0(ring):
     assert multigroup(*ring).critical("transmission").value == pytest.approx(0.26 / 0.5)
 
 
-def test_what_has_no_sparse_method_is_refused(ring):
+def test_a_report_leaves_out_what_has_no_sparse_method(ring):
     noisy = multigroup(*ring, death_e=0.01, noise_s=0.01, noise_e=0.01, noise_i=0.01)
     seasonal = everyday(*ring, lifespan=100).replace(r0=se.Schedule.seasonal(2, 0.1, period=365))
     for model in (noisy, seasonal):
         report = model.analyze()
         assert report.verdict == "undetermined"
-        assert any("simulated invasion rate is not available" in note for note in report.notes)
-    assert noisy.theorems()["ergodicity"].holds is None
-    with pytest.raises(ValueError, match="more than 1,000 groups"):
-        noisy.cofactors()
+        assert any("invasion rate was left out" in note for note in report.notes)
+    assert noisy.analyze().theorems["ergodicity"].holds is None
+
+
+def test_what_a_report_leaves_out_can_be_asked_for_by_name(monkeypatch):
+    links, people = network("random", 12) / 8, np.linspace(500, 4300, 12)
+    noise = {"death_e": 0.01, "noise_s": 0.01, "noise_e": 0.01, "noise_i": 0.01}
+
+    def answers(model):
+        rate = model.invasion_rate(rng=1, tol=0.01).value
+        return [model.theorems()["ergodicity"].holds, rate, *model.cofactors(log=True)]
+
+    expected = answers(multigroup(links.toarray(), people, **noise))
+    monkeypatch.setattr(matrices, "MOST_DENSE_GROUPS", 0)
+    for module in (invasion, theorems):
+        monkeypatch.setattr(module, "MOST_FILLED_GROUPS", 0)
+    model = multigroup(links, people, **noise)
+    assert model.analyze().theorems["ergodicity"].holds is None
+    assert answers(model) == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_report_on_separate_networks_stays_short():

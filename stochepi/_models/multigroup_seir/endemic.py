@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._analysis.cofactors import laplacian_cofactors
 from ..._checks.errors import UndefinedError
-from ..._checks.validation import Floats, is_sparse
-from ..._system.matrices import Matrix, among, columns_times, diagonal_like, filled_in, rows_times
+from ..._checks.validation import Floats, as_floats, is_sparse
+from ..._system.matrices import Matrix, among, columns_times, diagonal_like, rows_times
 from ..._system.networks import cycles, downstream, leading_eigenvalues
 from ..._system.perron import ACCURACY
 from ..._system.solver import Solver, UnconvergedError
@@ -76,7 +76,7 @@ def endemic_cofactors(p: GroupRates, endemic: Endemic, *, log: bool) -> Floats:
     if not endemic.reservoirs:
         raise UndefinedError("the cofactors are those of the endemic state, and there is none")
     S, _, I = endemic.state
-    links = filled_in("transmission", p.links, "cofactors()")
+    links = as_floats("transmission", p.links)
     return laplacian_cofactors(S[:, None] * links * I, log=log)
 
 

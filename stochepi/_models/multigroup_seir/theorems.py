@@ -75,7 +75,9 @@ def ergodicity(p: GroupRates, find_endemic: Callable[[], Endemic]) -> Theorem:
     if not d_e.all() or len(strong_components(p.links)) > 1:
         return check.theorem()
     if is_sparse(p.links) and len(d_s) > MOST_FILLED_GROUPS:
-        check.cannot_check("min weight X*^2 > bound, whose cofactors need a dense transmission")
+        check.cannot_check(
+            "min weight X*^2 > bound, which on a large network is left to theorems()"
+        )
         return check.theorem()
 
     endemic = find_endemic()
