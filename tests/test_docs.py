@@ -10,7 +10,9 @@ import stochepi as se
 from cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^```(python|pycon)\n(.*?)^```$(\n\n<!-- Figure: .*? -->)?", re.MULTILINE | re.DOTALL
+)
 
 
 @pytest.mark.parametrize(
@@ -23,14 +25,25 @@ def test_page(page, tmp_path, monkeypatch, request):
     plt.switch_backend("agg")
     request.addfinalizer(lambda: plt.close("all"))
     names = {"__name__": "page"}
-    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for language, code, figure in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
-            continue
-        session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-        runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-        assert runner.run(session, clear_globs=False).failed == 0
-        names = session.globs
+        else:
+            session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            runner = doctest.DocTestRunner(optionflags=flags)
+            assert runner.run(session, clear_globs=False).failed == 0
+            names = session.globs
+        # The manual shows a figure where a comment follows the block that draws it.
+        assert len(plt.get_fignums()) == (1 if figure else 0), code
+        plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_every_figure_comment_follows_a_block(page):
+    text = page.read_text(encoding="utf-8")
+    drawn = [figure for _, _, figure in BLOCK.findall(text) if figure]
+    assert len(drawn) == len(re.findall(r"^<!-- Figure", text, re.MULTILINE))
 
 
 def docstrings_with_examples():

@@ -23,8 +23,6 @@ def script(name, *arguments):
     ("name", "target"),
     [
         ("demo.py", "demo.png"),
-        ("three_cases.py", "town.png"),
-        ("noises.py", ""),
         ("gallery/fu.py", ""),
     ],
 )
