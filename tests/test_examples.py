@@ -26,6 +26,7 @@ def script(name, *arguments):
         ("gallery/fu.py", ""),
     ],
 )
+@pytest.mark.slow
 def test_a_script_saves_its_figures(tmp_path, name, target):
     script(name, tmp_path / target)
     assert next(tmp_path.glob("*.png")).read_bytes()[:4] == b"\x89PNG"

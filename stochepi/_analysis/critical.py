@@ -85,8 +85,7 @@ class Threshold:
     def _repr_html_(self) -> str:
         rows = [
             ("Finding", str(self)),
-            ("Invasion rate", "exact" if self.exact else "estimated"),
-            ("Searched", "from {:.3g} to {:.3g}".format(*self.searched)),
+            ("Rests on", f"{'exact' if self.exact else 'estimated'} invasion rates"),
         ]
         return as_html(f"Threshold of {self.parameter}", rows)
 

@@ -119,10 +119,13 @@ def _plain(value: Any) -> Any:
 
 
 def _state(state: Mapping[str, Any] | None, missing: str) -> str:
+    def one(x: float) -> str:
+        return f"{x:.0f}" if 1e4 <= x < 1e10 else f"{x:.4g}"
+
     def number(value: Any) -> str:
         if np.size(value) > 4:
-            return f"{np.sum(value):.4g} over {len(value)} groups"
-        return f"[{', '.join(f'{x:.4g}' for x in value)}]" if np.ndim(value) else f"{value:.4g}"
+            return f"{one(np.sum(value))} over {len(value)} groups"
+        return f"[{', '.join(map(one, value))}]" if np.ndim(value) else one(value)
 
     return missing if state is None else ", ".join(f"{k} = {number(v)}" for k, v in state.items())
 

@@ -35,7 +35,7 @@ def as_html(title: str, rows: Rows, table: Table | None = None) -> str:
     """Write a result for a notebook. All text is escaped here, so callers pass it as it is."""
     parts = [f"<p><strong>{html.escape(title)}</strong></p>"]
     if rows:
-        left = ' style="text-align: left; vertical-align: top"'
+        left = ' style="text-align: left; vertical-align: top; padding-right: 1em"'
         body = "".join(
             f"<tr><th{left}>{html.escape(label)}</th><td{left}>{html.escape(text)}</td></tr>"
             for label, text in rows
@@ -51,7 +51,8 @@ def as_html(title: str, rows: Rows, table: Table | None = None) -> str:
 
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    opening = f'<{tag} style="text-align: right; padding-left: 1em">'
+    return f"<tr>{''.join(f'{opening}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
 def _shown(length: int) -> list[int | None]:
@@ -72,7 +73,7 @@ def number(value: Any) -> str:
     """Write a number to be read at a glance. A label stays as it is."""
     if isinstance(value, str):
         return value
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:,.5g}"
 
 
 def arrays_as_html(title: str, columns: dict[str, Any], note: str = "") -> str:

@@ -241,7 +241,7 @@ def as_path(name: str, path: Any) -> Path:
 def read_labels(labels: Any, groups: int) -> tuple[str, ...] | None:
     if labels is None:
         return None
-    listed = isinstance(labels, Iterable) and not isinstance(labels, str)
+    listed = np.iterable(labels) and not isinstance(labels, str)
     require_memory(_LABEL_BYTES * groups, f"the labels of {groups:,} groups", "use fewer groups")
     # One too many is enough to refuse them, and there may be no end to them.
     names = tuple(map(str, itertools.islice(labels, groups + 1))) if listed else ()

@@ -34,6 +34,8 @@ def downstream(matrix: Matrix, sources: NDArray[np.intp]) -> NDArray[np.intp]:
         from scipy.sparse import csgraph, csr_matrix
 
         links = csr_matrix((matrix != 0).T)
+        # Built from its parts it gets 32-bit indices, the only ones that an older SciPy takes.
+        links = csr_matrix((links.data, links.indices, links.indptr), links.shape)
         return np.flatnonzero(csgraph.dijkstra(links, indices=sources, min_only=True) < np.inf)
     reached = np.zeros(matrix.shape[0], bool)
     while len(sources):

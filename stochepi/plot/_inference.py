@@ -62,7 +62,10 @@ def fitted(
         if any(name in columns for name in as_tuple(wanted)):
             key.line("reported", color="0.1", ls="", marker="o", ms=2.5)
 
-    return draw_series(paint, run, wanted, group=group, scenario=None, panels=panels, ax=ax)
+    drawn = draw_series(paint, run, wanted, group=group, scenario=None, panels=panels, ax=ax)
+    for each in np.ravel(drawn):
+        each.margins(x=0.01)  # or the frame would cut the first and last reports in half
+    return drawn
 
 
 def profile(fit: Fit, name: str, *, level: float = 0.95, ax: Any = None) -> Any:

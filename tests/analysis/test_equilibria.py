@@ -63,6 +63,7 @@ def test_just_above_threshold_the_infection_is_proportional_to_the_excess():
 
 @pytest.mark.parametrize("layout", ["dense", "chain"])
 @pytest.mark.parametrize("r0", [1.000001, 2.5])
+@pytest.mark.slow
 def test_five_hundred_groups(layout, r0):
     rng = np.random.default_rng(0)
     contacts = rng.random((500, 500))

@@ -73,6 +73,7 @@ def test_groups_grow_as_their_fastest():
     assert abs(rate.value - 0.050851) < 4 * rate.stderr + 1e-6 < 0.02
 
 
+@pytest.mark.slow
 def test_critical_values():
     assert model_of(WANDERING).critical("beta.volatility").value == pytest.approx(
         0.668047, abs=1e-6

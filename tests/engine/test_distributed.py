@@ -111,6 +111,7 @@ def test_a_bad_executor():
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a run with a POSIX signal")
 @pytest.mark.parametrize("paths_done", [1, 8192, 10_000])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits(local, tmp_path, monkeypatch, paths_done):
     path = tmp_path / "job.npz"
     killed = python(

@@ -125,6 +125,7 @@ def test_uneven_times_and_pulses_keep_the_variance():
     assert_mean(run["X"][:, -1] ** 2, 0.25 * np.exp(0.25))
 
 
+@pytest.mark.slow
 def test_check_step_finds_the_bias_of_a_coarse_step():
     options = {"paths": 40_000, "rng": 1, "antithetic": True, "times": [4], **THREE}
     assert not SISV.check_step(SISV_START, 4, dt=0.2, scheme="euler", **options).ok

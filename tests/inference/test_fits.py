@@ -58,6 +58,7 @@ def test_a_fit_reaches_the_exact_maximum(fit):
     assert fit.model.parameters == fit.estimate
 
 
+@pytest.mark.slow
 def test_a_profile_interval_is_the_exact_one(fit):
     inside = GRID["r"][:, 0][SURFACE.max(axis=1) > SURFACE.max() - 1.92]
     assert fit.interval("r") == pytest.approx(inside[[0, -1]], rel=0.04)
@@ -99,6 +100,7 @@ def test_data_that_nothing_explains_are_named():
         small_sir([2, 40]).maximize({"beta": (0.1, 5)}, particles=64, rng=1)
 
 
+@pytest.mark.slow
 def test_a_delay_and_a_start_can_be_fitted():
     model, times = without_noise(DELAYED), np.arange(1, 13) / 2
     options = {"dt": 0.05, "history": 0.1}
@@ -172,6 +174,7 @@ def test_a_sharp_posterior_is_found_under_wide_priors():
     assert 1.6 < low < 1.8 < high < 2.1
 
 
+@pytest.mark.slow
 def test_impossible_values_are_ruled_out_and_pointed_out():
     with pytest.warns(se.StochepiWarning, match="taken as impossible, since .* negative"):
         assert arrivals().sample({"m": stats.norm(1, 5)}, rng=1).draws["m"].min() > 0
@@ -240,6 +243,7 @@ def test_consetts_posterior():
     assert quantiles == pytest.approx([0.0286, 0.0351, 0.0445], abs=0.003)
 
 
+@pytest.mark.slow
 def test_a_step_that_would_cut_off_the_posteriors_tail_is_pointed_out():
     with pytest.warns(se.StochepiWarning, match="dt=0.5, is too coarse for the fitted values"):
         gompertz(SHORT, dt=0.5).sample(TWO, draws=100, rng=1)
@@ -340,6 +344,7 @@ WORK = {
 
 
 @pytest.mark.parametrize("work", WORK.values(), ids=WORK)
+@pytest.mark.slow
 def test_an_interrupted_search_resumes_to_the_same_result(work, tmp_path, monkeypatch):
     shares, path = [], tmp_path / "saved"
     whole = work(progress=shares.append, workers=1)
@@ -360,6 +365,7 @@ def test_an_interrupted_search_resumes_to_the_same_result(work, tmp_path, monkey
 
 
 @pytest.mark.parametrize("work", WORK.values(), ids=WORK)
+@pytest.mark.slow
 def test_an_executor_gives_the_same_result(work, monkeypatch):
     monkeypatch.setattr("stochepi._inference.batches._WORK_PER_REMOTE_TASK", 2e6)
     with ProcessPoolExecutor(2) as pool:

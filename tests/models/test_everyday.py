@@ -28,6 +28,7 @@ COMBINATIONS = [
 
 
 @pytest.mark.parametrize("model", COMBINATIONS)
+@pytest.mark.slow
 def test_the_flows_have_the_stated_r0_and_endemic_state(model):
     assert model.compartments == ("S", "E", "I", "R")
     assert model.reproduction_number({}) == pytest.approx(2.5)

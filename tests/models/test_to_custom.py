@@ -141,6 +141,7 @@ def test_groups_keep_their_labels_and_one_group_its_axis():
     assert one.simulate({"S": 1, "E": 0, "I": 0.1}, 1, times=[1])["I"].shape == (1, 1, 1)
 
 
+@pytest.mark.slow
 def test_a_large_sparse_network_stays_sparse():
     towns = 50_000  # its zeros would take 20 GB
     links = sparse.diags([0.2, 0.3, 0.1], [-1, 0, 7], shape=(towns, towns))

@@ -342,6 +342,7 @@ SCHEDULES = {
 
 
 @each("make", SCHEDULES)
+@pytest.mark.slow
 def test_a_schedule_follows_its_labels(make):
     for model in (seir(recovery=make()), seir(labels=None, transmission=FRAME, recovery=make())):
         assert model.recovery([0, 2]) == pytest.approx(TABLE)
@@ -391,6 +392,7 @@ def test_a_schedule_that_is_partly_labelled_is_pointed_out():
         ran(custom(recovery=lambda t: RATES if t < 2 else series(RATES)))
 
 
+@pytest.mark.slow
 def test_a_schedule_keeps_its_labels_until_a_model_has_used_them(tmp_path):
     schedule = Schedule.steps(frame(TABLE, [0, 2]))
     assert pickle.loads(pickle.dumps(schedule)) == schedule
