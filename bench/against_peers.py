@@ -82,7 +82,7 @@ def one_path() -> Iterator[Row]:
     work.numba()
     t = interleaved(11, ours=work.ours, numba=work.numba)
     name = f"One path of 5,000,000 steps, two groups ({_per_step(work, t['ours'])})"
-    yield name, "Numba", f"{ratio(t['numba'], t['ours']):.2f}× faster"
+    yield name, "Numba", f"{ratio(t['ours'], t['numba']):.2f}× the time"
 
 
 def custom_model() -> Iterator[Row]:

@@ -129,5 +129,6 @@ def draw(path: Path) -> Iterator[Row]:
         ax.loglog(seconds, errors, style, color=colour, label=name)
     ax.set(xlabel="Time on one thread (seconds)", ylabel="Bias and standard error, each at most")
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
     yield "The error against the time", "", f"in {path.name}"
