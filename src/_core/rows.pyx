@@ -9,9 +9,17 @@ cdef extern from *:
     #define stochepi_allocate(bytes) _aligned_malloc(bytes, 64)
     #define stochepi_release _aligned_free
     #else
+    #include <sys/mman.h>
     static void *stochepi_allocate(size_t bytes) {
+        const size_t huge_page = (size_t)2 << 20;
+        const int is_large = bytes >= 2 * huge_page;
         void *start;
-        return posix_memalign(&start, 64, bytes) ? NULL : start;
+        if (posix_memalign(&start, is_large ? huge_page : 64, bytes)) return NULL;
+    #ifdef MADV_HUGEPAGE
+        /* A step of a large network visits more small pages than the processor can keep track of. */
+        if (is_large) (void)madvise(start, bytes, MADV_HUGEPAGE);
+    #endif
+        return start;
     }
     #define stochepi_release free
     #endif
