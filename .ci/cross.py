@@ -1,4 +1,4 @@
-"""Compiles and links the translated core for Windows and macOS, with Zig's Clang. Nothing is run.
+"""Compiles and links the translated core for other systems, with Zig's Clang. Nothing is run.
 
 It uses this Python's headers, with a pyconfig.h that has the other system's sizes.
 """
@@ -17,6 +17,7 @@ TARGETS = {
     "x86_64-windows-gnu": [[], ["-mavx2"]],
     "x86_64-macos.10.9": [[], ["-mavx2"]],
     "aarch64-macos.11.0": [[]],
+    "aarch64-linux-gnu.2.17": [[]],
 }
 ZIG = [sys.executable, "-m", "ziglang"]
 FLAGS = [
@@ -51,7 +52,8 @@ WINDOWS_CONFIG = """
 #define SIZEOF_LONG 4
 #define SIZEOF_WCHAR_T 2
 """
-MACOS_CONFIG = """
+POSIX_CONFIG = """
+#define _GNU_SOURCE 1
 #define HAVE_PTHREAD_H 1
 #define HAVE_UNISTD_H 1
 #define HAVE_SYS_TIME_H 1
@@ -63,8 +65,8 @@ MACOS_CONFIG = """
 def headers_for(target: str, folder: Path) -> Path:
     headers = folder / "include"
     shutil.copytree(sysconfig.get_paths()["include"], headers)
-    own = WINDOWS_CONFIG if "windows" in target else MACOS_CONFIG
-    (headers / "pyconfig.h").write_text(f"#pragma once\n{COMMON_CONFIG}{own}")
+    own = WINDOWS_CONFIG if "windows" in target else POSIX_CONFIG
+    (headers / "pyconfig.h").write_text(f"#pragma once\n{own}{COMMON_CONFIG}")
     return headers
 
 
@@ -72,6 +74,8 @@ def link_options(target: str, compiled: Path) -> list[str]:
     """Promise the linker Python's own symbols, which only the real Python would have."""
     if "macos" in target:
         return ["-Wl,-undefined,dynamic_lookup"]
+    if "linux" in target:
+        return []
     used = set(re.findall(rb"\b(?:__imp_)?(_?Py\w+)", compiled.read_bytes()))
     names = sorted(name.decode() for name in used if not name.startswith(b"PyInit"))
     exports, library = compiled.with_suffix(".def"), compiled.with_suffix(".lib")
