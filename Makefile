@@ -66,7 +66,7 @@ $(BIN)/python:
 $(VENV)/built: setup.py pyproject.toml $(CORE) | $(BIN)/python
 	@echo "stochepi: installing the build tools"
 	@set -o pipefail; $(BIN)/python -m pip install --verbose --editable . 2>&1 \
-	    | tee $(VENV)/build.log | grep --line-buffered -o 'stochepi: .*' \
+	    | tee $(VENV)/build.log | grep --line-buffered -oE 'stochepi: (translating|compiled) .*' \
 	    || { tail -n 60 $(VENV)/build.log; exit 1; }
 	touch $@
 

@@ -43,7 +43,7 @@ cpdef enum Op:
     NONZERO        # a, or 1e-300 in place of 0
     FINITE         # a, or 0 in place of inf and NaN
     GROW           # a·exp(b), kept finite
-    GEOMETRIC      # d·exp(c + a·b) for an increment a and slow b and c; fault e if that is not finite
+    GEOMETRIC      # d·exp(c + a·b), for noise a and slow b and c; fault e if not finite
     ODDS           # the factor on b/a in an `exchange` from a to b, with kick c and variance d
     SHRINK         # and its `shrinkage`, for the odds factor c
     BOUNDED        # a `bounded_step` from a, with the normal b and variance c
@@ -75,8 +75,8 @@ cpdef enum Space:
     SPACES = SPACE_COUNT
 
 
-# Which of an instruction's operands depend on no state. Where the lanes share their rates, these are
-# the same in every lane, and are read once.
+# Which of an instruction's operands depend on no state. Where the lanes share their rates, these
+# are the same in every lane, and are read once.
 cpdef enum Slow:
     B = 1
     C = 2
@@ -99,7 +99,7 @@ cdef struct Operands:
 cdef inline void arithmetic(
     int32_t op, OwnRows out, Operands x, Py_ssize_t width, int32_t slow
 ) noexcept nogil:
-    """The longer operations do two or three in one pass, with the bits that they would give apart."""
+    """The longer operations do several in one pass, with the bits that they would give apart."""
     cdef double a, b, c, d, e
     cdef Py_ssize_t i
     for i in range(width):
@@ -156,7 +156,7 @@ cdef inline void on_rows(int32_t op, OwnRows out, Operands x, Py_ssize_t width) 
 
 
 cdef inline bint on_constants(int32_t op, int32_t slow, OwnRows out, Operands x) noexcept nogil:
-    """Do a full block with its slow operands in registers. False if this mix of them is too rare."""
+    """Do a full block with its slow operands in registers. False for a rare mix of them."""
     if op == NESTED and slow == B | C | E:
         arithmetic(NESTED, out, x, LANES, B | C | E)
     elif op == NESTED and slow == B | C:
@@ -190,7 +190,9 @@ cdef inline bint all_near_zero(const double* x, Py_ssize_t width) noexcept nogil
     return not beyond >> 63
 
 
-cdef inline void grow(OwnRows out, const double* x, const double* by, Py_ssize_t width) noexcept nogil:
+cdef inline void grow(
+    OwnRows out, const double* x, const double* by, Py_ssize_t width
+) noexcept nogil:
     cdef Py_ssize_t i
     if all_near_zero(by, width):
         for i in range(width):
@@ -215,16 +217,12 @@ cdef inline bint grow_gently(OwnRows out, Operands x) noexcept nogil:
 cdef inline bint grow_by_three_points(OwnRows out, Operands x, double size) noexcept nogil:
     """The same, where every increment is 0 or ±size. False if an exponent is not finite."""
     cdef double kick = size * x.b[0], factor
-    cdef double down = any_exp(x.c[0] - kick), still = any_exp(x.c[0]), up = any_exp(x.c[0] + kick)
+    cdef double down = exp(x.c[0] - kick), still = exp(x.c[0]), up = exp(x.c[0] + kick)
     cdef Py_ssize_t i
     for i in range(LANES):
         factor = up if x.a[i] > 0.0 else still
         out[i] = at_most(x.d[i] * (down if x.a[i] < 0.0 else factor), largest_state())
     return fabs(x.c[0]) + fabs(kick) < INFINITY
-
-
-cdef inline double any_exp(double x) noexcept nogil:
-    return exp(x) if beyond_near_zero(x) >> 63 else exp_near_zero(x)
 
 
 cdef void geometric(

@@ -16,7 +16,7 @@ cdef extern from *:
         void *start;
         if (posix_memalign(&start, is_large ? huge_page : 64, bytes)) return NULL;
     #ifdef MADV_HUGEPAGE
-        /* A step of a large network visits more small pages than the processor can keep track of. */
+        /* A large network has more small pages than the processor can keep track of. */
         if (is_large) (void)madvise(start, bytes, MADV_HUGEPAGE);
     #endif
         return start;

@@ -121,7 +121,10 @@ cdef inline bint mean_lanes(
     const double* rates, const double* state, const double* start, OwnRows out, double h,
     bint twice,
 ) noexcept nogil:
-    """For a full block with shared rates. False if a compartment is overdrawn."""
+    """One Euler step, or `twice` two, averaged with `start`, for a full block with shared rates.
+
+    False if a compartment is overdrawn.
+    """
     cdef FlowStep step = FlowStep(h, False, False, 0)
     cdef State x
     cdef Py_ssize_t i, k
@@ -338,17 +341,21 @@ cdef class LaneEquations(Equations):
         return True
 
     cdef bint heun_step(self, Block* block, const double* x, double* out, double h) noexcept nogil:
-        return self.groups == 1 and is_uniform(block) and mean_lanes(block.rates, x, x, out, h, True)
+        if self.groups > 1 or not is_uniform(block):
+            return False
+        return mean_lanes(block.rates, x, x, out, h, True)
 
     cdef void three_point_step(
         self, Block* block, const double* x, double* out, double h
     ) noexcept nogil:
         cdef Factors* factors = <Factors*>self.factors.data
+        cdef const double* rates
         cdef Py_ssize_t group, size = self.compartments * ROW
         if h != self.factors_step or block.three_point != self.factors_size:
             self.factors_step, self.factors_size = h, block.three_point
             for group in range(self.groups):
-                tabulate(factors + group, block.rates + group * self.rates * ROW, h, block.three_point)
+                rates = block.rates + group * self.rates * ROW
+                tabulate(factors + group, rates, h, block.three_point)
         for group in range(self.groups):
             three_point_lanes(
                 factors + group, x + group * size, block.noise + group * ROW, self.groups * ROW,
