@@ -45,14 +45,14 @@ def as_html(title: str, rows: Rows, table: Table | None = None) -> str:
         lines = [_html_row("th", table.header)]
         for k in _shown(table.length):
             lines.append(_html_row("td", ["…"] * len(table.header) if k is None else table.row(k)))
-        parts.append(f"<table>{''.join(lines)}</table>")
+        spaced = ' style="text-align: right; border-spacing: 1em 0"'
+        parts.append(f"<table{spaced}>{''.join(lines)}</table>")
     # These classes keep a notebook's MathJax from reading text between dollar signs as maths.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
-    opening = f'<{tag} style="text-align: right; padding-left: 1em">'
-    return f"<tr>{''.join(f'{opening}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
 def _shown(length: int) -> list[int | None]:
