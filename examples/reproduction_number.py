@@ -8,6 +8,8 @@ from scipy import stats
 
 import stochepi as se
 
+DAY = np.timedelta64(1, "D")
+
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("file", nargs="?", help="daily cases; by default made-up ones")
 parser.add_argument("--column", help="the file's column of cases")
@@ -36,7 +38,7 @@ def likelihood_of(r0: object, dates: np.ndarray, counts: np.ndarray) -> se.Likel
         observe=se.observe.NegativeBinomial(f"{REPORTED}*flow(E, I)*{WEEKDAY}", size="size"),
         initial={"E": f"{LATENT}*onsets", "I": f"{INFECTIOUS}*onsets"},
         parameters={"onsets": 2000, "size": 100} | dict.fromkeys(WAVES, 0),
-        t_start=dates[0] - 1,
+        t_start=dates[0] - DAY,
         dt=0.5,
     )
 
@@ -54,7 +56,7 @@ else:
     counts, last = made_up["cases"][0], dates[-15]
     print("These cases were made up with an R that falls from 1.4 to 0.85 in days 20 to 35.")
 
-seen = (dates <= last) & (dates > last - arguments.days)
+seen = (dates <= last) & (dates > last - arguments.days * DAY)
 likelihood = likelihood_of(se.Process.walk(1, volatility=0.03), dates[seen], counts[seen])
 onsets = max(np.nanmean(counts[seen][:7]), 1) / REPORTED
 priors = {
@@ -66,11 +68,11 @@ priors = {
 posterior = likelihood.sample(priors, rng=1)
 print(posterior)
 
-forecast = posterior.forecast(last + 14, rng=1)
+forecast = posterior.forecast(last + 14 * DAY, rng=1)
 print(forecast.to_pandas(quantiles=[0.05, 0.5, 0.95])["cases"].round())
 
 figure, (top, bottom) = plt.subplots(2, figsize=(9, 6), sharex=True, layout="constrained")
-ahead = (dates > last) & (dates <= last + 14)
+ahead = (dates > last) & (dates <= last + 14 * DAY)
 top.plot(dates[ahead], counts[ahead], "o", mfc="none", color="0.1", ms=3.5, zorder=3)
 se.plot.fan(forecast, "cases", ax=top)
 posterior.plot(ax=top)

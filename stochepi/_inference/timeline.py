@@ -14,6 +14,7 @@ from .._system.clock import Clock
 # Gaps are taken for absent rows if more than this share of the periods are equal.
 _REGULAR_SHARE = 0.6
 _DAYS_A_MONTH = 365.25 / 12
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 class Period(NamedTuple):
@@ -27,7 +28,7 @@ class Period(NamedTuple):
     def of(cls, data: Cases) -> "Period":
         if data.dates is None:
             return cls(float(np.median(np.diff(np.asarray(data.t)))))
-        months, next_days = data.dates.astype("datetime64[M]"), data.dates + 1
+        months, next_days = data.dates.astype("datetime64[M]"), data.dates + _DAY
         days = (data.dates - months).astype(int)
         ends_months = bool((next_days.astype("datetime64[M]") != months).all())
         gaps = np.diff(data.dates).astype(int)
@@ -42,9 +43,9 @@ class Period(NamedTuple):
         if not self.months:
             return time + counts * self.length
         # The last day of a month is the day before the first of the next.
-        date = as_dates(np.rint(clock.start + time)) + int(self.ends_months)
+        date = as_dates(np.rint(clock.start + time)) + int(self.ends_months) * _DAY
         month = date.astype("datetime64[M]")
-        later = (month + counts * self.months).astype("datetime64[D]") + (date - month)
+        later = (month + counts * self.months * _MONTH).astype("datetime64[D]") + (date - month)
         return later.astype(np.int64) - int(self.ends_months) - clock.start
 
 

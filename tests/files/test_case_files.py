@@ -33,8 +33,10 @@ def rows(form="{day},{n}"):
 
 def spaced(*offsets, title="date"):
     """Make a file with the counts 1, 2, 3, ... so many days after 1 January 2024."""
-    start = np.datetime64("2024-01-01")
-    return f"{title},n / " + " / ".join(f"{start + x},{k}" for k, x in enumerate(offsets, 1))
+    start = datetime.date(2024, 1, 1)
+    return f"{title},n / " + " / ".join(
+        f"{start + datetime.timedelta(int(x))},{k}" for k, x in enumerate(offsets, 1)
+    )
 
 
 def dates(cases):

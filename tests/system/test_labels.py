@@ -239,7 +239,7 @@ def test_a_run_goes_on_from_its_own_dataset():
         run = model.simulate(START, 1, paths=3, draws={"recovery": RATES})
         last = run.to_xarray()[["S", "E", "I"]].isel(t=-1, group=[1, 2, 0]).transpose("group", ...)
         expected = ran(model, {name: run[name][:, -1] for name in "SEI"})
-        assert ran(model, last) == ran(model, last.to_array()) == expected
+        assert ran(model, last) == ran(model, last.to_dataarray()) == expected
 
 
 @each("labelled", TABLES)
