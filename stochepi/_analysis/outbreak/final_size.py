@@ -15,7 +15,15 @@ from numpy.typing import NDArray
 
 from ..._checks.validation import Floats
 from ..._language.graph import in_order, labels
-from ..._system.matrices import Matrix, among, columns_times, combined, rows_times
+from ..._system.matrices import (
+    Matrix,
+    among,
+    columns_times,
+    combined,
+    from_blocks,
+    rows_times,
+    sparse_diagonal,
+)
 from ..._system.networks import downstream, largest_real_part
 from ..._system.solver import Solver, UnconvergedError
 from ..._system.sparse_slopes import sparse_slopes
@@ -49,8 +57,6 @@ def final_size(equations: WaveEquations, hosts: Floats, seeds: Floats) -> Floats
 
 
 def _linearised(equations: WaveEquations, hosts: Floats) -> _MassAction:
-    from scipy.sparse import bmat, csr_array, diags
-
     roles, groups = equations.roles, hosts.shape[1]
     dynamics = dataclasses.replace(equations.dynamics(0.0), at_limit=True)
     types = np.flatnonzero(np.repeat(roles.infected_rows, groups))
@@ -62,7 +68,7 @@ def _linearised(equations: WaveEquations, hosts: Floats) -> _MassAction:
     totals = np.array([m @ np.ones(len(types)) for m in slopes])
     entry = [
         [
-            diags((own * into) @ totals / np.maximum(own @ totals, 1e-300), format="csr")
+            sparse_diagonal((own * into) @ totals / np.maximum(own @ totals, 1e-300))
             for own in infecting
         ]
         for into in signs
@@ -71,7 +77,7 @@ def _linearised(equations: WaveEquations, hosts: Floats) -> _MassAction:
         rows.tolist(),
         hosts[rows].ravel(),
         combined(infecting, slopes),
-        csr_array(bmat(entry, format="csr")),
+        from_blocks(entry),
         combined(-signs * ~infecting.any(axis=0), slopes),
     )
 
