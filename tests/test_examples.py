@@ -23,6 +23,7 @@ def script(name, *arguments):
     ("name", "target"),
     [
         ("demo.py", "demo.png"),
+        ("three_cases.py", "town.png"),
         ("gallery/fu.py", ""),
     ],
 )
